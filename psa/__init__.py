@@ -1,0 +1,69 @@
+"""Probabilistic sensitivity analysis for cancer epidemiology.
+
+``__all__`` is the public API. Everything else may change from one release to the next.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from psa.errors import InputError, PsaWarning
+from psa.version import __version__
+
+if TYPE_CHECKING:
+    from psa import plot
+    from psa.api import analyze, check, compare, run
+    from psa.fit.delay import fit_delay
+    from psa.fit.fitted import Fit
+    from psa.fit.survival import fit_survival
+    from psa.models.declare import ranges
+    from psa.report.files import rebuild_report
+    from psa.results.results import Results, open_results
+    from psa.scenario.bundled import bundled, new
+    from psa.scenario.scenario import Scenario, load
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "PsaWarning",
+    "Results",
+    "Scenario",
+    "__version__",
+    "analyze",
+    "bundled",
+    "check",
+    "compare",
+    "fit_delay",
+    "fit_survival",
+    "load",
+    "new",
+    "open_results",
+    "plot",
+    "ranges",
+    "rebuild_report",
+    "run",
+]
+
+# Imported on first use, so that `psa --help` loads none of the heavy libraries.
+_HOMES = {
+    **dict.fromkeys(["analyze", "check", "compare", "run"], "psa.api"),
+    **dict.fromkeys(["Results", "open_results"], "psa.results.results"),
+    **dict.fromkeys(["Scenario", "load"], "psa.scenario.scenario"),
+    **dict.fromkeys(["bundled", "new"], "psa.scenario.bundled"),
+    "Fit": "psa.fit.fitted",
+    "fit_delay": "psa.fit.delay",
+    "fit_survival": "psa.fit.survival",
+    "ranges": "psa.models.declare",
+    "rebuild_report": "psa.report.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("psa.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'psa' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

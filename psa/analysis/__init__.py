@@ -1,0 +1,1 @@
+"""Each analysis turns draws into a labelled dataset."""

@@ -1,0 +1,53 @@
+"""Alternatives and sweeps, on the same random numbers as the main case."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from psa.analysis.intervals import intervals, summarise
+from psa.arrays import Floats
+from psa.engine.simulator import Draws, Simulator
+from psa.sampling.design import Design
+
+COLUMNS = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
+
+
+def paired(main: Floats, other: Floats) -> list[float]:
+    """COLUMNS, for draws that share their random numbers."""
+    # Two routes to the same number can differ in their last digits, which must not count as "greater".
+    difference = np.where(abs(other - main) <= 1e-12 * abs(main), 0, other - main)
+    own, gap = summarise(other), summarise(difference)
+    greater = np.mean(difference > 0) / gap.defined if gap.defined else np.nan
+    return [own.mean, own.lower, own.upper, gap.mean, gap.lower, gap.upper, float(greater)]
+
+
+def run_alternatives(sim: Simulator, design: Design, draws: int) -> dict[str, Draws]:
+    cases = sim.built.alternatives
+    return dict(zip(cases, sim.simulate_cases("alternatives", list(cases.values()), design, draws), strict=True))
+
+
+def alternatives(sim: Simulator, main: Draws, others: Mapping[str, Draws]) -> xr.Dataset:
+    built, dims = sim.built, ("alternative", "output")
+    table = np.array([[paired(main.of(name), draws.of(name)) for name in built.outputs] for draws in others.values()])
+    base = [sim.base(case)[:, 0] for case in built.alternatives.values()]
+    variables = {f"alternative_{name}": (dims, table[:, :, i]) for i, name in enumerate(COLUMNS)}
+    return xr.Dataset(variables | {"alternative_base": (dims, base)}, {"alternative": list(others)})
+
+
+def sweeps(sim: Simulator, design: Design, draws: int) -> xr.Dataset:
+    built, levels, points = sim.built, sim.built.sweep_levels, []
+    cases = list(built.sweeps.values())
+    for case, drawn in zip(cases, sim.simulate_cases("sweep", cases, design, draws, levels), strict=True):
+        base = sim.base(case, levels)
+        summary = intervals(drawn.of, built.outputs, len(levels))[["mean", "median", "lower", "upper"]]
+        points.append(summary.assign(base=(("output", "level"), base)))
+    curves = xr.concat(points, "sweep_point")
+    coords = {
+        "sweep_parameter": ("sweep_point", [name for name, _ in built.sweeps]),
+        "sweep_value": ("sweep_point", [float(value) for _, value in built.sweeps]),
+        "sweep_level": levels.names,
+        "sweep_by": ("sweep_level", levels.by),
+        "sweep_label": ("sweep_level", levels.labels),
+    }
+    return curves.rename({name: f"sweep_{name}" for name in [*curves.data_vars, "level"]}).assign_coords(coords)

@@ -1,0 +1,116 @@
+"""Runs the analyses that the settings ask for, and labels the results."""
+
+import json
+from dataclasses import asdict, replace
+
+import numpy as np
+import xarray as xr
+
+from psa.analysis import comparisons, intervals, strategies, tornado
+from psa.analysis.precision import draws_for_precision
+from psa.analysis.research import research
+from psa.analysis.shapley import shapley
+from psa.analysis.sobol import sobol
+from psa.engine.inputs import Inputs
+from psa.engine.simulator import Simulator
+from psa.results.layout import combine, frame
+from psa.sampling.design import main_design
+from psa.scenario.build import MAIN, Built
+from psa.scenario.describe import describe
+from psa.scenario.record import record
+from psa.settings import Settings
+
+
+def disk_needed(built: Built, settings: Settings) -> int:
+    """Bytes for the checkpoints and the results file, a little on the high side."""
+    outputs, levels, factors = len(built.outputs), len(built.levels), len(built.main.factors)
+    values = 0
+    if settings.does("intervals"):
+        others = len(built.alternatives) + len(built.sweeps) * len(built.sweep_levels)
+        inputs = sum(min(len(v.free_units), 8) for v in built.main.variables.values())
+        values += settings.draws * (2 * (outputs * levels + inputs) + outputs * others)
+    if settings.does("sobol"):
+        values += settings.sobol_draws * (factors + 3) * (1 + settings.second_order) * (outputs + levels + 4)
+    if settings.shapley:
+        values += (
+            settings.sobol_draws * outputs * min(2 ** len(built.main.variables), 256 + 16 * len(built.main.variables))
+        )
+    return 8 * values + sum(map(len, built.source.files.kept.values())) + 2**20 * (2 + outputs // 2)
+
+
+def _base_case(sim: Simulator) -> xr.Dataset:
+    built, strata = sim.built, sim.built.strata
+    base = sim.base(built.main, built.levels)
+    by_row = built.model.evaluate(built.main.values, len(strata))
+    summed = [name for name in built.outputs if name in by_row]
+    variables = {
+        "base": (("output", "level"), base),
+        "stratum_base": (
+            ("stratum", "summed"),
+            np.reshape([by_row[name] for name in summed], (-1, len(strata))).T,
+        ),
+        "stratum_label": (
+            ("stratum", "key"),
+            np.array([strata.labels(key) for key in strata.keys], str).reshape(-1, len(strata)).T,
+        ),
+    }
+    return xr.Dataset(variables, {"summed": np.array(summed, str), "key": np.array(strata.keys, str)})
+
+
+def _intervals(sim: Simulator, labels: xr.Dataset) -> list[xr.Dataset]:
+    built, settings, draws = sim.built, sim.settings, sim.settings.draws
+    design = main_design(settings.seed, settings.sampler, draws, *built.variables)
+    main = sim.simulate("intervals", [Inputs(built.main).drawn(design)], draws, levels=built.levels)
+    summary = intervals.intervals(main.of, built.outputs, len(built.levels), design.replicates)
+    sim.notes += intervals.cautions(summary.assign_coords(labels.coords), draws)
+    shape = (len(built.outputs), len(built.levels), draws)
+    parts = [
+        summary,
+        xr.Dataset({"draws": xr.Variable(("output", "level", "draw"), main.store.array(shape))}),
+    ]
+    nodes = {name: node for own in strategies.few_valued(built.main, design).values() for name, node in own.items()}
+    if nodes:
+        drawn = sim.sample("inputs", nodes, draws).store.array((len(nodes), draws))
+        parts.append(
+            xr.Dataset({"parameter_draws": xr.Variable(("parameter", "draw"), drawn)}, {"parameter": list(nodes)})
+        )
+    if others := comparisons.run_alternatives(sim, design, draws):
+        parts.append(comparisons.alternatives(sim, main, others))
+    if built.sweeps:
+        parts.append(comparisons.sweeps(sim, design, draws))
+    if settings.wtp:
+        parts.append(strategies.decide(sim, design, draws, {MAIN: main, **others}))
+    return parts
+
+
+def analyse(sim: Simulator) -> xr.Dataset:
+    built, report, levels = sim.built, sim.built.spec.report, sim.built.levels
+    labels = frame(built.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
+    parts = [labels, _base_case(sim), record(built.source)]
+    inputs = describe(built)
+    parts.append(xr.Dataset({f"input_{column}": ("input", inputs[column].to_numpy()) for column in inputs}))
+    if sim.settings.precision:
+        sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
+    settings = sim.settings
+    if settings.does("intervals"):
+        parts += _intervals(sim, labels)
+    if settings.does("tornado"):
+        parts.append(tornado.tornado(sim))
+        if settings.wtp:
+            parts.append(tornado.net_benefit_tornado(sim))
+    if settings.does("sobol"):
+        parts.append(sobol(sim))
+    if settings.only is None:
+        parts.append(research(sim))
+    if settings.shapley:
+        parts.append(shapley(sim))
+    return combine(
+        parts,
+        [*built.notes, *sim.notes],
+        title=built.spec.title or built.source.name,
+        description=built.spec.description,
+        seed=settings.seed,
+        settings=json.dumps(asdict(settings)),
+        engine="compiled" if sim.compiled else "numpy",
+        correlations=json.dumps([{"names": b.names, "matrix": b.matrix.tolist()} for b in built.main.blocks]),
+    )

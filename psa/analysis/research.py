@@ -1,0 +1,42 @@
+"""What to research next: how much narrower the headline's interval would be with one factor known.
+
+Nested Monte Carlo: the factor is held at each of OUTER values while everything else is drawn. Each width
+is set against that of the same draws with nothing held, so a factor without effect scores exactly 0.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from psa.analysis.intervals import LOWER, UPPER, Z
+from psa.analysis.variation import Variation
+from psa.engine.inputs import Inputs
+from psa.engine.simulator import Simulator
+from psa.sampling.design import paired_designs
+
+OUTER = 32
+
+
+def research(sim: Simulator) -> xr.Dataset:
+    case, settings, headline = sim.built.main, sim.settings, sim.built.outputs[0]
+    if not case.factors:
+        return xr.Dataset()
+    inner = max(256, settings.sobol_draws // 8)
+    free, known = paired_designs(settings.seed, "research", case.variables.values())
+    inputs, known = Inputs(case), replace(known, hold=inner)
+    variants = [inputs.drawn(free), *(inputs.drawn(free, known, factor.names) for factor in case.factors)]
+    y = sim.simulate("what to research", variants, OUTER * inner, outputs=[headline]).across_variants(headline)
+    if np.isnan(y).any() or not Variation(sim, outputs=[headline]).is_real(y[0], headline):
+        return xr.Dataset()
+    lower, upper = np.quantile(y.reshape(len(variants), OUTER, inner), [LOWER, UPPER], axis=2, method="hazen")
+    now, then = (upper - lower)[0], (upper - lower)[1:]
+    if not now.any():
+        return xr.Dataset()
+    ratio = then.mean(axis=1) / now.mean()
+    conf = Z * (then - np.outer(ratio, now)).std(axis=1, ddof=1) / now.mean() / np.sqrt(OUTER)
+    variables = {
+        "narrowing": ("factor", 1 - ratio, {"outer": OUTER, "inner": inner}),
+        "narrowing_conf": ("factor", conf),
+    }
+    return xr.Dataset(variables, {"factor": [factor.name for factor in case.factors]})

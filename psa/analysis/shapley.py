@@ -1,0 +1,96 @@
+"""Shapley effects (Owen 2014; Song, Nelson and Staum 2016), which share variance among correlated inputs.
+
+A set's worth is the variance left when it alone is unknown: half the mean squared change in the output
+when it is drawn again, from its exact conditional distribution. Independent batches give the limits.
+"""
+
+from itertools import accumulate, combinations
+from math import comb
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from psa.analysis.variation import Variation
+from psa.arrays import Floats
+from psa.engine.inputs import Inputs
+from psa.engine.simulator import Simulator
+from psa.sampling.design import Design, paired_designs
+from psa.scenario.factors import connected, joint_name, ties
+from psa.settings import REPLICATES
+
+MOST_TO_ENUMERATE = 8
+PERMUTATIONS = 64
+Subset = frozenset[int]
+
+
+class _Game:
+    def __init__(self, sim: Simulator) -> None:
+        self.sim, self.case = sim, sim.built.main
+        self.players = connected(self.case.variables, ties(self.case.variables))
+        self.inputs, self.variation = Inputs(self.case), Variation(sim)
+        self.scales: dict[str, float] = {}
+
+    def worth(self, subsets: list[Subset], designs: list[Design], draws: int, first: int = 0) -> Floats:
+        """(outputs, subsets, replicates). The first subset is the empty one."""
+        redrawn = [{name for player in subset for name in self.players[player]} for subset in subsets]
+        variants = [self.inputs.drawn(designs[0], designs[1], names) for names in redrawn]
+        drawn = self.sim.simulate("Shapley effects", variants, draws, first=first)
+        worths = []
+        for output in self.sim.built.outputs:
+            y = drawn.across_variants(output)
+            if output not in self.scales:
+                self.scales[output] = float(np.ptp(y)) if self.variation.is_real(y, output) else np.nan
+            squares = ((y - y[0]) / self.scales[output]) ** 2
+            worths.append(squares.reshape(len(subsets), -1, designs[0].replicates).mean(axis=1) / 2)
+        return np.array(worths)
+
+    def by_enumeration(self) -> Floats:
+        """(outputs, players, batches)."""
+        count, settings = len(self.players), self.sim.settings
+        subsets = [frozenset(s) for size in range(count + 1) for s in combinations(range(count), size)]
+        weights = [
+            [
+                1 / (count * comb(count - 1, len(s) - 1)) if p in s else -1 / (count * comb(count - 1, len(s)))
+                for s in subsets
+            ]
+            for p in range(count)
+        ]
+        designs = paired_designs(settings.seed, "shapley", self.case.variables.values(), REPLICATES)
+        draws = -(-settings.sobol_draws // REPLICATES) * REPLICATES
+        return np.einsum("ps,osb->opb", weights, self.worth(subsets, designs, draws))
+
+    def by_permutation(self) -> Floats:
+        """Each batch is a random order of the players and its reverse, on draws of its own."""
+        count, settings = len(self.players), self.sim.settings
+        designs = [Design(settings.seed, f"shapley {name}") for name in "AB"]
+        draws, random = max(64, settings.sobol_draws // 8), np.random.default_rng(settings.seed)
+        gains = np.zeros((len(self.sim.built.outputs), count, PERMUTATIONS))
+        for batch in range(PERMUTATIONS):
+            forward = random.permutation(count).tolist()
+            orders = (forward, forward[::-1])
+            empty: Subset = frozenset()
+            subsets = [s for order in orders for s in accumulate(order, lambda s, p: s | {p}, initial=empty)]
+            worth = self.worth(subsets, designs, draws, batch * draws)[:, :, 0]
+            for order, chain in zip(orders, np.split(worth, 2, axis=1), strict=True):
+                gains[:, order, batch] += np.diff(chain) / 2
+        return gains
+
+
+def shapley(sim: Simulator) -> xr.Dataset:
+    game = _Game(sim)
+    effect = conf = np.zeros((len(sim.built.outputs), 0))
+    enumerated = len(game.players) <= MOST_TO_ENUMERATE
+    if game.players:
+        gains = game.by_enumeration() if enumerated else game.by_permutation()
+        batches, variance = gains.shape[2], gains.sum(axis=1, keepdims=True)
+        effect = gains.mean(axis=2) / variance.mean(axis=2)
+        influence = (gains - effect[:, :, None] * variance) / variance.mean(axis=2, keepdims=True)
+        conf = stats.t.ppf(0.975, batches - 1) * influence.std(axis=2, ddof=1) / np.sqrt(batches)
+    names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
+    dims, method = (
+        ("output", "player"),
+        "every subset" if enumerated else f"{2 * PERMUTATIONS} sampled orders",
+    )
+    variables = {"shapley_effect": (dims, effect, {"method": method}), "shapley_conf": (dims, conf)}
+    return xr.Dataset(variables, {"player": np.array(names, str)})

@@ -1,0 +1,121 @@
+"""Sobol indices by factor. SALib estimates them (Saltelli et al. 2010; Saltelli 2002 for second order)."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import xarray as xr
+from SALib.analyze import sobol as salib
+
+from psa.analysis.intervals import Z
+from psa.analysis.variation import Variation
+from psa.arrays import Floats
+from psa.engine.inputs import Inputs, Variant
+from psa.engine.simulator import Simulator
+from psa.errors import listing
+from psa.sampling.design import Design, paired_designs
+from psa.scenario.case import Case
+from psa.scenario.factors import connected, ties
+
+COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
+WIDE = 0.15
+
+
+@dataclass(frozen=True)
+class Saltelli:
+    """Owns the order that SALib expects and never checks: A, each AB, each BA for second order, then B."""
+
+    groups: list[frozenset[str]]
+    second_order: bool
+
+    def variants(self, inputs: Inputs, a: Design, b: Design) -> list[Variant]:
+        swapped = [inputs.drawn(a, b, group) for group in self.groups]
+        if self.second_order:
+            swapped += [inputs.drawn(b, a, group) for group in self.groups]
+        return [inputs.drawn(a), *swapped, inputs.drawn(b)]
+
+    def indices(self, y: Floats) -> tuple[Floats, Floats]:
+        """From (variants, draws): (groups, COLUMNS), and (groups, groups, 2) for second order.
+
+        The half-widths are the delta-method form of SALib's bootstrap, which would take a hundred times longer.
+        """
+        count = len(self.groups)
+        pairs = np.full((count, count, 2), np.nan)
+        if count == 1:
+            return np.array([[1.0, 0.0, 1.0, 0.0]]), pairs
+        y = y / np.max(abs(y))
+        y = (y - y.mean()) / y.std()
+        problem = {"num_vars": count, "names": [f"x{i}" for i in range(count)]}
+        found = salib.analyze(problem, y.T.ravel(), self.second_order, num_resamples=2, seed=np.random.default_rng(1))
+        a, ab, ba, b = y[0], y[1 : count + 1], y[count + 1 : -1], y[-1]
+        spread = ((a - y[[0, -1]].mean()) ** 2 + (b - y[[0, -1]].mean()) ** 2) / 2
+
+        def half_width(terms: Floats, index: Floats) -> Floats:
+            influence = (terms - np.multiply.outer(index, spread)) / spread.mean()
+            return Z * influence.std(axis=-1, ddof=1) / np.sqrt(len(a))
+
+        first = b * (ab - a)
+        for j, k in combinations(range(count), 2) if self.second_order else ():
+            index = found["S2"][j, k]
+            pairs[j, k] = index, half_width(ba[j] * ab[k] - a * b - first[j] - first[k], index)
+        columns = (
+            found["S1"],
+            half_width(first, found["S1"]),
+            found["ST"],
+            half_width((a - ab) ** 2 / 2, found["ST"]),
+        )
+        return np.column_stack(columns), pairs
+
+
+def assumed_variables(case: Case) -> frozenset[str]:
+    """The variables marked assumed, with any that cannot be drawn apart from them."""
+    marked = {name for name in case.variables if case.parameters[name].about.basis == "assumed"}
+    dependent = connected(case.variables, [*ties(case.variables), *(block.names for block in case.blocks)])
+    return frozenset(name for names in dependent if marked.intersection(names) for name in names)
+
+
+def sobol(sim: Simulator) -> xr.Dataset:
+    built, settings, case = sim.built, sim.settings, sim.built.main
+    groups, assumed = [factor.names for factor in case.factors], assumed_variables(case)
+    count = len(groups)
+    # The assumed inputs are swapped as one more group: their separate indices would miss their interactions.
+    extra = [assumed] if assumed and assumed not in groups and assumed != set(case.variables) else []
+    layout = Saltelli(groups + extra, settings.second_order)
+    table = np.full((len(built.outputs), len(built.levels), count + len(extra), len(COLUMNS)), np.nan)
+    pairs = np.full((len(built.outputs), count, count, 2), np.nan)
+    if count:
+        variants = layout.variants(Inputs(case), *paired_designs(settings.seed, "sobol", case.variables.values()))
+        which = {"levels": built.levels, "by_level": built.outputs[:1]}
+        draws = sim.simulate("Sobol indices", variants, settings.sobol_draws, **which)  # type: ignore[arg-type]
+        variation, undefined = Variation(sim, **which), []
+        for o, output in enumerate(built.outputs):
+            for level in range(draws.widths[output]):
+                y = draws.across_variants(output, level)
+                if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, level):
+                    undefined.append(output if level == 0 else f"{output} in {built.levels.names[level]}")
+                    continue
+                table[o, level], second = layout.indices(y)
+                if level == 0:
+                    pairs[o] = second[:count, :count]
+        if undefined:
+            sim.notes.append(f"Sobol indices are undefined for {listing(undefined)}: constant, or a division by zero.")
+        if np.max(table[0, 0, :, 1::2]) > WIDE or settings.sobol_draws < 64:
+            sim.notes.append(
+                f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws."
+            )
+
+    dims = ("output", "level", "factor")
+    names = np.array([factor.name for factor in case.factors], str)
+    dataset = xr.Dataset({name: (dims, table[:, :, :count, i]) for i, name in enumerate(COLUMNS)}, {"factor": names})
+    if assumed in layout.groups:
+        share = table[:, 0, layout.groups.index(assumed)]
+    else:
+        defined = np.isfinite(table[:, 0, :, 0]).any(axis=1)
+        share = np.where(defined[:, None], [bool(assumed), 0, bool(assumed), 0], np.nan)
+    dataset = dataset.assign({f"assumed_{name}": ("output", share[:, i]) for i, name in enumerate(COLUMNS)})
+    if settings.second_order:
+        dims = ("output", "factor", "other_factor")
+        dataset = dataset.assign(S2=(dims, pairs[..., 0]), S2_conf=(dims, pairs[..., 1])).assign_coords(
+            other_factor=names
+        )
+    return dataset

@@ -1,0 +1,91 @@
+"""One factor at a time, with all else at the base case."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from psa.analysis.intervals import LOWER, UPPER, summarise
+from psa.arrays import Floats
+from psa.engine.inputs import Inputs
+from psa.engine.simulator import Simulator
+from psa.engine.tracing import at_quantile
+from psa.sampling.design import Design
+from psa.scenario.build import MAIN
+from psa.scenario.case import Case
+from psa.scenario.factors import Factor, connected
+
+MOST_DRAWS = 16_384
+COLUMNS = ("low_input", "high_input", "low", "high", "swing")
+
+
+def _factors(cases: Sequence[Case]) -> dict[str, list[Factor]]:
+    """Factors of different cases that share a variable move together."""
+    every = [factor for case in cases for factor in case.factors]
+    groups = connected(dict.fromkeys(v.name for f in every for v in f.variables), [f.names for f in every])
+    members = [[factor for factor in every if factor.names <= set(group)] for group in groups]
+    found: dict[str, list[Factor]] = {}
+    for same in members:
+        found.setdefault(same[0].name, []).extend(same)
+    return found
+
+
+def _bars(sim: Simulator, cases: Mapping[str, Case], measure: Callable[[Floats], Floats]) -> tuple[list[str], Floats]:
+    """(measures, factors, COLUMNS). `measure` turns (cases, outputs, values) into (measures, values)."""
+    factors = _factors(list(cases.values()))
+    moved = {name: {v.name for f in same for v in f.variables} for name, same in factors.items()}
+    many = [name for name, same in factors.items() if len(moved[name]) > 1 or not all(f.one_valued for f in same)]
+    draws = min(sim.settings.draws, MOST_DRAWS)
+    design = Design(sim.settings.seed)
+    drawn = []
+    for label, case in cases.items() if many else ():
+        inputs = Inputs(case)
+        task = "tornado" if label == MAIN else f"tornado of {label}"
+        drawn.append(
+            sim.simulate(f"{task}: {', '.join(many)}", [inputs.drawn(design, only=moved[n]) for n in many], draws)
+        )
+
+    bars = []
+    for name, same in factors.items():
+        if name in many:
+            values = np.array([[d.of(output, 0, many.index(name)) for output in sim.built.outputs] for d in drawn])
+            summaries = map(summarise, measure(values))
+            ends, limits = np.array([(s.lower, s.upper) for s in summaries]), [np.nan, np.nan]
+        else:
+            variable = same[0].variables[0]
+            limits = [variable.distribution.ppf(q)[variable.free_units[0]] for q in (LOWER, UPPER)]
+            when = f"with {name} at the end of its 95% range"
+            at_ends = [
+                [sim.at(at_quantile(c, q, moved[name]), when)[:, 0] for q in (LOWER, UPPER)] for c in cases.values()
+            ]
+            ends = measure(np.transpose(at_ends, (0, 2, 1)))
+        bars.append([[*limits, low, high, abs(high - low)] for low, high in ends])
+    measures = len(measure(np.zeros((len(cases), len(sim.built.outputs), 1))))
+    return list(factors), np.reshape(bars, (len(factors), measures, len(COLUMNS))).transpose(1, 0, 2)
+
+
+def _dataset(prefix: str, dims: tuple[str, str], bars: Floats, coords: dict[str, Any]) -> xr.Dataset:
+    return xr.Dataset({f"{prefix}_{name}": (dims, bars[:, :, i]) for i, name in enumerate(COLUMNS)}, coords)
+
+
+def tornado(sim: Simulator) -> xr.Dataset:
+    factors, bars = _bars(sim, {MAIN: sim.built.main}, lambda values: values[0])
+    return _dataset("tornado", ("output", "factor"), bars, {"factor": np.array(factors, str)})
+
+
+def net_benefit_tornado(sim: Simulator) -> xr.Dataset:
+    """Each alternative's incremental net benefit over the main case, which stays sound when a sign flips."""
+    built, wtp = sim.built, sim.settings.wtp
+    cost, effect = built.outputs.index("cost"), built.outputs.index("effect")
+    cases = {MAIN: built.main, **built.alternatives}
+
+    def measure(values: Floats) -> Floats:
+        gain = values[1:] - values[0]
+        return np.vstack([k * gain[:, effect] - gain[:, cost] for k in wtp])
+
+    factors, bars = _bars(sim, cases, measure)
+    names = [f"incremental net benefit of {name} at {k:.12g}" for k in wtp for name in built.alternatives]
+    base = measure(np.array([sim.base(case) for case in cases.values()]))[:, 0]
+    coords = {"comparison": names, "inb_factor": np.array(factors, str)}
+    return _dataset("inb", ("comparison", "inb_factor"), bars, coords).assign(inb_base=("comparison", base))

@@ -1,0 +1,175 @@
+"""What the commands do, as functions."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psa.analysis import comparisons, pipeline
+from psa.analysis.strategies import require_decision
+from psa.engine.simulator import Simulator
+from psa.engine.store import IN_MEMORY_BYTES, require_space
+from psa.engine.workers import thread_count, workers
+from psa.errors import InputError
+from psa.kernel.graph import digest, in_order
+from psa.report.progress import progress_bar
+from psa.results.folder import RESULTS, Folder, claim
+from psa.results.results import Results, open_results, warn
+from psa.scenario.describe import describe
+from psa.scenario.record import record, stored_settings
+from psa.scenario.scenario import Scenario, load
+from psa.scenario.schema import validate
+from psa.settings import Settings, share, thresholds
+from psa.tables.options import ReadOptions
+from psa.tables.table import open_table
+from psa.version import __version__
+
+
+def _fingerprints(sim: Simulator) -> dict[str, str]:
+    """All that decides a run's numbers, named as a user would name it."""
+    built = sim.built
+    # These catch what a Python model reads for itself.
+    computed = list(built.model.evaluate(built.main.values, len(built.strata)).values())
+    computed += [node.value for node in in_order((sim.graph(built.main) or {}).values()) if node.op == "const"]
+    parts = {
+        **built.source.files.kept,
+        "the scenario": record(built.source)["scenario"].item().encode(),
+        "what the model computes": b"".join(map(digest, computed)),
+        "the version of psa": __version__.encode(),
+        **{f"--{name.replace('_', '-')}": json.dumps(value).encode() for name, value in asdict(sim.settings).items()},
+    }
+    return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
+
+
+def _prepare(sim: Simulator, folder: Folder, resume: bool) -> None:
+    tables = ["strata", "inputs", *(name for name in ("tornado", "sobol") if sim.settings.does(name))]
+    tables += ["summary"] * sim.settings.does("intervals")
+    folder.require_free([RESULTS, "report.html", *(f"{name}.csv" for name in tables)])
+    sim.checkpoints = folder.checkpoint(_fingerprints(sim), resume)
+    saved = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
+    require_space(folder.path, pipeline.disk_needed(sim.built, sim.settings) - saved)
+
+
+def run(
+    scenario: str | Path | Scenario,
+    *,
+    out: str | Path | None = None,
+    draws: int | None = None,
+    sobol_draws: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    only: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    sampler: str | None = None,
+    precision: float | str | None = None,
+    second_order: bool = False,
+    shapley: bool = False,
+    wtp: float | Sequence[float] = (),
+    scheduler: Any = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Run a scenario. The arguments are the options of ``psa run``; files are written only if ``out`` is given.
+
+    The defaults are 16,384 draws, 4,096 Sobol base draws, seed 2020 and the ``"random"`` sampler, or the
+    settings of the earlier run if ``scenario`` is a ``results.nc``. ``scheduler`` is a Dask client or address.
+    """
+    asked: dict[str, Any] = {"draws": draws, "sobol_draws": sobol_draws, "seed": seed, "sampler": sampler, "only": only}
+    asked |= {"precision": share(precision), "second_order": second_order or None, "shapley": shapley or None}
+    asked |= {"wtp": thresholds(wtp) or None}
+    earlier = (
+        stored_settings(Path(scenario)) if str(scenario).endswith(".nc") and not isinstance(scenario, Scenario) else {}
+    )
+    settings = Settings(**earlier | {name: value for name, value in asked.items() if value is not None})
+    if resume and out is None:
+        raise InputError("To resume, give the output folder of the interrupted run.")
+    built = load(scenario, set=set)._built
+    if settings.wtp:
+        require_decision(built)
+    with ExitStack() as stack:
+        computing = stack.enter_context(ExitStack())
+        sim = Simulator(built, settings, computing.enter_context(workers(threads, scheduler)))
+        sim.base(built.main)
+        folder = None if out is None else stack.enter_context(claim(Path(out)))
+        sim.progress = stack.enter_context(progress_bar(progress))
+        try:
+            if folder:
+                _prepare(sim, folder, resume)
+            results = Results(pipeline.analyse(sim))
+        except InputError:
+            if folder and sim.checkpoints and not resume:
+                folder.drop_checkpoint()
+            raise
+        computing.close()
+        notes = results.warnings
+        if resume:
+            notes.append(f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint.")
+        if folder:
+            from psa.report.files import write_all
+
+            notes += write_all(results, folder, thread_count(threads), sim.progress)
+            if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
+                results = open_results(folder.path)
+            folder.drop_checkpoint()
+    warn(notes)
+    return results
+
+
+def check(
+    scenario: str | Path | Scenario, *, set: Mapping[str, Any] | None = None, every: bool = False
+) -> pd.DataFrame:
+    """Validate a scenario, and return each input as understood, with its base case and 95% range.
+
+    An input with many values gets one row that spans them all, unless ``every`` is true.
+    """
+    built = load(scenario, set=set)._built
+    with workers(1, None) as unused:
+        sim = Simulator(built, Settings(), unused)
+    for case in (built.main, *built.alternatives.values(), *built.sweeps.values()):
+        sim.base(case)
+    sim.graph(built.main)
+    warn([*built.notes, *sim.notes])
+    return describe(built, every)
+
+
+def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFrame:
+    """Paired differences, ``other`` minus ``main``, with the columns of ``alternatives.csv``.
+
+    Both must have the same draws, seed and sampler, so that they share their random numbers.
+    """
+    for setting in ("draws", "seed", "sampler"):
+        a, b = main.settings.get(setting), other.settings.get(setting)
+        if a != b:
+            raise InputError(f"These results cannot be paired: their {setting} differ ({a}, {b}). Run both alike.")
+    outputs = [output for output in main.outputs if output in other.outputs]
+    if not outputs:
+        raise InputError("These results have no output in common, so there is nothing to compare.")
+    rows = [[name, o, *comparisons.paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
+    return pd.DataFrame(rows, columns=["alternative", "output", *comparisons.COLUMNS])
+
+
+def analyze(
+    draws: str | Path | pd.DataFrame,
+    *,
+    out: str | Path | None = None,
+    outputs: Sequence[str] = (),
+    wtp: float | Sequence[float] = (),
+    groups: Sequence[Sequence[str]] = (),
+    read: Mapping[str, Any] | None = None,
+) -> Results:
+    """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
+    from psa.analysis.given import analyse_given
+
+    outputs = [outputs] if isinstance(outputs, str) else outputs
+    table, data = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
+    results = Results(analyse_given(table, data, outputs, thresholds(wtp), groups))
+    if out is not None:
+        results.save(out)
+    warn(results.warnings)
+    return results

@@ -1,0 +1,180 @@
+"""What the analyses ask of the engine: a case's outputs at a point, or over many draws."""
+
+import hashlib
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psa.arrays import Floats
+from psa.engine import diagnose
+from psa.engine.inputs import Inputs, Variant
+from psa.engine.job import Job, NotFinite, finish
+from psa.engine.plain import PlainInputs, PlainProgram
+from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
+from psa.engine.tracing import trace
+from psa.engine.workers import Workers
+from psa.kernel.graph import Node, Untraceable
+from psa.kernel.link import link, link_values
+from psa.kernel.program import Layout, Program
+from psa.sampling.design import Design
+from psa.scenario.build import Built
+from psa.scenario.case import Case
+from psa.scenario.levels import Levels
+from psa.scenario.model import Model
+from psa.settings import Settings
+
+CASES_TOGETHER = 12
+ONE_ROW = Layout.of(np.zeros(1, np.int64))
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True)
+class Draws:
+    store: Store
+    widths: dict[str, int]
+    variants: int
+    skipped: int = 0
+
+    def of(self, output: str, level: int = 0, variant: int = 0) -> Floats:
+        sizes = list(self.widths.values())
+        before = (self.skipped + variant) * sum(sizes) + sum(sizes[: list(self.widths).index(output)])
+        return self.store.read(before + level)
+
+    def variant(self, number: int) -> "Draws":
+        return replace(self, variants=1, skipped=self.skipped + number)
+
+    def across_variants(self, output: str, level: int = 0) -> Floats:
+        return np.array([self.of(output, level, variant) for variant in range(self.variants)])
+
+
+@dataclass
+class Simulator:
+    built: Built
+    settings: Settings
+    workers: Workers
+    checkpoints: Path | None = None
+    progress: Progress = lambda task, done, total: None
+    notes: list[str] = field(default_factory=list)
+    resumed_blocks: int = 0
+    _traces: dict[Case, dict[str, Node] | None] = field(default_factory=dict)
+
+    def graph(self, case: Case) -> dict[str, Node] | None:
+        if case not in self._traces:
+            try:
+                self._traces[case] = trace(self.built.model, case, len(self.built.strata))
+            except Untraceable as reason:
+                self._traces[case] = None
+                self.notes.append(
+                    f"The model runs on NumPy, more slowly, as it cannot be traced and compiled: {reason}."
+                )
+        return self._traces[case]
+
+    @property
+    def compiled(self) -> bool:
+        return None not in self._traces.values()
+
+    def at(self, values: Mapping[Any, Any], when: str, levels: Levels | None = None) -> Floats:
+        """(outputs, levels) for one set of input values, on plain NumPy."""
+        built, levels = self.built, levels or self.built.levels.total
+        by_row = built.model.evaluate(values, len(built.strata))
+        sums: dict[str, Any] = {"": np.zeros((1, len(levels), 1))}
+        with np.errstate(all="ignore"):
+            for name in built.model.sources(built.outputs):
+                if name in by_row or name in values:
+                    sums[name] = levels.sum(by_row[name])[None, :, None] if name in by_row else values[name]
+        try:
+            return np.array([values[0, :, 0] for values in finish(built.model, sums, built.outputs).values()])
+        except NotFinite as error:
+            raise diagnose.not_finite(built, values, error.args[0], levels.names[error.args[2]], when) from None
+
+    def base(self, case: Case, levels: Levels | None = None) -> Floats:
+        return self.at(case.values, f"with the base values of {case.name}", levels)
+
+    def _job(self, variants: Sequence[Variant], widths: dict[str, int], levels: Levels) -> Job:
+        built, rows = self.built, len(self.built.strata)
+        summed: dict[str, int] = {}
+        for output, width in widths.items():
+            summed |= {n: max(width, summed.get(n, 1)) for n in built.model.sources([output]) if n in built.summed}
+        summed = summed or {built.summed[0]: 1}
+        graphs = [graph for variant in variants if (graph := self.graph(variant.case))]
+        program: Program | PlainProgram
+        if len(graphs) == len(variants):
+            groupings = [1 if width == 1 else levels.layout.levels.shape[1] for width in summed.values()]
+            parts = [([graph[n] for n in summed], v.nodes) for graph, v in zip(graphs, variants, strict=True)]
+            program = link(parts, levels.layout, groupings)
+        else:
+            program = PlainProgram(built.model, [PlainInputs.of(variant, rows) for variant in variants], levels, summed)
+        shared = [name for name in built.model.sources(widths) if name in built.main.values and name not in summed]
+        nodes = [variant.node(name) for name in shared for variant in variants]
+        for_totals = link_values(nodes, ONE_ROW) if nodes else None
+        return Job(
+            program, len(variants), rows, widths, summed, Model(None, {}, built.model.totals), shared, for_totals
+        )
+
+    def _run(self, task: str, job: Job, draws: int, first: int = 0) -> Draws:
+        store: Store
+        if self.checkpoints:
+            name = hashlib.sha256(repr((task, draws, first, job.variants, job.widths)).encode()).hexdigest()[:24]
+            store = FileStore(job.series, draws, self.checkpoints / f"{name}.draws")
+        elif 8 * job.series * draws > IN_MEMORY_BYTES:
+            store = FileStore(job.series, draws, None)
+        else:
+            store = MemoryStore(job.series, draws)
+        # The size does not depend on the threads, so that a run can resume with any number of them.
+        size = min(job.chunk, max(256, draws // 16))
+        size -= size % (256 if size > 256 else 16)
+        spans = [(start, min(start + size, draws)) for start in range(0, draws, size)]
+        finished = store.finished()
+        self.resumed_blocks += len(finished)
+        spans = [span for span in spans if span not in finished]
+        self.progress(task, draws - sum(stop - start for start, stop in spans), draws)
+        blocks = self.workers(job, [(first + start, first + stop) for start, stop in spans])
+        for (start, stop), block in zip(spans, blocks, strict=True):
+            store.write(start, block)
+            self.progress(task, stop, draws)
+        return Draws(store, job.widths, job.variants)
+
+    def simulate(
+        self,
+        task: str,
+        variants: Sequence[Variant],
+        draws: int,
+        *,
+        outputs: Sequence[str] = (),
+        levels: Levels | None = None,
+        by_level: Collection[str] | None = None,
+        first: int = 0,
+    ) -> Draws:
+        """The outputs' totals; and, for those in `by_level` (by default all), their `levels` too."""
+        built, levels = self.built, levels or self.built.levels.total
+        widths = {n: len(levels) if by_level is None or n in by_level else 1 for n in outputs or built.outputs}
+        try:
+            return self._run(task, self._job(variants, widths, levels), draws, first)
+        except NotFinite as error:
+            output, variant, level, draw = error.args
+            case, nodes = variants[variant]
+            values, every_row = dict(case.values), Layout.of(np.arange(len(built.strata)))
+            for name, node in nodes.items():
+                drawn = link_values([node], every_row).run(draw, draw + 1)[:, 0]
+                values[name] = drawn if np.ndim(values[name]) else drawn[0]
+            raise diagnose.not_finite(
+                built, values, output, levels.names[level], f"in draw {draw} of {case.name} ({task})"
+            ) from None
+
+    def simulate_cases(
+        self, task: str, cases: Sequence[Case], design: Design, draws: int, levels: Levels | None = None
+    ) -> Iterator[Draws]:
+        """Several cases at a time, since they can share the work of sampling."""
+        for start in range(0, len(cases), CASES_TOGETHER):
+            variants = [Inputs(case).drawn(design) for case in cases[start : start + CASES_TOGETHER]]
+            drawn = self.simulate(f"{task} from {start + 1}" if start else task, variants, draws, levels=levels)
+            yield from map(drawn.variant, range(len(variants)))
+
+    def sample(self, task: str, nodes: Mapping[str, Node], draws: int) -> Draws:
+        """Draws of single input values."""
+        widths = dict.fromkeys(nodes, 1)
+        program = link_values(list(nodes.values()), ONE_ROW)
+        return self._run(task, Job(program, 1, 1, widths, widths, Model(None, {}, {}), [], None), draws)

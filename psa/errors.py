@@ -1,0 +1,72 @@
+"""How psa says that input is wrong."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+MOST_FAULTS_SHOWN = 100
+
+
+class InputError(ValueError):
+    """Input that psa refuses. The message says where, what, and how to mend it."""
+
+
+class PsaWarning(UserWarning):
+    """Something to know before trusting a result. Results keep these in ``warnings``."""
+
+
+class Faults:
+    """Gathers faults, so that the user can mend them all in one go."""
+
+    def __init__(self) -> None:
+        self.found: dict[str, None] = {}
+
+    def add(self, message: str) -> None:
+        self.found[message] = None
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        """Note an InputError raised in the block, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            for message in getattr(error, "faults", [str(error)]):
+                self.add(message)
+
+    def raise_any(self) -> None:
+        found = list(self.found)
+        if not found:
+            return
+        lines = [f"{len(found)} faults:", *(f"- {fault}" for fault in found[:MOST_FAULTS_SHOWN])]
+        if len(found) > MOST_FAULTS_SHOWN:
+            lines.append(f"... and {len(found) - MOST_FAULTS_SHOWN:,} more.")
+        error = InputError(found[0] if len(found) == 1 else "\n".join(lines))
+        error.__dict__["faults"] = found
+        raise error
+
+
+def refuse(messages: Iterable[str]) -> None:
+    """Raise one InputError for all the messages, if there are any."""
+    faults = Faults()
+    for message in messages:
+        faults.add(message)
+    faults.raise_any()
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[close[0]] if close else None
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that points to the nearest known name, or else lists them."""
+    names = list(known)
+    if close := nearest(name, names):
+        return f'Did you mean "{close}"?'
+    return f"Choose from: {listing(names)}." if names else "There are none to choose from."

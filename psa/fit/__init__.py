@@ -1,0 +1,1 @@
+"""Study data -> a distribution file that a scenario can include."""

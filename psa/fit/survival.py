@@ -1,0 +1,175 @@
+"""The breast model's a, b, c and d, with their covariance, from survival by tumour size and time.
+
+The log of the cumulative hazard is linear in (log a, b, c, d). Points on one survival curve share their
+patients, so the likelihood is that of a life table: binomial deaths between one time and the next.
+"""
+
+from collections.abc import Mapping
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from psa.analysis.intervals import Z
+from psa.arrays import Floats, Ints
+from psa.errors import InputError
+from psa.fit.fitted import Fit, flag, require_columns
+from psa.results.results import warn
+from psa.scenario.schema import validate
+from psa.tables.options import ReadOptions
+from psa.tables.table import Table, open_table
+
+REQUIRED = ("size_mm", "years", "survival")
+
+
+class LifeTable(NamedTuple):
+    """`before` is the previous point on the same curve, or -1."""
+
+    terms: Floats
+    before: Ints
+    at_risk: Floats
+    died: Floats
+
+    def chances(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The chance of dying in each interval, and its gradient."""
+        hazard = np.append(np.exp(self.terms @ theta), 0)
+        gradient = hazard[:, None] * np.vstack([self.terms, np.zeros(4)])
+        lived = np.exp(hazard[self.before] - hazard[:-1])
+        return 1 - lived, lived[:, None] * (gradient[:-1] - gradient[self.before])
+
+    def log_likelihood(self, theta: Floats) -> float:
+        chance = self.chances(theta)[0]
+        total = self.at_risk @ (special.xlogy(self.died, chance) + special.xlog1py(1 - self.died, -chance))
+        return float(total) if (chance > 0).all() and np.isfinite(total) else -np.inf
+
+
+def _at_risk(table: Table, survival: Floats, before: Ints, died: Floats, size: Floats) -> Floats:
+    """From the patients at diagnosis, or else the number that Greenwood's formula implies."""
+    earlier = np.append(survival, 1)[before]
+    if "se" in table or "lower" in table:
+        se = table.numbers("se") if "se" in table else (table.numbers("upper") - table.numbers("lower")) / (2 * Z)
+        flag(
+            table,
+            se < 0,
+            "se" if "se" in table else "lower",
+            "a negative standard error, or reversed limits.",
+        )
+        variance = np.append((se / survival) ** 2, 0)
+        implied = died / (1 - died) / (variance[:-1] - variance[before]) / earlier
+        # An interval without deaths tells nothing of its size, so it takes that of its neighbours.
+        known = pd.Series(np.where(np.isfinite(implied) & (implied > 0), implied, np.nan)).groupby(size)
+        patients = known.ffill().groupby(size).bfill()
+        # Rounded standard errors can imply absurd numbers; a cohort never grows.
+        patients = np.where(before < 0, patients, patients.groupby(size).cummin())
+        flag(
+            table,
+            np.isnan(patients) & np.isfinite(se + survival),
+            "survival",
+            "with no deaths at this size, standard errors say nothing. Give `patients` instead.",
+        )
+        return patients * earlier
+    patients = table.numbers("patients")
+    flag(table, patients < 0, "patients", "a count cannot be negative.")
+    flag(
+        table,
+        (before >= 0) & (abs(patients - patients[before]) > 0),
+        "patients",
+        "this differs from the earlier time's. Give the patients at diagnosis, or use --independent for separate cohorts.",
+    )
+    return patients * earlier
+
+
+def _life_table(table: Table, independent: bool) -> LifeTable:
+    spread = ("se",) if "se" in table else ("lower", "upper") if "lower" in table else ("patients",)
+    require_columns(table, REQUIRED + spread)
+    size, years, survival = map(table.numbers, REQUIRED)
+    flag(table, size <= 0, "size_mm", "a size must be above 0.")
+    flag(table, (years < 0) | (years == 0) & (survival < 1), "years", "time starts at 0, with survival 1.")
+    flag(
+        table,
+        (survival < 0) | (survival > 1),
+        "survival",
+        "survival must be between 0 and 1. Write 63.4 as 0.634 or 63.4%.",
+    )
+    table.faults.raise_any()
+    table.keep([row for row in np.lexsort([years, size]).tolist() if years[row] > 0])
+    size, years, survival = map(table.numbers, REQUIRED)
+    if len(size) < 4:
+        raise InputError(f"{table.name}: four parameters need at least four points after time 0.")
+    follows = np.append(False, np.diff(size) == 0) & (not independent)
+    before = np.where(follows, np.arange(len(size)) - 1, -1)
+    advice = "If the rows are separate cohorts, use --independent."
+    flag(
+        table,
+        follows & (years == years[before]),
+        "years",
+        f"duplicate of another row's size and time. {advice}",
+    )
+    flag(table, follows & (survival > survival[before]), "survival", f"survival rises with time. {advice}")
+    table.faults.raise_any()
+    died = np.nan_to_num(1 - survival / np.append(survival, 1)[before])
+    at_risk = _at_risk(table, survival, before, died, size)
+    table.faults.raise_any()
+    terms = np.column_stack([np.ones(len(size)), np.log(years), np.log(years) * np.log(size), np.log(size)])
+    if np.linalg.matrix_rank(terms[at_risk > 0]) < 4:
+        raise InputError(f"{table.name}: a, b, c and d need at least two sizes, each at two or more times.")
+    return LifeTable(terms, before, at_risk, died)
+
+
+def _maximise(data: LifeTable, name: str) -> tuple[Floats, Floats, float]:
+    """By Fisher scoring: the estimates, their covariance, and Pearson's chi-squared."""
+    theta = np.array([np.log(0.02), 1, 0, 0])
+    for _ in range(300):
+        chance, gradient = data.chances(theta)
+        weight = data.at_risk / (chance * (1 - chance))
+        information = gradient.T @ (weight[:, None] * gradient)
+        if not np.isfinite(information).all() or np.linalg.cond(information) > 1e14:
+            break
+        step = np.linalg.solve(information, gradient.T @ (weight * (data.died - chance)))
+        if abs(step).max() < 1e-6:
+            return theta, np.linalg.inv(information), float(weight @ (data.died - chance) ** 2)
+        step /= max(1, abs(data.terms @ step).max())
+        while data.log_likelihood(theta + step) < data.log_likelihood(theta) - 1e-7:
+            step /= 2
+        theta = theta + step
+    raise InputError(
+        f"{name}: the fit does not settle. There are too few deaths, or survival is far from the model's form."
+    )
+
+
+def fit_survival(
+    data: str | Path | pd.DataFrame, *, independent: bool = False, read: Mapping[str, Any] | None = None
+) -> Fit:
+    """a, b, c and d from survival by size and time. Rows of one size are one cohort, unless ``independent``."""
+    table, _ = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
+    with np.errstate(all="ignore"):
+        life_table = _life_table(table, independent)
+        theta, covariance, pearson = _maximise(life_table, table.name)
+    freedom = np.count_nonzero(life_table.at_risk) - 4
+    if freedom > 0 and stats.chi2.sf(pearson, freedom) < 0.01:
+        covariance = covariance * pearson / freedom
+        table.notes.append(
+            f"The model fits poorly (chi-squared {pearson:.1f} on {freedom} degrees of freedom), so the standard "
+            f"errors were widened {np.sqrt(pearson / freedom):.2f} times."
+        )
+    se = np.sqrt(np.diag(covariance))
+    estimates = np.array([theta, theta - Z * se, theta + Z * se])
+    estimates[:, 0] = np.exp(estimates[:, 0])
+    about = {"basis": "derived", "source": f"Maximum likelihood fit to {len(table)} points in {table.name}."}
+    median, *limits = estimates[:, 0].tolist()
+    parameters = {"a": {"dist": "lognormal", "median": median, "ci": limits, **about}}
+    parameters |= {
+        n: {"dist": "normal", "mean": float(theta[i]), "se": float(se[i]), **about} for i, n in enumerate("bcd", 1)
+    }
+    correlation = [
+        {"between": ["abcd"[i], "abcd"[j]], "rho": float(covariance[i, j] / (se[i] * se[j]))}
+        for i, j in combinations(range(4), 2)
+    ]
+    shown = pd.DataFrame(
+        {"parameter": list("abcd"), **dict(zip(("estimate", "lower", "upper"), estimates, strict=True))}
+    )
+    warn(table.notes)
+    return Fit(f"Breast survival model fitted to {table.name}", parameters, shown, correlation, table.notes)

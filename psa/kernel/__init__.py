@@ -1,0 +1,1 @@
+"""Model -> expression graph -> fused sections -> a program that runs blocks of draws."""

@@ -1,0 +1,132 @@
+"""Compiles a section into one fused vector loop over a block of draws."""
+
+import operator
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from psa.kernel import exact, maths, quantiles
+from psa.kernel.cache import compile_function
+from psa.kernel.stage import Code
+from psa.kernel.vector import DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
+
+_LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
+# (operands, this row's slot in each partition, pool of consts, work space, row, draws)
+SIGNATURE = types.void(_LONGS, _LONGS, _DOUBLES, _DOUBLES, types.int64, types.int64)
+
+
+def _indicator(compare: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
+    return lambda a, b: compare(a, b).choose(1.0, 0.0)
+
+
+def _scalar(symbol: str) -> Callable[[Vec], Vec]:
+    return lambda x: patch(x, x.equals(x), symbol, x)
+
+
+OPERATIONS: dict[str, Callable[..., Vec]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "absolute": abs,
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "floor": lambda x: x.intrinsic("floor"),
+    "ceil": lambda x: x.intrinsic("ceil"),
+    "rint": lambda x: x.intrinsic("rint"),
+    "trunc": lambda x: x.intrinsic("trunc"),
+    # A NaN in either operand must come through.
+    "maximum": lambda a, b: b.differs(b).choose(b, (b > a).choose(b, a)),
+    "minimum": lambda a, b: b.differs(b).choose(b, (b < a).choose(b, a)),
+    "less": _indicator(operator.lt),
+    "less_equal": _indicator(operator.le),
+    "greater": _indicator(operator.gt),
+    "greater_equal": _indicator(operator.ge),
+    "equal": _indicator(Vec.equals),
+    "not_equal": _indicator(Vec.differs),
+    "where": lambda condition, yes, no: condition.differs(0.0).choose(yes, no),
+    "exp": maths.exp,
+    "expm1": maths.expm1,
+    "log": maths.natural_log,
+    "log1p": maths.log1p,
+    # LLVM merges the work that these two share.
+    "log_high": lambda x: maths.log_parts(x)[0],
+    "log_low": lambda x: maths.log_parts(x)[1],
+    "power": maths.power,
+    "sin": maths.sin,
+    "cos": maths.cos,
+    "tan": lambda x: maths.sin(x) / maths.cos(x),
+    "tanh": maths.tanh,
+    "arctan": _scalar("atan"),
+    "ndtr": _scalar("psa_normal_cdf"),
+    "ndtri": quantiles.ndtri,
+    "beta": quantiles.beta,
+    "gamma": quantiles.gamma,
+    "poisson": quantiles.poisson,
+    "lookup": quantiles.lookup,
+}
+
+
+def _write_loop(b: Any, code: Code, arguments: Any) -> None:
+    operands, slots, pool, work, row, draws = arguments
+    words = (b.load(b.gep(operands, [LONG(i)])) for i in range(2**31))
+
+    def vector_address() -> Any:
+        offset, partition = next(words), next(words)
+        start = b.gep(work, [b.add(offset, b.load(b.gep(slots, [partition])))])
+        return b.bitcast(start, DOUBLES.as_pointer())
+
+    def const() -> Vec:
+        offset, stride = next(words), next(words)
+        address = b.gep(pool, [b.add(offset, b.mul(row, stride))])
+        return splat(b, b.load(address), address)
+
+    inputs = [vector_address() for _ in range(code.vectors)]
+    consts = [const() for _ in range(code.consts)]
+    outputs = [vector_address() for _ in code.outputs]
+    with cgutils.for_range(b, b.udiv(draws, LONG(LANES))) as loop:
+
+        def load(start: Any) -> Vec:
+            return Vec(b, b.load(b.gep(start, [loop.index]), align=8))
+
+        values = [*map(load, inputs), *consts]
+        for op, args in code.instructions:
+            values.append(OPERATIONS[op](*(values[arg] for arg in args)))
+        for start, number in zip(outputs, code.outputs, strict=True):
+            result = load(start) + values[number] if code.accumulate else values[number]
+            b.store(result.value, b.gep(start, [loop.index]), align=8)
+    keep_rolled(loop)
+
+
+@cache
+def _compile(code: Code) -> Any:
+    for op, _ in code.instructions:
+        for function in exact.NEEDED_BY.get(op, []):
+            exact.provide(function)
+
+    @intrinsic
+    def loop(typing: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            _write_loop(builder, code, cgutils.unpack_tuple(builder, values[0]))
+            return context.get_dummy_value()
+
+        return types.void(arguments), generate
+
+    def section(operands: Any, slots: Any, pool: Any, work: Any, row: int, draws: int) -> None:
+        loop((operands, slots, pool, work, row, draws))  # type: ignore[call-arg]
+
+    return compile_function(section, SIGNATURE, repr(code))
+
+
+_compiling = threading.Lock()
+
+
+def compiled(code: Code) -> Any:
+    """The section as a numba cfunc, which lives as long as the process."""
+    with _compiling:
+        return _compile(code)

@@ -1,0 +1,184 @@
+"""Elementary functions as vector code, within a few ulp.
+
+Each has a polynomial for ordinary arguments. The other lanes (zero, subnormal, negative, huge,
+infinite, NaN) get the C library's value, and so NumPy's.
+"""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+from math import factorial, inf, log, pi, sqrt
+from sys import float_info
+
+import numpy as np
+
+from psa.kernel.vector import Vec, has_fma, patch
+
+LN2 = Fraction("0.693147180559945309417232121458176568075500134360255")
+HALF_PI = Fraction("1.570796326794896619231321691639751442098584699687553")
+# Adding this rounds to a whole number and leaves that number in the low bits.
+ROUNDER = 1.5 * 2**52
+
+
+def _pieces(exact: Fraction, count: int) -> list[float]:
+    """Doubles that sum to `exact`; all but the last are short enough to multiply without rounding."""
+    if count == 1:
+        return [float(exact)]
+    scale = 2 ** (32 - int(np.frexp(float(exact))[1]))
+    head = Fraction(round(exact * scale), scale)
+    return [float(head), *_pieces(exact - head, count - 1)]
+
+
+def _economised(series: list[Fraction], low: float, high: float, terms: int) -> list[float]:
+    """Shorten a power series on [low, high] by removing Chebyshev polynomials from its top."""
+    power = np.polynomial.polynomial
+    a, b = Fraction(low), Fraction(high)
+    unit = np.array([-(a + b) / (b - a), 2 / (b - a)], dtype=object)
+    chebyshev = [np.array([Fraction(1)], dtype=object), unit]
+    while len(chebyshev) < len(series):
+        chebyshev.append(power.polysub(2 * power.polymul(unit, chebyshev[-1]), chebyshev[-2]))
+    left = np.array(series, dtype=object)
+    while len(left) > terms:
+        top = chebyshev[len(left) - 1]
+        left = (left - top * (left[-1] / top[-1]))[:-1]
+    return [float(term) for term in left]
+
+
+@cache
+def _coefficients() -> dict[str, list[float]]:
+    def series(term: Callable[[int], Fraction]) -> list[Fraction]:
+        return [term(n) for n in range(16)]
+
+    return {
+        # (exp(r) - 1 - r) / r^2
+        "exp": _economised(series(lambda n: Fraction(1, factorial(n + 2))), -0.3466, 0.3466, 10),
+        # (2 atanh(s) - 2 s) / s^3, in s^2
+        "log": _economised(series(lambda n: Fraction(2, 2 * n + 3)), 0, 0.0295, 7),
+        "log_parts": _economised(series(lambda n: Fraction(2, 2 * n + 3)), 0, 0.0295, 8),
+        # (sin(r) - r) / r^3 and (cos(r) - 1) / r^2, in r^2
+        "sin": _economised(series(lambda n: Fraction(-((-1) ** n), factorial(2 * n + 3))), 0, 0.617, 6),
+        "cos": _economised(series(lambda n: Fraction(-((-1) ** n), factorial(2 * n + 2))), 0, 0.617, 7),
+    }
+
+
+def horner(x: Vec, coefficients: Sequence[float]) -> Vec:
+    total = x.like(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total.muladd(x, coefficient)
+    return total
+
+
+def _product_error(a: Vec, b: Vec, product: Vec) -> Vec:
+    """a * b - product, nearly exactly, where product is close to a * b."""
+    if has_fma():
+        return a.intrinsic("fma", b, -product)
+    a_head, b_head = ((x.bits() & -(2**27)).doubles() for x in (a, b))
+    a_tail, b_tail = a - a_head, b - b_head
+    return (a_head * b_head - product) + a_head * b_tail + a_tail * b_head + a_tail * b_tail
+
+
+def _reduce(x: Vec, period: Fraction, pieces: int) -> tuple[Vec, Vec]:
+    """x = k period + r: the bits that hold k, and r."""
+    shifted = x.muladd(float(1 / period), ROUNDER)
+    k = shifted - ROUNDER
+    for piece in _pieces(period, pieces):
+        x = k.muladd(-piece, x)
+    return shifted.bits(), x
+
+
+def plain_exp(x: Vec, tail: Vec | None = None) -> Vec:
+    """exp(x + tail), for |x| < 708 only."""
+    k, r = _reduce(x, LN2, 2)
+    mantissa = horner(r if tail is None else r + tail, [1.0, 1.0, *_coefficients()["exp"]])
+    return mantissa.bits().add_bits(k << 52).doubles()
+
+
+def exp(x: Vec) -> Vec:
+    return patch(plain_exp(x), ~(abs(x) < 708.0), "exp", x)
+
+
+def expm1(x: Vec) -> Vec:
+    k, r = _reduce(x, LN2, 2)
+    scale = (k << 52).add_bits(x.like(1.0).bits()).doubles()
+    small = (r * r).muladd(horner(r, _coefficients()["exp"]), r)
+    fast = x.equals(0.0).choose(x, scale.muladd(small, scale - 1.0))
+    return patch(fast, ~(abs(x) < 708.0), "expm1", x)
+
+
+def _split(x: Vec) -> tuple[Vec, Vec]:
+    """x = 2^k (1 + f), with 1 + f between sqrt(1/2) and sqrt(2): k and f."""
+    one, root = x.like(1.0).bits(), x.like(sqrt(0.5)).bits()
+    moved = x.bits().add_bits(one.subtract_bits(root))
+    k = ((moved >> 52) | x.like(2.0**52).bits()).doubles() - (2.0**52 + 1023)
+    return k, (moved & (2**52 - 1)).add_bits(root).doubles() - 1.0
+
+
+def _is_ordinary(x: Vec) -> Vec:
+    return (x >= float_info.min) & (x < inf)
+
+
+def plain_log(x: Vec) -> Vec:
+    """log(x), for positive normal x only."""
+    k, f = _split(x)
+    s = f / (f + 2.0)
+    square = s * s
+    # log(1 + f) = 2 atanh(s), and 2 s = f - s f: starting from the exact f keeps the error small.
+    fraction = s.muladd(square.muladd(horner(square, _coefficients()["log"]), -f), f)
+    return k.muladd(log(2), fraction)
+
+
+def natural_log(x: Vec) -> Vec:
+    return patch(plain_log(x), ~_is_ordinary(x), "log", x)
+
+
+def log1p(x: Vec) -> Vec:
+    rounded = x + 1.0
+    fast = plain_log(rounded) + (x - (rounded - 1.0)) / rounded
+    return patch(x.equals(0.0).choose(x, fast), ~_is_ordinary(rounded), "log1p", x)
+
+
+def log_parts(x: Vec) -> tuple[Vec, Vec]:
+    """log(x) as a sum of two doubles, good to about 58 bits. The first is NaN for unusual x."""
+    k, f = _split(x)
+    inverse = 1.0 / (f + 2.0)
+    s = f * inverse
+    twice, square = s + s, s * s
+    s_error = -_product_error(s, f, f - twice) * inverse
+    ln2_head, ln2_tail = _pieces(LN2, 2)
+    whole = k * ln2_head
+    head = whole + twice
+    small = s_error.muladd(square.muladd(2.0, 2.0), k.muladd(ln2_tail, (whole - head) + twice))
+    tail = (s * square).muladd(horner(square, _coefficients()["log_parts"]), small)
+    high = head + tail
+    return _is_ordinary(x).choose(high, float("nan")), (head - high) + tail
+
+
+def power(x: Vec, y: Vec, log_high: Vec, log_low: Vec) -> Vec:
+    product = y * log_high
+    fast = plain_exp(product, y.muladd(log_low, _product_error(y, log_high, product)))
+    # The logarithm's error grows with the product; past 64 it would exceed a few ulp.
+    return patch(fast, ~(abs(product) < 64.0), "pow", x, y)
+
+
+def _sine(x: Vec, quarter_turns: int, name: str) -> Vec:
+    k, r = _reduce(x, HALF_PI, 3)
+    square = r * r
+    sine = (r * square).muladd(horner(square, _coefficients()["sin"]), r)
+    cosine = square.muladd(horner(square, _coefficients()["cos"]), 1.0)
+    quadrant = k.add_bits(quarter_turns)
+    is_odd = ((quadrant & 1) << 62).doubles() > 0.0
+    fast = (is_odd.choose(cosine, sine).bits() ^ ((quadrant & 2) << 62)).doubles()
+    return patch(fast, ~((abs(x) < 1e5 * pi) & (abs(r) > 1e-9)), name, x)
+
+
+def sin(x: Vec) -> Vec:
+    return _sine(x, 0, "sin")
+
+
+def cos(x: Vec) -> Vec:
+    return _sine(x, 1, "cos")
+
+
+def tanh(x: Vec) -> Vec:
+    grown = expm1(abs(x) * -2.0)
+    return (-grown / (grown + 2.0)).intrinsic("copysign", x)

@@ -1,0 +1,113 @@
+"""Inverse CDFs as vector code. Lanes that the fast forms do not cover get SciPy's own value."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils
+from scipy import special
+
+from psa.kernel.maths import horner, plain_exp, plain_log
+from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, keep_rolled, patch, splat
+
+# Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
+REACH = 4.0
+_NORMAL_REACH = 6.0
+_SMALL_POISSON = 24.0
+
+
+@cache
+def _normal_coefficients() -> list[float]:
+    def ratio(centred: Any) -> Any:
+        w = (centred + 1) * _NORMAL_REACH / 2
+        q = np.sqrt(-np.expm1(-w))
+        return np.sqrt(2) * special.erfinv(q) / q
+
+    chebyshev = np.polynomial.chebyshev
+    scaled = chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, 17))
+    return [float(term / (_NORMAL_REACH / 2) ** n) for n, term in enumerate(scaled)]
+
+
+def ndtri(u: Vec) -> Vec:
+    """The normal quantile, as a polynomial in w = -log(4 u (1 - u)); the variable is from Giles (2012)."""
+    mass = u * u.muladd(-4.0, 4.0)
+    centred = -_NORMAL_REACH / 2 - plain_log(mass)
+    fast = horner(centred, _normal_coefficients()) * u.muladd(2.0, -1.0)
+    return patch(fast, ~(mass > float(np.exp(-_NORMAL_REACH))), "psa_normal", u)
+
+
+def _fitted(z: Vec, table: Vec) -> tuple[Vec, Vec]:
+    """A table's polynomial at z, and the lanes outside its reach.
+
+    The table holds the reach (negative where the fit failed), the number of pairs of coefficients, and
+    those pairs from the highest power down. Odd and even powers form two chains that run side by side.
+    """
+    b = z.b
+    square, odd, even = z * z, Cell(z.like(0.0)), Cell(z.like(0.0))
+    pairs = b.fptosi(b.load(b.gep(table.address, [LONG(1)])), LONG)
+    with cgutils.for_range(b, pairs) as loop:
+        for offset, chain in ((2, odd), (3, even)):
+            position = b.add(b.shl(loop.index, LONG(1)), LONG(offset))
+            chain.set(chain.get().muladd(square, splat(b, b.load(b.gep(table.address, [position])))))
+    keep_rolled(loop)
+    return odd.get().muladd(z, even.get()), ~(abs(z) <= table)
+
+
+def beta(z: Vec, table: Vec, alpha: Vec, beta: Vec) -> Vec:
+    logit, outside = _fitted(z, table)
+    return patch(1.0 / (plain_exp(-logit) + 1.0), outside, "psa_beta", z, alpha, beta)
+
+
+def gamma(z: Vec, table: Vec, shape: Vec) -> Vec:
+    log, outside = _fitted(z, table)
+    return patch(plain_exp(log), outside, "psa_gamma", z, shape)
+
+
+def _poisson_by_counting(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
+    b = u.b
+    count, k, term, total = (Cell(x) for x in (u.like(0.0), u.like(0.0), chance_of_none, chance_of_none))
+    # Rounding may keep the running total just under 1, so the far tail is left to SciPy.
+    extreme = ~(u < 1 - 1e-9)
+    target = extreme.choose(0.0, u)
+    again, done = b.append_basic_block(), b.append_basic_block()
+    b.branch(again)
+    b.position_at_end(again)
+    short = total.get() < target
+    count.set(count.get() + short.choose(1.0, 0.0))
+    k.set(k.get() + 1.0)
+    term.set(term.get() * (mean / k.get()))
+    total.set(total.get() + term.get())
+    b.cbranch(short.any(), again, done)
+    b.position_at_end(done)
+    return patch(count.get(), extreme, "psa_poisson", u, mean, mean)
+
+
+def _poisson_by_expansion(u: Vec, mean: Vec) -> Vec:
+    """The normal expansion of Giles (2016), with SciPy deciding when it lands near a whole number."""
+    z = ndtri(u)
+    root, square = mean.intrinsic("sqrt"), z * z
+    x = root.muladd(z, mean) + horner(square, [1 / 3, 1 / 6])
+    x = (z * horner(square, [-1 / 36, -1 / 72])).muladd(1.0 / root, x)
+    x = horner(square, [-8 / 405, 7 / 810, 1 / 270]).muladd(1.0 / mean, x)
+    doubt = horner(square, [1 / 40, 1 / 80, 1 / 160]).muladd(1.0 / mean, root * 1e-10 + mean * 1e-15)
+    count = x.intrinsic("floor")
+    sure = (abs(x - count - 0.5) < 0.5 - doubt) & (abs(z) < 3.0)
+    return patch(count, ~sure, "psa_poisson", u, mean, count)
+
+
+def poisson(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
+    b, result = u.b, Cell(u)
+    with b.if_else(b.fcmp_ordered("<", mean.first(), DOUBLE(_SMALL_POISSON))) as (small, large):
+        with small:
+            result.set(_poisson_by_counting(u, mean, chance_of_none))
+        with large:
+            result.set(_poisson_by_expansion(u, mean))
+    return result.get()
+
+
+def lookup(position: Vec, table: Vec) -> Vec:
+    b, values = position.b, position.value
+    for lane in map(INT, range(LANES)):
+        index = b.fptosi(b.extract_element(position.value, lane), LONG)
+        values = b.insert_element(values, b.load(b.gep(table.address, [index])), lane)
+    return Vec(b, values)

@@ -1,0 +1,151 @@
+"""Python operators that write LLVM vector instructions, for use inside a numba intrinsic.
+
+Explicit vectors make a loop vector code whatever its length, on any CPU: LLVM splits them into the
+registers the target has. No fast-math flag is set, so NaN and infinity behave as in NumPy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+
+# Several registers' worth, so that independent chains of a polynomial hide each other's latency.
+LANES = 16
+DOUBLE, LONG, INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+DOUBLES, LONGS = ir.VectorType(DOUBLE, LANES), ir.VectorType(LONG, LANES)
+
+
+@cache
+def has_fma() -> bool:
+    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+fma" in features.split(",") or triple.startswith(("aarch64", "arm64"))
+
+
+def _binary(instruction: str, reflected: bool = False) -> Callable[["Vec", Any], "Vec"]:
+    def method(self: "Vec", other: Any) -> "Vec":
+        operands = (self.value, self.like(other).value)
+        return Vec(self.b, getattr(self.b, instruction)(*operands[:: -1 if reflected else 1]))
+
+    return method
+
+
+def _comparison(symbol: str) -> Callable[["Vec", Any], "Vec"]:
+    def method(self: "Vec", other: Any) -> "Vec":
+        compare = self.b.fcmp_unordered if symbol == "!=" else self.b.fcmp_ordered
+        return Vec(self.b, compare(symbol, self.value, self.like(other).value))
+
+    return method
+
+
+@dataclass(eq=False)
+class Vec:
+    """LANES doubles, their bits, or a mask. A const also knows its address, which a table needs."""
+
+    b: Any
+    value: Any
+    address: Any = None
+
+    __add__, __radd__ = _binary("fadd"), _binary("fadd", True)
+    __sub__, __rsub__ = _binary("fsub"), _binary("fsub", True)
+    __mul__, __rmul__ = _binary("fmul"), _binary("fmul", True)
+    __truediv__, __rtruediv__ = _binary("fdiv"), _binary("fdiv", True)
+    __and__, __or__, __xor__ = _binary("and_"), _binary("or_"), _binary("xor")
+    __lshift__, __rshift__ = _binary("shl"), _binary("lshr")
+    add_bits, subtract_bits = _binary("add"), _binary("sub")
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    equals, differs = _comparison("=="), _comparison("!=")
+
+    def like(self, other: Any) -> "Vec":
+        return other if isinstance(other, Vec) else Vec(self.b, ir.Constant(self.value.type, [other] * LANES))
+
+    def __neg__(self) -> "Vec":
+        return Vec(self.b, self.b.fneg(self.value))
+
+    def __invert__(self) -> "Vec":
+        return self ^ 1
+
+    def __abs__(self) -> "Vec":
+        return self.intrinsic("fabs")
+
+    def intrinsic(self, name: str, *others: Any) -> "Vec":
+        args = [self.value, *(self.like(other).value for other in others)]
+        kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(args))
+        function = cgutils.get_or_insert_function(self.b.module, kind, f"llvm.{name}.v{LANES}f64")
+        return Vec(self.b, self.b.call(function, args))
+
+    def muladd(self, factor: Any, term: Any) -> "Vec":
+        return self.intrinsic("fmuladd", factor, term)
+
+    def bits(self) -> "Vec":
+        return Vec(self.b, self.b.bitcast(self.value, LONGS))
+
+    def doubles(self) -> "Vec":
+        return Vec(self.b, self.b.bitcast(self.value, DOUBLES))
+
+    def choose(self, yes: Any, no: Any) -> "Vec":
+        """Lane by lane, `yes` where this mask is set and `no` elsewhere."""
+        template = Vec(self.b, ir.Constant(DOUBLES, None))
+        return Vec(self.b, self.b.select(self.value, template.like(yes).value, template.like(no).value))
+
+    def any(self) -> Any:
+        packed = self.b.bitcast(self.value, ir.IntType(LANES))
+        return self.b.icmp_unsigned("!=", packed, packed.type(0))
+
+    def first(self) -> Any:
+        return self.b.extract_element(self.value, INT(0))
+
+
+def splat(b: Any, scalar: Any, address: Any = None) -> Vec:
+    one = b.insert_element(ir.Constant(DOUBLES, ir.Undefined), scalar, INT(0))
+    return Vec(b, b.shuffle_vector(one, one, ir.Constant(ir.VectorType(INT, LANES), None)), address)
+
+
+class Cell:
+    """A Vec that a loop or a branch can change."""
+
+    def __init__(self, start: Vec) -> None:
+        self.b = start.b
+        self.address = cgutils.alloca_once(self.b, DOUBLES)
+        self.set(start)
+
+    def set(self, vec: Vec) -> None:
+        self.b.store(vec.value, self.address)
+
+    def get(self) -> Vec:
+        return Vec(self.b, self.b.load(self.address))
+
+    def lane(self, index: Any) -> Any:
+        return self.b.gep(self.b.bitcast(self.address, DOUBLE.as_pointer()), [index])
+
+
+def patch(fast: Vec, wrong: Vec, symbol: str, *args: Vec) -> Vec:
+    """`fast`, but with a scalar C function's value in the lanes where the mask `wrong` is set."""
+    b = fast.b
+    result = Cell(fast)
+    function = cgutils.get_or_insert_function(b.module, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)), symbol)
+    with b.if_then(wrong.any(), likely=False):
+        mended, flags, *inputs = (Cell(vec) for vec in (fast, wrong.choose(1.0, 0.0), *args))
+        with cgutils.for_range(b, LONG(LANES)) as loop:
+            flag = b.load(flags.lane(loop.index))
+            with b.if_then(b.fcmp_ordered("!=", flag, DOUBLE(0))):
+                value = b.call(function, [b.load(cell.lane(loop.index)) for cell in inputs])
+                b.store(value, mended.lane(loop.index))
+        keep_rolled(loop)
+        result.set(mended.get())
+    return result.get()
+
+
+def keep_rolled(loop: Any) -> None:
+    """Tell LLVM not to unroll a finished `for_range` loop, which would only slow the compiler."""
+    header = loop.index.parent
+    module = header.module
+    latch = loop.index.incomings[-1][1].terminator
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
+    # A loop's metadata must start with a reference to itself.
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, hint)
+    latch.metadata["llvm.loop"] = node

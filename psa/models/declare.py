@@ -1,0 +1,31 @@
+"""What a model's function can declare about its inputs."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+from psa.errors import refuse, suggest
+
+# A number, one number for each stratum, or a traced stand-in for either.
+Value: TypeAlias = Any
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def ranges(**limits: tuple[float, float]) -> Callable[[F], F]:
+    """Declare the possible values of a model's inputs, as ``@psa.ranges(survival=(0, 1))``.
+
+    A base case outside a range is refused; a distribution with real mass outside it earns a warning.
+    """
+
+    def declare(function: F) -> F:
+        known = inspect.signature(function).parameters
+        if not any(argument.kind is argument.VAR_KEYWORD for argument in known.values()):
+            refuse(f'ranges: the model has no input "{n}". {suggest(n, known)}' for n in limits if n not in known)
+        function.__dict__["input_ranges"] = limits
+        return function
+
+    return declare
+
+
+FRACTION = (0.0, 1.0)
+NOT_NEGATIVE = (0.0, float("inf"))

@@ -1,0 +1,98 @@
+"""Figures of a decision between strategies."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from psa.errors import InputError
+from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, begin, finish
+from psa.plot.sensitivity import TOP, bars
+from psa.report.numbers import number
+from psa.results.results import Results
+
+POINTS = 1600
+
+
+def _unit(results: Results, output: str) -> str:
+    return str(results.dataset["unit"].sel(output=output).item()) if output in results.outputs else ""
+
+
+def _with_unit(results: Results, text: str, output: str) -> str:
+    return f"{text} ({unit})" if (unit := _unit(results, output)) else text
+
+
+def _wtp_label(results: Results) -> str:
+    return _with_unit(results, "Willingness to pay for a unit of effect", "cost")
+
+
+def plane(results: Results, *, ax: Axes | None = None) -> Axes:
+    """The cost-effectiveness plane: each strategy's cost and effect, less those of the first."""
+    ax, dataset = begin(results, "decision", ax), results.dataset
+    names = dataset["strategy"].values
+    cost, effect = (dataset[name].values - dataset[name].values[0] for name in ("cost_draws", "effect_draws"))
+    means = [dataset[name].values - dataset[name].values[0] for name in ("strategy_effect", "strategy_cost")]
+    shown = slice(None, None, max(1, cost.shape[1] * (len(names) - 1) // POINTS))
+    legend = []
+    for s, name in enumerate(names):
+        style: dict[str, Any] = {
+            "color": COLOURS[(s - 1) % 8] if s else "white",
+            "marker": MARKERS[s % 8],
+            "linestyle": "",
+        }
+        if s:
+            ax.plot(effect[s, shown], cost[s, shown], **style, markersize=2.5, alpha=0.35, markeredgewidth=0)
+        legend.append(
+            (ax.plot(means[0][s], means[1][s], **style, markersize=7, markeredgecolor=INK, zorder=4)[0], name)
+        )
+    frontier = [s for s in np.argsort(means[1]) if dataset["strategy_status"].values[s] == "frontier"]
+    if len(frontier) > 1:
+        legend.append(
+            (ax.plot(means[0][frontier], means[1][frontier], color=INK, linewidth=1, zorder=3)[0], "frontier")
+        )
+    ax.axhline(0, color="#bbbbbb", linewidth=0.7, zorder=0)
+    ax.axvline(0, color="#bbbbbb", linewidth=0.7, zorder=0)
+    span, wtp = np.array(ax.get_xlim()), float(dataset["wtp"][0])
+    ax.set(xlim=span, ylim=ax.get_ylim())
+    legend.append((ax.plot(span, wtp * span, color=INK, linestyle=":", linewidth=1)[0], f"paying {number(wtp)}"))
+    return finish(
+        ax,
+        _with_unit(results, f"Extra effect over {names[0]}", "effect"),
+        _with_unit(results, "Extra cost", "cost"),
+        legend,
+    )
+
+
+def acceptability(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Acceptability curves, and their frontier: the curve of the strategy with the highest net benefit."""
+    ax, dataset = begin(results, "decision", ax), results.dataset
+    wtp, chances = dataset["curve_wtp"].values, dataset["curve_p_best"].values
+    best, legend = dataset["curve_net_benefit"].values.argmax(axis=1), []
+    for s, name in enumerate(dataset["strategy"].values):
+        (line,) = ax.plot(wtp, chances[:, s], color=COLOURS[(s - 1) % 8] if s else INK, linestyle=DASHES[s % 4])
+        legend.append((line, name))
+        (frontier,) = ax.plot(wtp, np.where(best == s, chances[:, s], np.nan), color="#d9d9d9", linewidth=7, zorder=1)
+    ax.set_ylim(-0.03, 1.03)
+    return finish(ax, _wtp_label(results), "Probability of being best", [*legend, (frontier, "frontier")])
+
+
+def evpi(results: Results, *, ax: Axes | None = None) -> Axes:
+    """The expected value of perfect information against the willingness to pay."""
+    ax, dataset = begin(results, "decision", ax), results.dataset
+    ax.plot(dataset["curve_wtp"].values, dataset["curve_evpi"].values, color=BLUE)
+    ax.plot(dataset["wtp"].values, dataset["evpi"].values, "o", color=INK, markersize=4)
+    return finish(ax, _wtp_label(results), _with_unit(results, "EVPI", "cost"))
+
+
+def evppi(results: Results, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+    """The expected value of learning each parameter or group, at one willingness to pay (by default the first)."""
+    ax, table, known = (
+        begin(results, "evppi", ax),
+        results.table("evppi"),
+        results.dataset["wtp"].values.tolist(),
+    )
+    wtp = known[0] if wtp is None else wtp
+    if wtp not in known:
+        raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {known}.")
+    title = _with_unit(results, "EVPPI", "cost") + f" at a willingness to pay of {number(wtp)}"
+    return bars(ax, table[table["wtp"] == wtp], "parameter", "evppi", title, top)

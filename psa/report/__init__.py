@@ -1,0 +1,1 @@
+"""Terminal, figures and HTML. These only read results."""

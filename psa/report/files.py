@@ -1,0 +1,56 @@
+"""Writes a run's files: results.nc, the tables, the figures and the page."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from psa.engine.workers import thread_count
+from psa.report.contents import contents
+from psa.report.page import page
+from psa.report.render import render
+from psa.results.folder import RESULTS, Folder, claim
+from psa.results.netcdf import write_dataset
+from psa.results.results import Results, open_results, warn
+from psa.results.tables import csv_bytes
+
+
+def write_all(
+    results: Results,
+    folder: Folder,
+    threads: int | None = None,
+    progress: Callable[[str, int, int], None] = lambda task, done, total: None,
+    results_in_place: bool = False,
+) -> list[str]:
+    """Returns notes on anything that was set aside."""
+    staged, sections = folder.stage(), contents(results)
+    if not results_in_place:
+        progress(f"writing {RESULTS}", 0, 1)
+        write_dataset(results.dataset, staged / RESULTS)
+    for name in results.tables:
+        (staged / f"{name}.csv").write_bytes(csv_bytes(results.table(name)))
+    figures = {item.name: item.draw for section in sections for item in section.items if item.draw}
+    names, svgs = list(figures), dict.fromkeys(figures, b"")
+    for done, (number, images) in enumerate(render(list(figures.values()), thread_count(threads)), 1):
+        for suffix, image in images.items():
+            (staged / "figures" / f"{names[number]}.{suffix}").write_bytes(image)
+        svgs[names[number]] = images["svg"]
+        progress("figures", done, len(names))
+    (staged / "report.html").write_bytes(page(results, sections, svgs))
+    return folder.publish([RESULTS] if results_in_place else [])
+
+
+def report_folder(path: Path) -> Path:
+    """Beside a results.nc; a file of another name gets a folder of its own, as it may sit beside another run."""
+    return path if path.is_dir() else path.parent if path.name == RESULTS else path.with_name(f"{path.stem}-report")
+
+
+def rebuild_report(path: str | Path, *, out: str | Path | None = None) -> Results:
+    """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
+    path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    results = open_results(path)
+    with claim(report_folder(path) if out is None else Path(out)) as folder:
+        in_place = path.resolve() == (folder.path / RESULTS).resolve()
+        if in_place:
+            # Another run may have replaced the file before the folder was locked.
+            results = open_results(path)
+        warn(write_all(results, folder, results_in_place=in_place))
+    return results

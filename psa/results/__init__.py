@@ -1,0 +1,1 @@
+"""Labelled results: their layout, their tables, and the folder that holds them."""

@@ -1,0 +1,84 @@
+"""The public Results."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from psa.errors import InputError, PsaWarning, suggest
+from psa.results.folder import claim
+from psa.results.netcdf import open_dataset
+from psa.results.tables import TABLES
+
+
+class Results:
+    """The outcome of a run. ``dataset`` is what ``results.nc`` holds."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+
+    @property
+    def outputs(self) -> list[str]:
+        """The first is the headline."""
+        return [str(name) for name in self.dataset["output"].values]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(json.loads(self.dataset.attrs["warnings"]))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(json.loads(self.dataset.attrs["settings"]))
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that ``table`` accepts for these results."""
+        return [name for name, (variable, _) in TABLES.items() if variable in self.dataset]
+
+    def table(self, name: str = "summary") -> pd.DataFrame:
+        """A table, with the columns of the CSV file of that name."""
+        if name not in self.tables:
+            advice = "Run the analysis that makes it." if name in TABLES else suggest(name, self.tables)
+            raise InputError(f'These results have no table "{name}". {advice}')
+        return TABLES[name][1](self.dataset)
+
+    def draws(self, output: str | None = None, level: str = "total") -> xr.DataArray:
+        """The draws of an output (by default the headline) in a level such as ``"site=Bladder"``."""
+        if "draws" not in self.dataset:
+            raise InputError("These results have no draws, as the intervals analysis was left out.")
+        chosen = {"output": output or self.outputs[0], "level": level}
+        for dim, label in chosen.items():
+            if label not in self.dataset.indexes[dim]:
+                raise InputError(f'There is no {dim} "{label}". {suggest(label, self.dataset.indexes[dim])}')
+        return self.dataset["draws"].sel(chosen)
+
+    def save(self, folder: str | Path) -> None:
+        """Write ``results.nc``, the tables, the figures and ``report.html``."""
+        from psa.report.files import write_all
+
+        with claim(Path(folder)) as claimed:
+            warn(write_all(self, claimed))
+
+    def __repr__(self) -> str:
+        from psa.report.terminal import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        from psa.report.page import notebook_view
+
+        return notebook_view(self)
+
+
+def warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, PsaWarning, stacklevel=3)
+
+
+def open_results(path: str | Path) -> Results:
+    """Open a ``results.nc``, or the folder that holds one. Large draws stay on disk until they are read."""
+    path = Path(path)
+    return Results(open_dataset(path / "results.nc" if path.is_dir() else path))

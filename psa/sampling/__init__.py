@@ -1,0 +1,1 @@
+"""Distributions, their random streams, and the dependence between them."""

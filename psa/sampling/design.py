@@ -1,0 +1,80 @@
+"""Which uniform numbers each variable gets."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from psa.arrays import Array
+from psa.kernel.graph import Node, Traced
+from psa.kernel.streams import LATIN, RANDOM, SOBOL, SOBOL_BITS, Uniform, mix
+from psa.sampling.variables import Variable
+from psa.settings import REPLICATES
+
+# Sobol' points are little better than random ones in their later dimensions.
+SOBOL_DIMENSIONS = 128
+Directions = Mapping[tuple[str, int], Array]
+
+
+def text_hashes(texts: Iterable[str]) -> Array:
+    digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
+    return np.frombuffer(digests, "<u8").astype(np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One matrix of draws. Designs with different names are independent.
+
+    Units that have `directions` follow a scrambled Sobol' sequence; the others follow `mode`. A `nudge`
+    moves every number very slightly, to tell round-off from real variation.
+    """
+
+    seed: int
+    name: str = "draws"
+    mode: int = RANDOM
+    replicates: int = 1
+    size: int = 1
+    hold: int = 1
+    directions: Directions = field(default_factory=dict)
+    nudge: float = 0.0
+
+    def uniform(self, stream: str, keys: Any) -> Traced:
+        by_row, keys = np.ndim(keys) > 0, np.atleast_1d(keys)
+        words = mix(keys ^ text_hashes([f"{self.seed}\0{self.name}\0{stream}"]))[:, None]
+        mode = self.mode
+        if all((stream, key) in self.directions for key in keys.tolist()):
+            mode = SOBOL
+            words = np.hstack([words, [self.directions[stream, key] for key in keys.tolist()]])
+        u = Traced(Node("uniform", value=Uniform(words, by_row, mode, self.replicates, self.size, self.hold)))
+        return u * (1 - self.nudge) if self.nudge else u
+
+
+def sobol_directions(matrices: int, *cases: Iterable[Variable]) -> list[Directions]:
+    """Dimensions of one Sobol' sequence for each matrix: case by case, fewest units first."""
+    units: dict[tuple[str, int], None] = {}
+    for variables in cases:
+        for variable in sorted(variables, key=lambda variable: (len(variable.keys), variable.stream)):
+            if len(units) + len(variable.keys) <= SOBOL_DIMENSIONS:
+                units |= dict.fromkeys((variable.stream, key) for key in sorted(variable.keys.tolist()))
+    # SciPy has no public view of its direction numbers; a test holds these to its public points.
+    numbers = qmc.Sobol(max(1, matrices * len(units)), scramble=False, bits=SOBOL_BITS)._sv
+    numbers = numbers.astype(np.uint64) << np.uint64(64 - SOBOL_BITS)
+    return [dict(zip(units, numbers[matrix::matrices], strict=False)) for matrix in range(matrices)]
+
+
+def main_design(seed: int, sampler: str, draws: int, *cases: Iterable[Variable]) -> Design:
+    if sampler == "random":
+        return Design(seed)
+    directions = sobol_directions(1, *cases)[0] if sampler == "sobol" else {}
+    return Design(seed, mode=LATIN, replicates=REPLICATES, size=-(-draws // REPLICATES), directions=directions)
+
+
+def paired_designs(seed: int, purpose: str, variables: Iterable[Variable], replicates: int = 1) -> list[Design]:
+    """The matrices A and B of a pick-and-freeze design."""
+    return [
+        Design(seed, f"{purpose} {name}", replicates=replicates, directions=directions)
+        for name, directions in zip("AB", sobol_directions(2, variables), strict=True)
+    ]

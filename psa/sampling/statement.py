@@ -1,0 +1,51 @@
+"""A distribution as the user stated it: one number of each kind for each of its values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from psa.arrays import Array, Floats
+from psa.errors import Faults
+
+
+@dataclass
+class Statement:
+    """`locate(unit, key)` names the place in the user's files that a number came from.
+
+    Faults are gathered, not raised. A unit with a fault or a missing number is `faulty`, and is not
+    reported again.
+    """
+
+    family: str
+    numbers: dict[str, Floats]
+    locate: Callable[[int, str], str]
+    level: float = 0.95
+    faults: Faults = field(default_factory=Faults)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.faulty: Array = np.any([np.isnan(numbers) for numbers in self.numbers.values()], axis=0)
+
+    def __getitem__(self, key: str) -> Floats:
+        return self.numbers[key]
+
+    @property
+    def z(self) -> float:
+        return float(special.ndtri(0.5 + self.level / 2))
+
+    def _say(self, unit: int, key: str, message: str, extra: dict[str, Floats]) -> str:
+        values = {name: f"{numbers[unit]:.6g}" for name, numbers in (self.numbers | extra).items()}
+        return f"{self.locate(unit, key)}: {message.format(**values)}"
+
+    def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
+        for unit in np.flatnonzero(~holds & ~self.faulty):
+            self.faults.add(self._say(int(unit), key, message, extra))
+        self.faulty |= ~holds
+
+    def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
+        units = np.flatnonzero(applies & ~self.faulty)
+        if len(units):
+            others = f" The same holds for {len(units) - 1:,} more." if len(units) > 1 else ""
+            self.notes.append(self._say(int(units[0]), key, message, extra) + others)

@@ -1,0 +1,1 @@
+"""Files or Python objects -> a validated, immutable Scenario."""

@@ -1,0 +1,266 @@
+"""Assembles and checks a scenario from its specification and its files."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from psa.errors import Faults, InputError, refuse, suggest
+from psa.sampling.variables import Variable
+from psa.scenario import formulas as language
+from psa.scenario.case import Case, CaseBuilder
+from psa.scenario.files import Files
+from psa.scenario.function import find_function
+from psa.scenario.levels import Levels
+from psa.scenario.model import Model
+from psa.scenario.parameters import Entry, Resolver
+from psa.scenario.schema import Correlation, Included, Spec, read_toml, validate
+from psa.scenario.strata import Strata
+from psa.tables.options import UNDER_STRATA
+from psa.tables.table import Table
+
+MAIN = "main"
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that a scenario is made from."""
+
+    name: str
+    file: str
+    data: dict[str, Any]
+    files: Files
+    overrides: dict[str, Any]
+    function: Callable[..., Any] | None = None
+
+    def with_overrides(self, overrides: dict[str, Any]) -> "Source":
+        return replace(self, overrides=self.overrides | overrides, files=Files(self.files.root, dict(self.files.kept)))
+
+
+@dataclass(frozen=True)
+class Built:
+    source: Source
+    spec: Spec
+    strata: Strata
+    model: Model
+    outputs: list[str]
+    summed: list[str]
+    levels: Levels
+    sweep_levels: Levels
+    main: Case
+    alternatives: dict[str, Case]
+    sweeps: dict[tuple[str, float], Case]
+    notes: list[str]
+
+    @property
+    def variables(self) -> list[list[Variable]]:
+        """Those of the main case, then those of each alternative."""
+        return [list(case.variables.values()) for case in (self.main, *self.alternatives.values())]
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    entries: dict[str, Entry]
+    correlations: list[tuple[str, Correlation]]
+
+    def updated(
+        self,
+        parameters: Mapping[str, Any],
+        correlations: Sequence[Correlation],
+        file: str,
+        included: bool = False,
+    ) -> "_Parameters":
+        entries = {name: Entry(name, raw, file, included) for name, raw in parameters.items()}
+        return _Parameters(self.entries | entries, [*self.correlations, *((file, c) for c in correlations)])
+
+    def including(self, references: Sequence[str], files: Files, own: Mapping[str, Any]) -> "_Parameters":
+        result = self
+        seen: dict[str, str] = {}
+        for reference in references:
+            name, data = files.include(reference)
+            included = validate(Included, read_toml(data, name), name)
+            for parameter in included.parameters:
+                if seen.setdefault(parameter, name) != name and parameter not in own:
+                    raise InputError(
+                        f'"{parameter}" is defined by both {seen[parameter]} and {name}. Include only one.'
+                    )
+            result = result.updated(included.parameters, included.correlation, name, included=True)
+        return result
+
+    def replaced(self, changes: Mapping[str, Any], where: str, builder: CaseBuilder) -> "_Parameters":
+        """With new values for inputs that exist. They keep their label, unit and group."""
+        model, strata = builder.model, builder.resolver.strata
+        used = [name for formula in model.formulas.values() for name in formula.names if name in strata]
+        known = [*self.entries, *model.arguments, *used]
+        refuse(f'{where}: there is no parameter "{n}". {suggest(n, known)}' for n in changes if n not in known)
+        merged = {}
+        for name, raw in changes.items():
+            old = self.entries[name].table if name in self.entries else {}
+            merged[name] = {key: old[key] for key in ("label", "unit", "group") if key in old} | Entry(
+                name, raw, where
+            ).table
+        return self.updated(merged, [], where)
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
+
+
+def _model(spec: Spec, source: Source) -> Model:
+    faults, parsed = Faults(), []
+    for section, texts in (("formula", spec.formulas), ("total", spec.totals)):
+        found = {}
+        for name, text in texts.items():
+            with faults.gather():
+                found[name] = language.parse(text, f'{source.file}, {section} "{name}"')
+        parsed.append(language.in_working_order(found, f"{source.file}, [{section}s]"))
+    faults.raise_any()
+    function = source.function or (find_function(spec.model, source.files) if spec.model else None)
+    if function is None and not spec.formulas:
+        raise InputError(f'{source.file} computes nothing. Add [formulas], or model = "...".')
+    return Model(function, *parsed)
+
+
+def _strata(spec: Spec, files: Files, model: Model, parameters: _Parameters) -> Strata:
+    if spec.strata is None:
+        return Strata(None)
+    wanted = [
+        *spec.strata.keys,
+        *model.arguments,
+        *_strings([entry.raw for entry in parameters.entries.values()]),
+    ]
+    wanted += [name for formula in model.formulas.values() for name in formula.names]
+    name = files.name(spec.strata.table)
+    table = Table(files.read(name), name, spec.strata, wanted, UNDER_STRATA)
+    faults = Faults()
+    for key in spec.strata.keys:
+        with faults.gather():
+            table.cells(key)
+    faults.raise_any()
+    strata = Strata(table, spec.strata.keys, spec.strata.total_rows)
+    if complete := getattr(model.function, "complete_table", None):
+        with np.errstate(all="ignore"):
+            complete(strata)
+    return strata
+
+
+def _outputs(
+    spec: Spec, file: str, model: Model, case: Case, from_function: Sequence[str], notes: list[str]
+) -> list[str]:
+    faults, summed = Faults(), [*from_function, *spec.formulas]
+    names = [*summed, *spec.totals]
+    for name in {name for name in names if names.count(name) > 1}:
+        faults.add(f'{file}: "{name}" is computed twice, by the model, [formulas] or [totals]. Rename one.')
+    for name, formula in model.totals.items():
+        for used in [
+            *(used for used in formula.names if used not in names),
+            *(test.column for test in formula.tests),
+        ]:
+            if np.ndim(case.values.get(used, [])):
+                faults.add(
+                    f'{file}, total "{name}": "{used}" has a value for each stratum, and totals are computed after '
+                    f'summing. To use its sum, add `_{used} = "{used}"` to [formulas] and write _{used} here.'
+                )
+    for name, formula in model.formulas.items():
+        used_later = any(name in other.names for other in model.formulas.values() if other is not formula)
+        if used_later and name in case.parameters and formula.steps != (name,):
+            notes.append(f'{file}: "{name}" is both an input and a formula. Other formulas use the formula.')
+    outputs = [name for name in names if not name.startswith("_")]
+    for key in ("outputs", "labels", "units"):
+        for name in (name for name in getattr(spec.report, key) if name not in outputs):
+            faults.add(f'{file}, [report] {key}: there is no output "{name}". {suggest(name, outputs)}')
+    if not outputs:
+        faults.add(f"{file} has no outputs: a name that starts with _ is only a step. Remove the _ from one.")
+    faults.raise_any()
+    return list(dict.fromkeys(spec.report.outputs)) or outputs
+
+
+def _ranges(spec: Spec, file: str, model: Model, known: Sequence[str]) -> dict[str, Sequence[float]]:
+    refuse(f'{file}, [ranges]: there is no input "{n}". {suggest(n, known)}' for n in spec.ranges if n not in known)
+    ranges = {**getattr(model.function, "input_ranges", {}), **spec.ranges}
+    refuse(f'{file}, [ranges]: "{n}" should be [low, high].' for n, (low, high) in ranges.items() if not low <= high)
+    return ranges
+
+
+def _levels(strata: Strata, spec: Spec, key: str, file: str, faults: Faults) -> Levels:
+    try:
+        return Levels.of(strata, list(dict.fromkeys(getattr(spec.report, key))))
+    except InputError as error:
+        faults.add(f"{file}, [report] {key}: {error}")
+        return Levels.of(strata, [])
+
+
+def _other_cases(
+    spec: Spec, source: Source, builder: CaseBuilder, main: _Parameters, from_function: list[str]
+) -> tuple[dict[str, Case], dict[tuple[str, float], Case]]:
+    alternatives, sweeps, faults = {}, {}, builder.resolver.faults
+    for name, changes in spec.alternatives.items():
+        where = f'{source.file}, alternative "{name}"'
+        with faults.gather():
+            if name == MAIN:
+                raise InputError(f'{where}: "main" is the name of the main case. Choose another.')
+            changes = dict(changes)
+            includes = validate(Spec, {"include": changes.pop("include", [])}, where).include
+            changed = main.including(includes, source.files, changes).replaced(changes, where, builder)
+            alternatives[name] = builder.build(
+                f'alternative "{name}"', changed.entries, changed.correlations, from_function
+            )
+    for name, values in spec.sweep.items():
+        for value in sorted(set(values)):
+            with faults.gather():
+                changed = main.replaced({name: value}, f"{source.file}, [sweep]", builder)
+                sweeps[name, value] = builder.build(
+                    f"the sweep at {name} = {value:g}", changed.entries, changed.correlations, from_function
+                )
+    return alternatives, sweeps
+
+
+def build(source: Source) -> Built:
+    file, files = source.file, source.files
+    spec = validate(Spec, source.data, file)
+    model = _model(spec, source)
+    stated = _Parameters({}, []).including(spec.include, files, spec.parameters)
+    stated = stated.updated(spec.parameters, spec.correlation, file)
+    strata = _strata(spec, files, model, stated)
+    faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (Faults(), [])
+    inputs = [
+        *(name for entry in stated.entries.values() for name in entry.names),
+        *model.arguments,
+        *strata.columns,
+    ]
+    inputs += [name for name in spec.ranges if name in strata]
+    builder = CaseBuilder(model, Resolver(strata, files, faults, notes), _ranges(spec, file, model, inputs), file)
+    stated = stated.replaced(source.overrides, "--set", builder)
+    levels, sweep_levels = (_levels(strata, spec, key, file, faults) for key in ("by", "sweep_by"))
+
+    from_function: list[str] = []
+    if model.function:
+        first = builder.build("the main case", stated.entries, stated.correlations, None)
+        faults.raise_any()
+        from_function = list(model.function_outputs(first.values, len(strata)))
+    main = builder.build("the main case", stated.entries, stated.correlations, from_function)
+    builder.check_use(main, stated.entries)
+    faults.raise_any()
+    outputs = _outputs(spec, file, model, main, from_function, notes)
+    alternatives, sweeps = _other_cases(spec, source, builder, stated, from_function)
+    faults.raise_any()
+    notes = list(dict.fromkeys(notes))
+    return Built(
+        source,
+        spec,
+        strata,
+        model,
+        outputs,
+        [*from_function, *spec.formulas],
+        levels,
+        sweep_levels,
+        main,
+        alternatives,
+        sweeps,
+        notes,
+    )

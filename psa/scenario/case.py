@@ -1,0 +1,163 @@
+"""One set of parameters (the main case, an alternative or a point of a sweep), resolved and checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psa.errors import InputError, nearest, suggest
+from psa.sampling.variables import Block, Variable
+from psa.scenario import factors
+from psa.scenario.arguments import Labels
+from psa.scenario.model import Model
+from psa.scenario.parameters import Entry, Parameter, Resolver
+from psa.scenario.schema import Correlation
+
+# More than this chance of a draw outside a declared range earns a warning.
+REAL_MASS = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`values` is the base case of all that the model reads; `parameters` includes the columns it reads."""
+
+    name: str
+    values: dict[Any, Any]
+    parameters: dict[str, Parameter]
+    variables: dict[str, Variable]
+    blocks: list[Block]
+    factors: list[factors.Factor]
+
+    @property
+    def uncertain(self) -> dict[str, Parameter]:
+        return {name: p for name, p in self.parameters.items() if p.variable and name in self.values}
+
+
+@dataclass
+class CaseBuilder:
+    model: Model
+    resolver: Resolver
+    ranges: Mapping[str, Sequence[float]]
+    file: str
+
+    def _needs(self, defined: Mapping[str, Entry], outputs: Sequence[str] | None) -> dict[str, str]:
+        """Each input that something reads, and what reads it. Without `outputs`, formulas' unknown names wait."""
+        model, strata = self.model, self.resolver.strata
+        needs = {n: "the model" for n, required in model.arguments.items() if required or n in defined or n in strata}
+        if model.takes_everything:
+            needs |= dict.fromkeys([*defined, *strata.columns], "the model")
+        for section, formulas in (("formula", model.formulas), ("total", model.totals)):
+            for name, formula in formulas.items():
+                computed = {*model.formulas, *(outputs or []), *(model.totals if section == "total" else [])}
+                for used in formula.names:
+                    unknown_yet = outputs is None and used not in defined and used not in strata
+                    if (used not in computed or used == name) and not unknown_yet:
+                        needs.setdefault(used, f'{section} "{name}"')
+        return needs
+
+    def build(
+        self,
+        title: str,
+        entries: Mapping[str, Entry],
+        correlations: Sequence[tuple[str, Correlation]],
+        outputs: Sequence[str] | None,
+    ) -> Case:
+        """`outputs` are the function's own, which are known only once it has been called."""
+        resolver, strata, faults = self.resolver, self.resolver.strata, self.resolver.faults
+        defined = {name: entry for entry in entries.values() for name in entry.names}
+        # An entry such as --set share_early=0.5 wins over the Dirichlet that also defines it.
+        defined |= {name: entry for name, entry in entries.items() if entry.names == [name]}
+        parameters: dict[str, Parameter] = {}
+        visiting: list[str] = []
+
+        def lookup(name: str) -> Parameter:
+            if name in visiting:
+                raise InputError(f"same_as goes round in a circle: {' -> '.join([*visiting, name])}.")
+            if name not in parameters:
+                if name not in defined and name not in strata:
+                    known = [*defined, *strata.columns, *self.model.formulas, *(outputs or [])]
+                    raise InputError(f'"{name}" is neither a parameter nor a column. {suggest(name, known)}')
+                visiting.append(name)
+                try:
+                    entry = defined.get(name) or Entry(name, name, self.file)
+                    parameters[name] = resolver.resolve(entry, lookup, list(entries.values()))[name]
+                finally:
+                    visiting.pop()
+            return parameters[name]
+
+        values: dict[Any, Any] = {}
+        needs = self._needs(defined, outputs)
+        for name in (name for name, entry in defined.items() if name in needs or not entry.included):
+            with faults.gather():
+                lookup(name)
+        for name, reader in needs.items():
+            with faults.gather():
+                if name not in defined and name not in strata:
+                    self._missing(name, reader, [*defined, *strata.columns, *self.model.formulas, *(outputs or [])])
+                elif name not in defined and reader == "the model" and self._is_label(name):
+                    values[name] = strata.labels(name).view(Labels)
+                else:
+                    values[name] = lookup(name).base
+        for name, formula in self.model.formulas.items():
+            for test in formula.tests:
+                try:
+                    values[test] = strata.rows_with(*test) * 1.0
+                except InputError as error:
+                    faults.add(f'{self.file}, formula "{name}": {error}')
+        self._check_ranges(parameters)
+        variables = {p.variable.name: p.variable for p in parameters.values() if p.variable}
+        blocks = factors.blocks(correlations, parameters, defined, faults)
+        return Case(title, values, parameters, variables, blocks, factors.factors(parameters, variables, blocks))
+
+    def _is_label(self, name: str) -> bool:
+        strata = self.resolver.strata
+        if self.model.built_in or name in self.ranges or name in strata.derived:
+            return False
+        return name in strata.keys or strata.table.is_text(name)
+
+    def _missing(self, name: str, reader: str, known: list[str]) -> None:
+        advice = suggest(name, [other for other in known if other != name])
+        if self.resolver.strata.columns:
+            advice += f' If a column holds it, give `columns = {{ {name} = "its name" }}` under [strata].'
+        raise InputError(f'{self.file}: {reader} uses "{name}", which is neither a parameter nor a column. {advice}')
+
+    def _check_ranges(self, parameters: Mapping[str, Parameter]) -> None:
+        for name, (low, high) in self.ranges.items():
+            if (parameter := parameters.get(name)) is None:
+                continue
+            allowed = f"at least {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
+            base = np.atleast_1d(parameter.base)
+            wrong = np.flatnonzero((base < low) | (base > high))
+            for row in wrong:
+                advice = "Check the number."
+                if low <= base[row] / 100 <= high <= 2:
+                    advice = (
+                        f"If it is a percentage, write {base[row] / 100:.6g} or, in a table, {base[row]:g}%; or list "
+                        "the column (and its standard errors or limits) in `percent = [...]` under [strata]."
+                    )
+                self.resolver.faults.add(
+                    f"{parameter.locate(int(row))}: {name} must be {allowed}, got {base[row]:g}. {advice}"
+                )
+            if parameter.variable and not len(wrong):
+                mass = np.atleast_1d(parameter.variable.distribution.outside(low, high)[parameter.units])
+                if (affected := np.sum(mass > REAL_MASS)) > 0:
+                    others = f" (and over {REAL_MASS:.1%} in {affected - 1:,} more rows)" if affected > 1 else ""
+                    self.resolver.notes.append(
+                        f"{parameter.locate(int(mass.argmax()))}: {name} should be {allowed}, but {mass.max():.1%} of "
+                        f"its distribution is outside that range{others}. Truncate it with min and max, or choose "
+                        "another family."
+                    )
+
+    def check_use(self, case: Case, entries: Mapping[str, Entry]) -> None:
+        """A parameter that nothing reads is often a misspelling, and must not pass in silence."""
+        copied = {entry.table.get("same_as") for entry in entries.values()}
+        defaulted = [name for name in self.model.arguments if name not in case.values]
+        for name, entry in entries.items():
+            if entry.included or name in copied or any(part in case.values for part in entry.names):
+                if name in self.resolver.strata and name not in repr(entry.raw) and entry.file == self.file:
+                    self.resolver.notes.append(f"{entry.where} is used in place of the table's column of that name.")
+            elif close := nearest(name, defaulted, cutoff=0.8):
+                self.resolver.faults.add(f'{entry.where}: the model has no such input. Did you mean "{close}"?')
+            else:
+                self.resolver.notes.append(f"{entry.where} is not used by the model or by any formula.")

@@ -1,0 +1,122 @@
+"""The public Scenario, and the two ways to get one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from psa import limits
+from psa.errors import InputError, nearest
+from psa.scenario import bundled, objects, record
+from psa.scenario.build import Source, build
+from psa.scenario.files import Files
+from psa.scenario.schema import read_toml
+from psa.tables.table import as_csv
+from psa.tables.text import read_bytes
+
+
+class Scenario:
+    """A validated, immutable scenario. The arguments are the keys of a scenario file.
+
+    ``model`` may also be a function; ``strata`` a pandas table, a dict of columns or a path; and a
+    parameter a SciPy distribution or an array with one value for each stratum.
+    """
+
+    def __init__(
+        self,
+        *,
+        model: str | Callable[..., Mapping[str, Any]] | None = None,
+        strata: pd.DataFrame | Mapping[str, Any] | str | Path | None = None,
+        keys: Sequence[str] = (),
+        parameters: Mapping[str, Any] | None = None,
+        include: Sequence[str | Path] = (),
+        correlation: Sequence[Mapping[str, Any]] = (),
+        formulas: Mapping[str, str] | None = None,
+        totals: Mapping[str, str] | None = None,
+        by: Sequence[str] = (),
+        report: Mapping[str, Any] | None = None,
+        alternatives: Mapping[str, Mapping[str, Any]] | None = None,
+        sweep: Mapping[str, Sequence[float]] | None = None,
+        ranges: Mapping[str, Sequence[float]] | None = None,
+        read: Mapping[str, Any] | None = None,
+        title: str = "",
+    ) -> None:
+        files = Files(Path.cwd())
+        data = {
+            "title": title,
+            "model": None if callable(model) else model,
+            "include": include,
+            "parameters": _parameters(parameters),
+            "correlation": correlation,
+            "formulas": formulas,
+            "totals": totals,
+            "report": {"by": by, **(report or {})},
+            "alternatives": {name: _parameters(changes) for name, changes in (alternatives or {}).items()},
+            "sweep": sweep,
+            "ranges": ranges,
+        }
+        if isinstance(strata, str | Path):
+            data["strata"] = {"table": strata, "keys": keys, **(read or {})}
+        elif strata is not None:
+            files.kept["table"], exact = as_csv(strata)
+            data["strata"] = {"table": "table", "keys": keys, **exact, **(read or {})}
+        stated = objects.plain({key: value for key, value in data.items() if value is not None})
+        self._built = build(Source("scenario", "Scenario", stated, files, {}, model if callable(model) else None))
+
+    @property
+    def title(self) -> str:
+        return self._built.spec.title or self._built.source.name
+
+    @property
+    def outputs(self) -> list[str]:
+        """The reported outputs. The first is the headline."""
+        return list(self._built.outputs)
+
+    @property
+    def factors(self) -> list[str]:
+        return [factor.name for factor in self._built.main.factors]
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._built.notes)
+
+    def __repr__(self) -> str:
+        return f"<psa.Scenario {self.title!r}: {len(self._built.strata):,} strata, outputs {', '.join(self.outputs)}>"
+
+
+def _parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {name: objects.parameter(value) for name, value in (given or {}).items()}
+
+
+def _source(scenario: str | Path) -> Source:
+    path, known = Path(scenario), bundled.scenarios()
+    if path.is_dir() and ((path / bundled.SCENARIO_FILE).exists() or str(scenario) not in known):
+        path = path / bundled.SCENARIO_FILE
+    elif str(scenario) in known and not path.is_file():
+        path = known[str(scenario)]
+    elif not path.exists() and not path.suffix:
+        close = nearest(str(scenario), known)
+        advice = f'Did you mean "{close}"?' if close else "`psa list` shows the bundled ones."
+        raise InputError(f'"{scenario}" is not a file, a folder or a bundled scenario. {advice}')
+    if path.suffix == ".nc":
+        return record.stored_source(path)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"{path.name} is a table, not a scenario. `psa new deprivation mine` makes one to adapt.")
+    data = read_bytes(path, path.name, limits.SCENARIO_BYTES)
+    folder = path.absolute().parent
+    name = folder.resolve().name if path.name == bundled.SCENARIO_FILE else path.stem
+    return Source(name, path.name, read_toml(data, path.name), Files(folder, {path.name: data}), {})
+
+
+def load(scenario: str | Path | Scenario, *, set: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file, a folder with ``scenario.toml``, a bundled name, or a ``results.nc``.
+
+    ``set`` replaces parameters, as ``--set`` does.
+    """
+    if isinstance(scenario, Scenario) and not set:
+        return scenario
+    source = scenario._built.source if isinstance(scenario, Scenario) else _source(scenario)
+    loaded = Scenario.__new__(Scenario)
+    loaded._built = build(source.with_overrides(_parameters(set)))
+    return loaded

@@ -1,0 +1,111 @@
+"""The keys of a scenario file, and messages for the ones that are wrong."""
+
+import re
+import tomllib
+import typing
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+
+from psa import limits
+from psa.errors import InputError, refuse, suggest
+from psa.tables.options import ReadOptions, Strict
+from psa.tables.text import decode
+
+Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Basis = Literal["published", "derived", "assumed"]
+M = TypeVar("M", bound=BaseModel)
+
+
+class StrataSpec(ReadOptions):
+    table: str
+    keys: Names = []
+    total_rows: Literal["drop", "keep"] | None = None
+
+
+class Correlation(Strict):
+    between: Annotated[list[str], Field(min_length=2)]
+    rho: Annotated[float, Field(ge=-1, le=1)]
+
+
+class ReportSpec(Strict):
+    by: Names = []
+    outputs: Names = []
+    sweep_by: Names = []
+    labels: dict[str, str] = {}
+    units: dict[str, str] = {}
+
+
+class About(Strict):
+    """What any parameter may say of itself."""
+
+    group: str | None = None
+    label: str = ""
+    unit: str = ""
+    source: str = ""
+    basis: Basis | None = None
+
+
+class Included(Strict):
+    title: str = ""
+    description: str = ""
+    parameters: dict[str, Any] = {}
+    correlation: list[Correlation] = []
+
+
+class Spec(Included):
+    model: str | None = None
+    include: Names = []
+    strata: StrataSpec | None = None
+    formulas: dict[str, str] = {}
+    totals: dict[str, str] = {}
+    ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
+    report: ReportSpec = ReportSpec()
+    alternatives: dict[str, dict[str, Any]] = {}
+    sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}
+
+
+def _keys_at(schema: Any, path: tuple[Any, ...]) -> list[str]:
+    for step in path:
+        if isinstance(step, str):
+            kind = schema.model_fields[step].annotation
+            schema = next(k for k in (kind, *typing.get_args(kind)) if hasattr(k, "model_fields"))
+    return list(schema.model_fields)
+
+
+def _explain(schema: type[BaseModel], error: Any) -> str:
+    *path, last = error["loc"] or ("",)
+    place = ".".join(str(step + 1 if isinstance(step, int) else step) for step in path)
+    inside = f" in {place}" if place else ""
+    if error["type"] == "extra_forbidden":
+        return f'unknown key "{last}"{inside}. {suggest(last, _keys_at(schema, tuple(path)))}'
+    if error["type"] == "missing":
+        return f'"{last}" is missing{inside}. Add it.'
+    wanted = re.sub(r"dictionary( or instance of \w+)?", "table", error["msg"]).replace("Input should", "should")
+    hint = " Write [[correlation]], with double brackets." if last == "correlation" else ""
+    what = f"item {last + 1}" if isinstance(last, int) else f'"{last}"'
+    return f"{what}{inside}: {wanted}, got {error['input']!r:.60}.{hint}"
+
+
+def validate(schema: type[M], data: Any, where: str) -> M:
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        refuse(f"{where}: {_explain(schema, fault)}" for fault in error.errors())
+        raise
+
+
+def read_toml(data: bytes, name: str) -> dict[str, Any]:
+    text = decode(data, name).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be a scenario.") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
+        advice = 'Text needs "straight quotes", numbers take a decimal point, and a { table } stays on one line.'
+        if "\\" in line:
+            advice = "Write paths with / in place of \\, or in 'single quotes'."
+        raise InputError(f"{name} is not valid TOML: {error}.\n    {line}\n{advice}") from error

@@ -1,0 +1,81 @@
+"""How a run is made: everything besides the scenario that decides its numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from psa import limits
+from psa.errors import InputError, suggest
+
+DRAWS, SOBOL_DRAWS, SEED = 16_384, 4_096, 2020
+# The stratified samplers run this many independent designs, whose spread gives their Monte Carlo error.
+REPLICATES = 16
+SAMPLERS = ("random", "sobol", "lhs")
+ANALYSES = ("intervals", "tornado", "sobol")
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} should be a whole number from {low} to the limit of {high:,}; got {value!r}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f'{name} cannot be "{value}". {suggest(str(value), choices)}')
+
+
+def thresholds(wtp: Any) -> tuple[float, ...]:
+    values = [wtp] if isinstance(wtp, Real) else list(wtp)
+    if not all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values):
+        raise InputError(f"wtp should be finite numbers of 0 or more; got {wtp!r}.")
+    return tuple(dict.fromkeys(map(float, values)))
+
+
+def share(precision: float | str | None) -> float | None:
+    if precision is None:
+        return None
+    text = str(precision).strip()
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    # A bare 0.5 is more likely a forgotten % than a wish for 50%.
+    if not 0 < value < (1 if text.endswith("%") else 0.1):
+        raise InputError(f'precision should be a percentage such as "0.5%", or a fraction below 0.1; got "{text}".')
+    return value
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = DRAWS
+    sobol_draws: int = SOBOL_DRAWS
+    seed: int = SEED
+    sampler: str = "random"
+    only: str | None = None
+    precision: float | None = None
+    second_order: bool = False
+    shapley: bool = False
+    wtp: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        bounds = {"draws": (2, limits.DRAWS), "sobol_draws": (2, limits.SOBOL_DRAWS), "seed": (0, 2**64 - 1)}
+        for name, (low, high) in bounds.items():
+            object.__setattr__(self, name, whole(name.replace("_", " "), getattr(self, name), low, high))
+        one_of("sampler", self.sampler, SAMPLERS)
+        if self.only is not None:
+            one_of("only", self.only, ANALYSES)
+        if self.sampler != "random" and self.draws < 32:
+            raise InputError(f"The {self.sampler} sampler needs at least 32 draws, to share among its replicates.")
+        for name, asked, needed in (
+            ("precision", self.precision, "intervals"),
+            ("wtp", self.wtp, "intervals"),
+            ("second order", self.second_order, "sobol"),
+        ):
+            if asked and not self.does(needed):
+                raise InputError(f"{name} needs the {needed} analysis, which only={self.only} leaves out. Drop one.")
+
+    def does(self, analysis: str) -> bool:
+        return self.only in (None, analysis)

@@ -136,7 +136,11 @@ def deprivation(table: pd.DataFrame):
 
 def breast(table: pd.DataFrame):
     """(model, sample)."""
-    cases, late, early = table.cases.to_numpy(), np.log(table.size_mm.to_numpy()), np.log(table.early_size_mm.to_numpy())
+    cases, late, early = (
+        table.cases.to_numpy(),
+        np.log(table.size_mm.to_numpy()),
+        np.log(table.early_size_mm.to_numpy()),
+    )
 
     def model(xp, a, b, c, d):
         scale, power = -a * 10.0**b, c * np.log(10) + d

@@ -67,9 +67,14 @@ def deprivation_table() -> pd.DataFrame:
 
 
 def deprivation(table: pd.DataFrame) -> psa.Scenario:
-    parameters = {"rs": {"dist": "normal", "mean": "rs", "se": "se"}, "rs_ref": {"same_as": "rs", "where": {"group": 0}}}
+    parameters = {
+        "rs": {"dist": "normal", "mean": "rs", "se": "se"},
+        "rs_ref": {"same_as": "rs", "where": {"group": 0}},
+    }
     report = {"outputs": ["avoidable_deaths", "excess_deaths"]}
-    return psa.Scenario(model="avoidable-deaths", strata=table, keys=["site", "group"], parameters=parameters, report=report)
+    return psa.Scenario(
+        model="avoidable-deaths", strata=table, keys=["site", "group"], parameters=parameters, report=report
+    )
 
 
 def breast_table() -> pd.DataFrame:

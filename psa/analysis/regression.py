@@ -68,7 +68,7 @@ def conditional_mean(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     draws, mean = y.shape[1], y.mean(axis=1, keepdims=True)
     scale = np.where(np.ptp(y, axis=1) > 0, np.ptp(y, axis=1), 1)[:, None]
     y = (y - mean) / scale
-    total = (y**2).sum(axis=1) + 1e-300
+    total = (y**2).sum(axis=1) + 1e-200
     best, fitted, used = np.full(len(y), np.inf), np.zeros_like(y), np.zeros(len(y))
     smallest_p = np.ones(len(y))
     for design in _designs(x):

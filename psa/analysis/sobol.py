@@ -23,7 +23,7 @@ WIDE = 0.15
 
 @dataclass(frozen=True)
 class Saltelli:
-    """Owns the order that SALib expects and never checks: A, each AB, each BA for second order, then B."""
+    """Owns the order of the design's variants: A, each AB, each BA for second order, then B."""
 
     groups: list[frozenset[str]]
     second_order: bool
@@ -45,26 +45,24 @@ class Saltelli:
             return np.array([[1.0, 0.0, 1.0, 0.0]]), pairs
         y = y / np.max(abs(y))
         y = (y - y.mean()) / y.std()
-        problem = {"num_vars": count, "names": [f"x{i}" for i in range(count)]}
-        found = salib.analyze(problem, y.T.ravel(), self.second_order, num_resamples=2, seed=np.random.default_rng(1))
         a, ab, ba, b = y[0], y[1 : count + 1], y[count + 1 : -1], y[-1]
-        spread = ((a - y[[0, -1]].mean()) ** 2 + (b - y[[0, -1]].mean()) ** 2) / 2
+        spread = ((y[[0, -1]] - y[[0, -1]].mean()) ** 2).mean(axis=0)
 
-        def half_width(terms: Floats, index: Floats) -> Floats:
-            influence = (terms - np.multiply.outer(index, spread)) / spread.mean()
-            return Z * influence.std(axis=-1, ddof=1) / np.sqrt(len(a))
+        def with_half_width(index: float, terms: Floats) -> tuple[float, float]:
+            return index, float(Z * np.std(terms - index * spread, ddof=1) / spread.mean() / np.sqrt(len(a)))
 
         first = b * (ab - a)
+        table = [
+            [
+                *with_half_width(salib.first_order(a, ab[j], b), first[j]),
+                *with_half_width(salib.total_order(a, ab[j], b), (a - ab[j]) ** 2 / 2),
+            ]
+            for j in range(count)
+        ]
         for j, k in combinations(range(count), 2) if self.second_order else ():
-            index = found["S2"][j, k]
-            pairs[j, k] = index, half_width(ba[j] * ab[k] - a * b - first[j] - first[k], index)
-        columns = (
-            found["S1"],
-            half_width(first, found["S1"]),
-            found["ST"],
-            half_width((a - ab) ** 2 / 2, found["ST"]),
-        )
-        return np.column_stack(columns), pairs
+            index = salib.second_order(a, ab[j], ab[k], ba[j], b)
+            pairs[j, k] = with_half_width(index, ba[j] * ab[k] - a * b - first[j] - first[k])
+        return np.array(table), pairs
 
 
 def assumed_variables(case: Case) -> frozenset[str]:
@@ -92,7 +90,9 @@ def sobol(sim: Simulator) -> xr.Dataset:
             for level in range(draws.widths[output]):
                 y = draws.across_variants(output, level)
                 if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, level):
-                    undefined.append(output if level == 0 else f"{output} in {built.levels.names[level]}")
+                    # Outputs and levels that are plainly constant need no warning, unless it is the headline.
+                    if np.ptp(y) != 0 or o == level == 0:
+                        undefined.append(output if level == 0 else f"{output} in {built.levels.names[level]}")
                     continue
                 table[o, level], second = layout.indices(y)
                 if level == 0:

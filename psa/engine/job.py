@@ -65,8 +65,8 @@ class Job:
     def chunk(self) -> int:
         """The most draws to run in one go: a fraction of a second's work, and a few megabytes."""
         work = self.rows * self.variants * (1 if isinstance(self.program, Program) else 256)
-        by_memory = 2**21 // max(self.series, self.program.values_per_draw)
-        return max(16, min(max(256, 2**25 // work), by_memory, 2**16))
+        by_memory = 2**19 // max(self.series, self.program.values_per_draw)
+        return max(16, min(max(256, min(2**25 // work, by_memory)), 8 * by_memory, 2**16))
 
     def run(self, start: int, stop: int) -> Floats:
         draws = stop - start

@@ -160,7 +160,10 @@ def fit_delay(
         "label": "Hazard ratio for a day's delay",
         "basis": "derived",
     }
-    source = f"{len(studies)} studies in {table.name}, pooled {POOLING[pooling]}; standard error of the log ratio {pooled_se:.4g}."
+    source = (
+        f"{len(studies)} studies in {table.name}, pooled {POOLING[pooling]}; "
+        f"standard error of the log ratio {pooled_se:.4g}."
+    )
     warn(table.notes)
     return Fit(
         f"Per-day hazard ratio fitted to {table.name}",

@@ -77,7 +77,10 @@ def _at_risk(table: Table, survival: Floats, before: Ints, died: Floats, size: F
         table,
         (before >= 0) & (abs(patients - patients[before]) > 0),
         "patients",
-        "this differs from the earlier time's. Give the patients at diagnosis, or use --independent for separate cohorts.",
+        (
+            "this differs from the earlier time's. Give the patients at diagnosis, "
+            "or use --independent for separate cohorts."
+        ),
     )
     return patients * earlier
 

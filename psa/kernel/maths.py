@@ -62,6 +62,15 @@ def _coefficients() -> dict[str, list[float]]:
 
 
 def horner(x: Vec, coefficients: Sequence[float]) -> Vec:
+    if len(coefficients) > 6:
+        # Odd and even powers as two chains halve the latency. The first term is added last, to round once.
+        square = x * x
+        odd, even = (_chain(square, coefficients[start::2]) for start in (1, 2))
+        return even.muladd(x, odd).muladd(x, coefficients[0])
+    return _chain(x, coefficients)
+
+
+def _chain(x: Vec, coefficients: Sequence[float]) -> Vec:
     total = x.like(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         total = total.muladd(x, coefficient)

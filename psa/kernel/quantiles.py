@@ -12,6 +12,7 @@ from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, keep_rolled, 
 
 # Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
 REACH = 4.0
+PIECES, PIECE_TERMS = 16, 12
 _NORMAL_REACH = 6.0
 _SMALL_POISSON = 24.0
 
@@ -36,30 +37,52 @@ def ndtri(u: Vec) -> Vec:
     return patch(fast, ~(mass > float(np.exp(-_NORMAL_REACH))), "psa_normal", u)
 
 
-def _fitted(z: Vec, table: Vec) -> tuple[Vec, Vec]:
-    """A table's polynomial at z, and the lanes outside its reach.
-
-    The table holds the reach (negative where the fit failed), the number of pairs of coefficients, and
-    those pairs from the highest power down. Odd and even powers form two chains that run side by side.
-    """
+def _one_polynomial(z: Vec, table: Vec) -> Vec:
+    """The table holds a number of pairs of coefficients, then those pairs from the highest power down."""
     b = z.b
     square, odd, even = z * z, Cell(z.like(0.0)), Cell(z.like(0.0))
-    pairs = b.fptosi(b.load(b.gep(table.address, [LONG(1)])), LONG)
-    with cgutils.for_range(b, pairs) as loop:
-        for offset, chain in ((2, odd), (3, even)):
+    with cgutils.for_range(b, b.fptosi(table.first(), LONG)) as loop:
+        for offset, chain in ((1, odd), (2, even)):
             position = b.add(b.shl(loop.index, LONG(1)), LONG(offset))
             chain.set(chain.get().muladd(square, splat(b, b.load(b.gep(table.address, [position])))))
     keep_rolled(loop)
-    return odd.get().muladd(z, even.get()), ~(abs(z) <= table)
+    return odd.get().muladd(z, even.get())
 
 
-def beta(z: Vec, table: Vec, alpha: Vec, beta: Vec) -> Vec:
-    logit, outside = _fitted(z, table)
+def _in_pieces(z: Vec, start: Vec, pieces: Vec) -> Vec:
+    width = 2 * REACH / PIECES
+    piece = (abs(z) < REACH).choose(z * (1 / width) + PIECES / 2, 0.0).intrinsic("floor")
+    piece = (piece < PIECES - 1.0).choose(piece, PIECES - 1.0)
+    offset = z - piece.muladd(width, width / 2 - REACH)
+    total, position = Cell(z.like(0.0)), Cell(piece.muladd(float(PIECE_TERMS), start))
+    with cgutils.for_range(z.b, LONG(PIECE_TERMS)) as loop:
+        total.set(total.get().muladd(offset, lookup(position.get(), pieces)))
+        position.set(position.get() + 1.0)
+    keep_rolled(loop)
+    y = total.get()
+    # Beyond this a value is within 1e-304 of its bound.
+    return (abs(y) > 700.0).choose(y.like(700.0).intrinsic("copysign", y), y)
+
+
+def _fitted(z: Vec, table: Vec, pieces: Vec) -> tuple[Vec, Vec]:
+    """The fitted value at z, and the lanes that have none. A table that starts with -1 - k points to pieces[k]."""
+    b, value = z.b, Cell(z)
+    with b.if_else(b.fcmp_ordered(">", table.first(), DOUBLE(0))) as (whole, split):
+        with whole:
+            value.set(_one_polynomial(z, table))
+        with split:
+            value.set(_in_pieces(z, -1.0 - table, pieces))
+    y = value.get()
+    return y, ~(abs(z) < REACH) | y.differs(y)
+
+
+def beta(z: Vec, table: Vec, pieces: Vec, alpha: Vec, beta: Vec) -> Vec:
+    logit, outside = _fitted(z, table, pieces)
     return patch(1.0 / (plain_exp(-logit) + 1.0), outside, "psa_beta", z, alpha, beta)
 
 
-def gamma(z: Vec, table: Vec, shape: Vec) -> Vec:
-    log, outside = _fitted(z, table)
+def gamma(z: Vec, table: Vec, pieces: Vec, shape: Vec) -> Vec:
+    log, outside = _fitted(z, table, pieces)
     return patch(plain_exp(log), outside, "psa_gamma", z, shape)
 
 

@@ -55,7 +55,7 @@ def begin(results: Results, table: str, ax: Axes | None) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=FONT)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(_Ticks())
     return ax
 
@@ -119,18 +119,19 @@ def finish(ax: Axes, x: str, y: str = "", legend: Sequence[tuple[Any, str]] = ()
     ax.set_xlabel(x, fontsize=FONT, parse_math=False)
     ax.set_ylabel(y, fontsize=FONT, parse_math=False)
     if in_rows and left > 1.8:
-        ax.locator_params(axis="x", nbins=4)
+        ax.locator_params(axis="x", nbins=5)
     top = 0.12
     if legend:
         names = [wrapped(name, 40, 1) for _, name in legend]
-        columns = int(np.clip((WIDTH - left) // (_inches(names) + 0.55), 1, len(names)))
+        columns = int(np.clip((WIDTH - left + 0.1) // (_inches(names) + 0.38), 1, len(names)))
         # Placeholders, since a legend hides a label that starts with _ and reads one with $ as mathematics.
         style = {
             "frameon": False,
             "fontsize": FONT,
             "borderaxespad": 0,
             "columnspacing": 1,
-            "handlelength": 1.6,
+            "handlelength": 1.4,
+            "handletextpad": 0.4,
         }
         box = ax.legend(
             [handle for handle, _ in legend],

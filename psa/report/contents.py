@@ -43,7 +43,10 @@ _TORNADO = (
 
 def _uncertainty(results: Results, output: str) -> Iterator[Item]:
     if wording.varies(results, output):
-        text = "Each draw is one plausible set of inputs. Taller parts are likelier results; the shaded band holds 95% of them."
+        text = (
+            "Each draw is one plausible set of inputs. Taller parts are likelier "
+            "results; the shaded band holds 95% of them."
+        )
         yield Item("Distribution", text, "distribution", partial(plot.distribution, results, output))
     breakdowns = results.dataset["by"].values[1:].tolist()
     for by in dict.fromkeys(breakdowns):
@@ -64,7 +67,8 @@ def _sensitivity(results: Results, output: str) -> Iterator[Item]:
         )
     if "sobol" in tables and np.isfinite(own["S1"]).any():
         text = (
-            "The share of the uncertainty that each factor causes alone (first order), and together with others (total). "
+            "The share of the uncertainty that each factor causes alone (first "
+            "order), and together with others (total). "
             "A factor with a total near zero could be fixed without changing the result."
         )
         yield Item("Sobol indices", text, "sobol", partial(plot.sobol, results, output), views.sobol(results, output))
@@ -87,7 +91,10 @@ def _sensitivity(results: Results, output: str) -> Iterator[Item]:
             views.shapley(results, output),
         )
     if "importance" in tables and np.isfinite(own["importance"]).any():
-        text = "The share of the uncertainty that each parameter explains alone. Correlated parameters can add up to more than 1."
+        text = (
+            "The share of the uncertainty that each parameter explains alone. "
+            "Correlated parameters can add up to more than 1."
+        )
         yield Item(
             "What drives it",
             text,
@@ -148,7 +155,8 @@ def _decision(results: Results) -> Iterator[Item]:
     dataset = results.dataset
     text = (
         "In order of cost. A dominated strategy costs more and does less than another; an extendedly dominated one is "
-        "beaten by a mix of two. The ICER is the extra cost of a unit of effect over the previous strategy on the frontier."
+        "beaten by a mix of two. The ICER is the extra cost of a unit of effect "
+        "over the previous strategy on the frontier."
     )
     yield Item("Incremental results", text, table=views.incremental(results))
     text = (
@@ -159,13 +167,22 @@ def _decision(results: Results) -> Iterator[Item]:
         "Each small mark is a draw and each large one a mean. Marks below the dotted line are worth their extra cost."
     )
     yield Item("Cost-effectiveness plane", text, "plane", partial(plot.plane, results))
-    text = "How often each strategy comes out best. The thick grey line follows the one to choose, which is not always the top one."
+    text = (
+        "How often each strategy comes out best. The thick grey line follows the "
+        "one to choose, which is not always the top one."
+    )
     yield Item("Acceptability", text, "acceptability", partial(plot.acceptability, results))
-    text = "The most that removing all uncertainty could be worth, for the population modelled. It peaks where the choice is closest."
+    text = (
+        "The most that removing all uncertainty could be worth, for the population "
+        "modelled. It peaks where the choice is closest."
+    )
     yield Item("Value of perfect information", text, "evpi", partial(plot.evpi, results))
     if dataset.sizes["learned"]:
         wtp = float(dataset["evpi"].idxmax())
-        text = f"The most that a study of each parameter or group could be worth, at {number(wtp)}. Zero means it would not change the choice."
+        text = (
+            "The most that a study of each parameter or group could be worth, at "
+            f"{number(wtp)}. Zero means it would not change the choice."
+        )
         yield Item(
             "Value of learning each parameter",
             text,

@@ -6,9 +6,9 @@ from pathlib import Path
 from psa.engine.workers import thread_count
 from psa.report.contents import contents
 from psa.report.page import page
-from psa.report.render import render
+from psa.report.render import rendering
 from psa.results.folder import RESULTS, Folder, claim
-from psa.results.netcdf import write_dataset
+from psa.results.netcdf import is_lazy, write_dataset
 from psa.results.results import Results, open_results, warn
 from psa.results.tables import csv_bytes
 
@@ -22,18 +22,20 @@ def write_all(
 ) -> list[str]:
     """Returns notes on anything that was set aside."""
     staged, sections = folder.stage(), contents(results)
-    if not results_in_place:
-        progress(f"writing {RESULTS}", 0, 1)
-        write_dataset(results.dataset, staged / RESULTS)
-    for name in results.tables:
-        (staged / f"{name}.csv").write_bytes(csv_bytes(results.table(name)))
     figures = {item.name: item.draw for section in sections for item in section.items if item.draw}
     names, svgs = list(figures), dict.fromkeys(figures, b"")
-    for done, (number, images) in enumerate(render(list(figures.values()), thread_count(threads)), 1):
-        for suffix, image in images.items():
-            (staged / "figures" / f"{names[number]}.{suffix}").write_bytes(image)
-        svgs[names[number]] = images["svg"]
-        progress("figures", done, len(names))
+    # Processes cannot share an open HDF5 file.
+    with rendering(list(figures.values()), 1 if is_lazy(results.dataset) else thread_count(threads)) as rendered:
+        if not results_in_place:
+            progress(f"writing {RESULTS}", 0, 1)
+            write_dataset(results.dataset, staged / RESULTS)
+        for name in results.tables:
+            (staged / f"{name}.csv").write_bytes(csv_bytes(results.table(name)))
+        for done, (number, images) in enumerate(rendered, 1):
+            for suffix, image in images.items():
+                (staged / "figures" / f"{names[number]}.{suffix}").write_bytes(image)
+            svgs[names[number]] = images["svg"]
+            progress("figures", done, len(names))
     (staged / "report.html").write_bytes(page(results, sections, svgs))
     return folder.publish([RESULTS] if results_in_place else [])
 

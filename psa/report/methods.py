@@ -9,7 +9,9 @@ from psa.settings import REPLICATES
 _SAMPLERS = {
     "random": "simple random sampling",
     "lhs": f"Latin hypercube sampling, in {REPLICATES} independent replicates",
-    "sobol": f"scrambled Sobol' sequences (Latin hypercubes for many-valued inputs), in {REPLICATES} independent replicates",
+    "sobol": (
+        f"scrambled Sobol' sequences (Latin hypercubes for many-valued inputs), in {REPLICATES} independent replicates"
+    ),
 }
 
 
@@ -25,8 +27,10 @@ def methods(results: Results) -> str:
     else:
         strata = dataset.sizes["stratum"]
         said.append(
-            f"We made a probabilistic sensitivity analysis{f' across {strata:,} strata' if strata > 1 else ''}, with the input "
-            f"distributions in the table of inputs and the counter-based generator SplitMix64 (seed {settings['seed']})."
+            f"We made a probabilistic sensitivity analysis{f' across {strata:,} strata' if strata > 1 else ''}, "
+            "with the input "
+            "distributions in the table of inputs and the counter-based "
+            f"generator SplitMix64 (seed {settings['seed']})."
         )
         for block in json.loads(dataset.attrs["correlations"]):
             said.append(f"The inputs {', '.join(block['names'])} were correlated through a Gaussian copula.")
@@ -38,8 +42,10 @@ def methods(results: Results) -> str:
         head = dataset.isel(output=0, level=0)
         errors = [number(head[name].item(), 2) for name in ("mc_se", "lower_se", "upper_se")]
         said.append(
-            "Estimates are means of the draws, and 95% uncertainty intervals are their 2.5th and 97.5th percentiles. For "
-            f"{head['output_label'].item()}, the Monte Carlo standard error was {errors[0]} for the mean, and {errors[1]} and "
+            "Estimates are means of the draws, and 95% uncertainty intervals "
+            "are their 2.5th and 97.5th percentiles. For "
+            f"{head['output_label'].item()}, the Monte Carlo standard error was "
+            f"{errors[0]} for the mean, and {errors[1]} and "
             f"{errors[2]} for the limits."
         )
     if {"alternatives", "sweep"} & set(tables):
@@ -52,7 +58,8 @@ def methods(results: Results) -> str:
     if "sobol" in tables and dataset.sizes["factor"]:
         second = " and second-order (Saltelli 2002)" if "sobol_pairs" in tables else ""
         said.append(
-            f"First-order (Saltelli et al. 2010), total (Jansen 1999){second} Sobol indices were estimated with SALib from "
+            f"First-order (Saltelli et al. 2010), total (Jansen 1999){second} "
+            "Sobol indices were estimated with SALib from "
             f"{settings['sobol_draws']:,} base draws, with 95% confidence limits by the delta method."
         )
     if "research" in tables:
@@ -63,7 +70,10 @@ def methods(results: Results) -> str:
         )
     if "shapley" in tables:
         said.append(
-            f"Shapley effects used exact conditional sampling over {dataset['shapley_effect'].attrs['method']} of the inputs."
+
+                "Shapley effects used exact conditional sampling over "
+                f"{dataset['shapley_effect'].attrs['method']} of the inputs."
+
         )
     if "importance" in tables:
         said.append("First-order indices were estimated by spline regression, with SALib's RBD-FAST on the residuals.")

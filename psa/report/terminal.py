@@ -42,7 +42,10 @@ def summary(results: Results) -> str:
         ("importance", "First-order indices", views.importance),
         ("alternatives", "Alternatives", views.alternatives),
     ):
-        if table in tables and (table == "alternatives" or wording.varies(results, headline)):
+        if table == "tornado" and results.dataset.sizes.get("inb_factor"):
+            closest = str(abs(results.dataset["inb_base"]).idxmin().item())
+            parts.append(text_table(view(results, closest).first(TOP), f"{title}: {closest}"))
+        elif table in tables and (table == "alternatives" or wording.varies(results, headline)):
             parts.append(text_table(view(results, headline).first(TOP), f"{title}: {headline}"))
     if "decision" in tables:
         parts.append(text_table(views.incremental(results), "Strategies"))

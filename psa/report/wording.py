@@ -11,7 +11,7 @@ from psa.results.results import Results
 
 
 def total(results: Results, output: str) -> xr.Dataset:
-    return results.dataset.sel(output=output).isel(level=0)
+    return results._total(output)
 
 
 def quantity(results: Results, output: str) -> str:
@@ -53,7 +53,8 @@ def answer(results: Results, output: str) -> str:
         and any(word.endswith(("deaths", "years", "vors", "ients", "cases")) for word in label.split()[:2])
     ):
         return f"{value} {label}{rest}."
-    return f"{label[:1].upper()}{label[1:]}: {value}{f' {unit}' if unit else ''}{rest}."
+    amount = f"{unit}{value}" if unit in ("£", "$", "€") and value[0] != "-" else f"{value} {unit}".strip()
+    return f"{label[:1].upper()}{label[1:]}: {amount}{rest}."
 
 
 def _named(results: Results, factor: str) -> str:
@@ -102,7 +103,10 @@ def assumptions(results: Results, output: str) -> str:
             f"Inputs marked as assumed ({listing(assumed)}) account, as a group, for {percent(first)} of the variance"
         )
         text += (
-            f" (± {100 * conf:.0f} points), or {percent(overall)} with their interactions with the rest."
+            (
+                f" (± {100 * conf:.{0 if conf >= 0.01 else 1}f} points), or {percent(overall)} "
+                "with their interactions with the rest."
+            )
             if conf
             else "."
         )
@@ -125,7 +129,8 @@ def gap(results: Results, output: str) -> str:
         return ""
     return (
         f"The mean of the draws ({estimates(own)[0][0]}) is {'above' if mean > base else 'below'} the base case "
-        f"({number(base)}), by more than Monte Carlo error. The base case puts every input at its central value. The two "
+        f"({number(base)}), by more than Monte Carlo error. The base case puts "
+        "every input at its central value. The two "
         "differ when the model is curved or has a floor or ceiling, or when an input is skewed or truncated, since "
         "errors in opposite directions then do not cancel."
     )
@@ -138,7 +143,8 @@ def choices(results: Results) -> list[str]:
         results.table("decision").sort_values("net_benefit", ascending=False).drop_duplicates("wtp").sort_values("wtp")
     )
     return [
-        f"At a willingness to pay of {number(row.wtp)}, {row.strategy} has the highest expected net benefit, and is best in "
+        f"At a willingness to pay of {number(row.wtp)}, {row.strategy} has the "
+        "highest expected net benefit, and is best in "
         f"{percent(row.p_best)} of draws. Removing all uncertainty would be worth {number(row.evpi)} (EVPI)."
         for row in best.itertuples()
     ]

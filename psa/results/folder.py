@@ -22,8 +22,8 @@ RESULTS = "results.nc"
 def _fingerprint(path: Path) -> str:
     """Of a large file only its size and its ends, as reading gigabytes again would tell little more."""
     with path.open("rb") as file:
-        digest, size = hashlib.sha256(file.read(2**26)), path.stat().st_size
-        file.seek(max(file.tell(), size - 2**26))
+        digest, size = hashlib.sha256(file.read(2**22)), path.stat().st_size
+        file.seek(max(file.tell(), size - 2**22))
         digest.update(file.read())
     return f"{size}:{digest.hexdigest()}"
 
@@ -126,7 +126,8 @@ def claim(path: Path) -> Iterator[Folder]:
         if folder.state.is_symlink():
             raise InputError(f"{folder.state} is a link, which psa will not write through. Remove it.")
         folder.state.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder.state / "lock", timeout=0):
+        # The wait lets the helpers of a killed run notice, and let go.
+        with FileLock(folder.state / "lock", timeout=2):
             swap.complete(path)
             try:
                 yield folder

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -32,12 +33,17 @@ def frame(
     return xr.Dataset(coords=coords)
 
 
+@cache
+def _versions() -> str:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "SALib", "xarray")}
+    return json.dumps({"psa": __version__, "Python": platform.python_version(), **libraries})
+
+
 def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: Any) -> xr.Dataset:
     dataset = xr.merge(parts, compat="override", join="exact")
-    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "SALib", "xarray")}
     dataset.attrs = {
         "format_version": FORMAT,
-        "versions": json.dumps({"psa": __version__, "Python": platform.python_version(), **libraries}),
+        "versions": _versions(),
         "warnings": json.dumps(list(dict.fromkeys(warnings))),
         "interval": "2.5th to 97.5th percentile",
         **attrs,

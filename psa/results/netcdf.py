@@ -44,13 +44,18 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
                 file.write(np.ascontiguousarray(variable[series].values, "<f8").data)
 
 
+def is_lazy(dataset: xr.Dataset) -> bool:
+    return "source" in dataset.encoding and dataset.nbytes > _LOADED_BYTES
+
+
 def open_dataset(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the path of a results.nc.")
     try:
         dataset = xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        dataset.encoding["source"] = str(path)
         found = dataset.attrs.get("format_version")
-        if found == FORMAT and path.stat().st_size <= _LOADED_BYTES:
+        if found == FORMAT and dataset.nbytes <= _LOADED_BYTES:
             dataset.load().close()
     except Exception as error:  # HDF5 reports damage through many kinds of exception.
         raise InputError(f"{path} is damaged, or is not a netCDF file of results ({error}).") from error

@@ -15,10 +15,22 @@ from psa.results.tables import TABLES
 
 
 class Results:
-    """The outcome of a run. ``dataset`` is what ``results.nc`` holds."""
+    """The outcome of a run."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.dataset = dataset
+        self._dataset = dataset
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._totals: dict[str, xr.Dataset] = {}
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """What ``results.nc`` holds."""
+        return self._dataset
+
+    def _total(self, output: str) -> xr.Dataset:
+        if output not in self._totals:
+            self._totals[output] = self.dataset.sel(output=output).isel(level=0)
+        return self._totals[output]
 
     @property
     def outputs(self) -> list[str]:
@@ -43,7 +55,9 @@ class Results:
         if name not in self.tables:
             advice = "Run the analysis that makes it." if name in TABLES else suggest(name, self.tables)
             raise InputError(f'These results have no table "{name}". {advice}')
-        return TABLES[name][1](self.dataset)
+        if name not in self._tables:
+            self._tables[name] = TABLES[name][1](self.dataset)
+        return self._tables[name].copy()
 
     def draws(self, output: str | None = None, level: str = "total") -> xr.DataArray:
         """The draws of an output (by default the headline) in a level such as ``"site=Bladder"``."""

@@ -177,7 +177,7 @@ def _pert_shapes(peak: Floats) -> tuple[Floats, Floats]:
 
 
 def _with_beta_table(alpha: Floats, beta: Floats) -> tuple[Floats, ...]:
-    return approximate.beta_table(alpha, beta), alpha, beta
+    return *approximate.beta_tables(alpha, beta), alpha, beta
 
 
 class _LogitNormal(NamedTuple):
@@ -227,7 +227,7 @@ FAMILIES = {
         solve=_gamma,
         harmless={"shape": 100, "scale": 1},
         scipy=lambda shape, scale: stats.gamma(shape, scale=scale),
-        prepare=lambda shape, scale: (scale, approximate.gamma_table(shape), shape),
+        prepare=lambda shape, scale: (scale, *approximate.gamma_tables(shape), shape),
         draw=lambda score, scale, *table: scale * apply("gamma", score.z, *table),
     ),
     "logitnormal": Family(

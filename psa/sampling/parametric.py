@@ -25,7 +25,7 @@ class Parametric:
     fixed: Array
     bounds: tuple[Floats, Floats] | None = None
 
-    @property
+    @cached_property
     def _whole(self) -> Any:
         return FAMILIES[self.family].scipy(*self.shapes)
 
@@ -77,7 +77,8 @@ class Parametric:
             start, sign, mass = (values[units] for values in self._kept)
             p = np.clip(start + sign * mass * score.u, SMALLEST, LARGEST)
             score = Score(u=p, z=sign * special.ndtri(p))
-        shapes = (x[np.atleast_1d(units) if x.ndim == 2 else units] for x in self._prepared)
+        # A table has a row for each unit, or one row for all.
+        shapes = (x[units] if x.ndim == 1 else x if len(x) == 1 else x[np.atleast_1d(units)] for x in self._prepared)
         value = family.draw(score, *shapes)
         if self.bounds is not None:
             # Only rounding can put a value outside.

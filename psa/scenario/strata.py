@@ -14,8 +14,10 @@ from psa.tables.table import Table
 from psa.tables.text import loose, tidy
 
 _TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?( ?\(.*\)| all.*| for .*)?|.+[ ,(](sub)?total\)?|sum|summe|overall|combined|(ins)?gesamt"
-    r"|all( combined)?|(all|both) (sites|cancers?|ages|stages|sexes|groups|quintiles|regions|patients|persons)( combined)?"
+    r"((grand|sub)[ -]?)?totals?( ?\(.*\)| all.*| for .*)?|.+[ ,(](sub)?total\)?|"
+    r"sum|summe|overall|combined|(ins)?gesamt"
+    r"|all( combined)?|(all|both) (sites|cancers?|ages|stages|sexes|groups|"
+    r"quintiles|regions|patients|persons)( combined)?"
 )
 
 

@@ -17,8 +17,8 @@ from scipy import stats
 
 from benchmarks.workloads import BREAST, CFR, CFR_N, DELAY, HR, HR_SD, beta_shapes, rate_shapes
 
-# 64 draws x 462 strata is 237 kB an array.
-CHUNK = 64
+# 32 draws x 462 strata is 118 kB an array. The comparison tries other sizes too, and keeps the best.
+CHUNK = 32
 
 
 def columns(table: pd.DataFrame) -> SimpleNamespace:
@@ -53,23 +53,15 @@ def surgery_model(xp, s, now, later, cfr, log_hr, survival=None, lookup=False):
     return xp.maximum(survival * spared(now) - delayed * spared(later), 0) @ s.weights
 
 
-def in_chunks(chunk, draws: int, threads: int = 1) -> np.ndarray:
+def in_chunks(chunk, draws: int, size: int, threads: int = 1) -> np.ndarray:
     """`chunk(random, n)` gives (n, outputs)."""
 
     def part(seed: int) -> np.ndarray:
         random = np.random.default_rng(seed)
-        return np.vstack([chunk(random, CHUNK) for _ in range(draws // threads // CHUNK)])
+        return np.vstack([chunk(random, size) for _ in range(draws // threads // size)])
 
     with ThreadPoolExecutor(threads) as pool:
         return np.vstack(list(pool.map(part, range(threads)))).T
-
-
-def surgery_numpy(s, draws: int, per_row: bool, threads: int = 1, lookup: bool = False) -> np.ndarray:
-    def chunk(random, n):
-        survival = random.beta(*s.shapes, (n, len(s.cases))) if per_row else None
-        return surgery_model(np, s, *shared_draws(random, n), survival, lookup)
-
-    return in_chunks(chunk, draws, threads)
 
 
 @numba.njit(parallel=True, fastmath=True)
@@ -106,23 +98,29 @@ def jax_or_none():
     return jax
 
 
-def with_jax(model, sample, draws: int, chunk: int = 1024):
+def with_numpy(model, sample, threads: int = 1):
+    return lambda draws, size: in_chunks(lambda random, n: model(np, *sample(random, n)), draws, size, threads)
+
+
+def with_jax(model, sample):
     """NumPy samples, as its generators are many times faster on a CPU than JAX's. JAX computes meanwhile."""
     jax = jax_or_none()
     compiled = jax.jit(lambda *inputs: model(jax.numpy, *inputs))
 
-    def run() -> np.ndarray:
+    def run(draws: int, size: int) -> np.ndarray:
         random = np.random.default_rng(0)
-        return np.vstack([compiled(*sample(random, chunk)) for _ in range(draws // chunk)]).T
+        return np.vstack([compiled(*sample(random, size)) for _ in range(draws // size)]).T
 
     return run
 
 
-def surgery_jax(s, draws: int, per_row: bool):
+def surgery(s, per_row: bool, lookup: bool = False):
+    """(model, sample)."""
+
     def sample(random, n):
         return *shared_draws(random, n), random.beta(*s.shapes, (n, len(s.cases))) if per_row else None
 
-    return with_jax(lambda xp, *inputs: surgery_model(xp, s, *inputs), sample, draws)
+    return (lambda xp, *inputs: surgery_model(xp, s, *inputs, lookup=lookup)), sample
 
 
 def deprivation(table: pd.DataFrame):
@@ -148,6 +146,42 @@ def breast(table: pd.DataFrame):
         return xp.stack([found_early - found_late, cases.sum() - found_late], axis=1)
 
     return model, lambda random, n: [random.normal(mean, se, (n, 1)) for mean, se in BREAST.values()]
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _breast_numba(a, b, c, d, cases, late, early):
+    out = np.zeros((2, len(a)))
+    for k in numba.prange(len(a)):
+        scale, power, avoided, deaths = -a[k] * 10.0 ** b[k], c[k] * np.log(10) + d[k], 0.0, 0.0
+        for i in range(len(cases)):
+            found_late = np.exp(scale * np.exp(power * late[i]))
+            avoided += cases[i] * (np.exp(scale * np.exp(power * early[i])) - found_late)
+            deaths += cases[i] * (1 - found_late)
+        out[0, k], out[1, k] = avoided, deaths
+    return out
+
+
+def breast_numba(table: pd.DataFrame, draws: int) -> np.ndarray:
+    random = np.random.default_rng(0)
+    sizes = (np.log(table[name].to_numpy()) for name in ("size_mm", "early_size_mm"))
+    return _breast_numba(*(random.normal(*stated, draws) for stated in BREAST.values()), table.cases.to_numpy(), *sizes)
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _deprivation_numba(draws, weight, rs, se):
+    out = np.zeros((2, draws))
+    for k in numba.prange(draws):
+        avoided = excess = reference = 0.0
+        for i in range(len(rs)):
+            drawn = rs[i] + se[i] * np.random.standard_normal()  # noqa: NPY002
+            reference = drawn if i % 6 == 0 else reference
+            avoided, excess = avoided + weight[i] * (reference - drawn), excess + weight[i] * (1 - drawn)
+        out[0, k], out[1, k] = avoided, excess
+    return out
+
+
+def deprivation_numba(table: pd.DataFrame, draws: int) -> np.ndarray:
+    return _deprivation_numba(draws, (table.cases * table.es).to_numpy(), table.rs.to_numpy(), table.se.to_numpy())
 
 
 def sobol_salib(s, n: int) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """Excess deaths avoidable if every group had the reference group's survival (Jansen et al. 2021)."""
 
+from collections.abc import Collection
 from statistics import NormalDist
 from typing import Any
 
@@ -34,7 +35,7 @@ def avoidable_deaths(
     if cases is None:
         cases = incidence / 100_000 * rate_ratio * population
     if es is None and (os is None or rs_estimate is None):
-        raise InputError("The avoidable-deaths model needs expected survival: give es, or os and rs_estimate.")
+        raise InputError("The avoidable-deaths model needs expected survival: give es, or an os that is not drawn.")
     if es is None:
         es = os / rs_estimate
     if os is None:
@@ -58,6 +59,8 @@ def complete_table(strata: Any) -> None:
         derive("rs", "os / es", column("os") / column("es"))
     if "os" in strata and "rs" in strata and "es" not in strata:
         derive("es", "os / rs", column("os") / column("rs"))
+    if "rs" in strata and "es" in strata and "os" not in strata:
+        derive("os", "rs * es", column("rs") * column("es"))
     for name in ("rs", "os"):
         lower, upper = f"{name}_lower", f"{name}_upper"
         if lower in strata and upper in strata and "rs_se" not in strata and f"{name}_se" not in strata:
@@ -67,4 +70,10 @@ def complete_table(strata: Any) -> None:
         derive("rs_se", "os_se / es", column("os_se") / column("es"))
 
 
-avoidable_deaths.__dict__["complete_table"] = complete_table
+def complete_values(values: dict[str, Value], uncertain: Collection[str]) -> None:
+    """Observed survival follows the draws of `rs`, unless the scenario draws it itself."""
+    if "rs" in values and "os" not in uncertain:
+        values.setdefault("rs_estimate", values["rs"])
+
+
+avoidable_deaths.__dict__.update(complete_table=complete_table, complete_values=complete_values)

@@ -70,10 +70,8 @@ def methods(results: Results) -> str:
         )
     if "shapley" in tables:
         said.append(
-
-                "Shapley effects used exact conditional sampling over "
-                f"{dataset['shapley_effect'].attrs['method']} of the inputs."
-
+            "Shapley effects used exact conditional sampling over "
+            f"{dataset['shapley_effect'].attrs['method']} of the inputs."
         )
     if "importance" in tables:
         said.append("First-order indices were estimated by spline regression, with SALib's RBD-FAST on the residuals.")

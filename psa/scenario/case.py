@@ -107,6 +107,8 @@ class CaseBuilder:
                     faults.add(f'{self.file}, formula "{name}": {error}')
         self._check_ranges(parameters)
         variables = {p.variable.name: p.variable for p in parameters.values() if p.variable}
+        if complete := getattr(self.model.function, "complete_values", None):
+            complete(values, variables)
         blocks = factors.blocks(correlations, parameters, defined, faults)
         return Case(title, values, parameters, variables, blocks, factors.factors(parameters, variables, blocks))
 

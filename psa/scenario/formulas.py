@@ -161,10 +161,8 @@ class _Parser:
     def call(self, name: str, depth: int) -> None:
         if name not in _ARGUMENTS:
             self.fail(
-
-                    f'there is no function "{name}". '
-                    f"{suggest({'ln': 'log', 'if': 'where'}.get(name.lower(), name), _ARGUMENTS)}"
-
+                f'there is no function "{name}". '
+                f"{suggest({'ln': 'log', 'if': 'where'}.get(name.lower(), name), _ARGUMENTS)}"
             )
         self.at += 1
         count = 0

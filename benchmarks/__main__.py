@@ -1,0 +1,99 @@
+"""Runs the benchmarks, and writes a table, a JSON file and a plot."""
+
+import argparse
+import json
+import os
+import platform
+import re
+import tempfile
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import psa
+from benchmarks import commands, compare, limit, peers, scale
+
+
+def machine() -> dict:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    model = re.search(r"model name\s*: (.*)", info)
+    names = ["psa-strata", "numpy", "scipy", "numba", "SALib", *(["jax"] if peers.jax_or_none() else [])]
+    return {
+        "processor": model[1] if model else platform.processor(),
+        "cores": compare.CORES,
+        "vectors": ", ".join(flag for flag in ("avx2", "fma", "avx512f", "asimd") if f" {flag} " in info),
+        "Python": platform.python_version(),
+        **{name: version(name) for name in names},
+    }
+
+
+def markdown(rows: list[dict]) -> str:
+    def show(cell) -> str:
+        if isinstance(cell, float):
+            return f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
+        return f"{cell:,}" if isinstance(cell, int) else cell or ""
+
+    lines = [[name.replace("_", " ") for name in rows[0]], ["---"] * len(rows[0])]
+    for above, row in zip([{}, *rows], rows, strict=False):
+        lines.append(
+            ["" if name == "workload" and above.get(name) == cell else show(cell) for name, cell in row.items()]
+        )
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def plot(results: dict, path: Path) -> None:
+    figure = Figure(figsize=(11, 7), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+    if "peers" in results:
+        table = pd.DataFrame(results["peers"]).query("side != 'psa'")
+        names = table.workload.str.replace(r", (N = )?[\d,]+( draws)?$", "", regex=True) + ": " + table.side
+        left.bar_label(left.barh(names, table.time_over_psa, color="#0072B2"), fmt="%.1f", padding=2, fontsize=8)
+        left.set(xscale="log", xlabel="Time, as a multiple of psa's", xlim=(0.5, 2 * table.time_over_psa.max()))
+        left.axvline(1, color="black")
+        left.invert_yaxis()
+        left.tick_params(labelsize=8)
+    if "samplers" in results:
+        for (name, rows), colour in zip(
+            pd.DataFrame(results["samplers"]).groupby("sampler"), ("#E69F00", "#0072B2", "#009E73"), strict=True
+        ):
+            right.loglog(rows.draws, rows.mean_real, "o-", color=colour, label=f"{name}, real")
+            right.loglog(rows.draws, rows.mean_stated, "x--", color=colour, label=f"{name}, stated")
+        right.set(xlabel="Draws", ylabel="Error of the mean (deaths)")
+        right.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main(scratch: Path) -> None:
+    parts = {
+        "peers": lambda: compare.models(2**17, 5) + compare.sobol(4096, 3),
+        "threads": lambda: compare.threads(2**19, 7),
+        "arithmetic": limit.arithmetic,
+        "linearity": lambda: scale.linearity(3),
+        "samplers": lambda: scale.samplers(40),
+        "commands": lambda: commands.commands(scratch, 3),
+        "phases": lambda: commands.phases(scratch, 3),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "out")
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    results, text = {"machine": [machine()]}, []
+    for name in ["machine", *arguments.only]:
+        if results.setdefault(name, parts[name]() if name in parts else None):
+            text.append(f"## {name}\n\n{markdown(results[name])}\n")
+            print(text[-1], flush=True)
+    (arguments.out / "results.md").write_text("\n".join(text))
+    (arguments.out / "results.json").write_text(json.dumps(results, indent=1))
+    plot(results, arguments.out / "results.png")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", psa.PsaWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        # An empty cache, so that compile times are real.
+        os.environ["PSA_CACHE_DIR"] = folder
+        main(Path(folder))

@@ -1,0 +1,59 @@
+"""A real cluster of worker processes on loopback."""
+
+import os
+import signal
+
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from helpers import command, refusal
+
+import psa
+
+SCENARIO = """
+model = "m.py:f"
+[strata]
+table = "t.csv"
+[parameters]
+p = { dist = "beta", mean = 0.3, n = "n" }
+"""
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+@pytest.mark.xdist_group("dask")
+class TestCluster:
+    def test_the_command_gives_the_local_results(self, client, tmp_path):
+        run = command("run", "deprivation-national", "--scheduler", client.scheduler.address, "--out", tmp_path)
+        assert run.returncode == 0, run.stderr
+        xr.testing.assert_equal(psa.open_results(tmp_path).dataset, psa.run("deprivation-national").dataset)
+
+    def test_a_users_files_reach_the_workers_and_one_may_die(self, client, write):
+        """The model cannot be traced, so workers must run it. The first to get well under way kills itself."""
+        folder = write(scenario_toml=SCENARIO, t_csv="n\n" + "100\n" * 20, other_py="def twice(x):\n    return 2 * x\n")
+        model = f"""
+import os
+import numpy as np
+from other import twice
+calls = []
+
+def f(p):
+    calls.append(1)
+    if os.getpid() != {os.getpid()} and len(calls) > 20 and not os.path.exists({str(folder / "killed")!r}):
+        os.makedirs({str(folder / "killed")!r}, exist_ok=True)
+        os.kill(os.getpid(), {int(signal.SIGKILL)})
+    return {{"y": twice(np.interp(p, [0, 1], [0, 5]))}}
+"""
+        write(m_py=model)
+        remote = psa.run(folder, scheduler=client, only="intervals")
+        assert (folder / "killed").exists()
+        xr.testing.assert_equal(remote.dataset, psa.run(folder, only="intervals").dataset)
+
+    def test_a_value_that_is_not_finite_is_explained(self, client):
+        scenario = psa.Scenario(parameters={"x": {"dist": "normal", "mean": 3, "se": 1}}, formulas={"y": "log(x)"})
+        assert refusal(psa.run, scenario, scheduler=client) == refusal(psa.run, scenario)

@@ -1,0 +1,67 @@
+"""The kernel's elementary functions against NumPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import special
+
+from psa.kernel.link import elementwise
+
+RANDOM = np.random.default_rng(0)
+N = 50_000
+SPECIAL = [0.0, 5e-324, 1e-310, 2.3e-308, 1e-17, 0.5, 1.0, 2.0, 3.0, 709.7, 710.0, 745.0, 1e22, 1.7e308, np.inf, np.nan]
+SPECIAL = np.array(SPECIAL + [-x for x in SPECIAL])
+WIDE = RANDOM.choice([-1, 1], N) * 10 ** RANDOM.uniform(-320, 308, N)
+
+
+def assert_within_ulp(got, expected, most=4):
+    finite = np.isfinite(expected)
+    np.testing.assert_array_equal(got[~finite], expected[~finite])
+    assert np.max(abs(got[finite] - expected[finite]) / np.spacing(abs(expected[finite]))) <= most
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.exp,
+        np.expm1,
+        np.log,
+        np.log1p,
+        np.log10,
+        np.sqrt,
+        np.sin,
+        np.cos,
+        np.tan,
+        np.tanh,
+        np.arctan,
+        np.floor,
+        np.sign,
+    ],
+)
+def test_functions_of_one_value(function):
+    ordinary = [RANDOM.normal(0, 1, N), RANDOM.uniform(-750, 750, N), 1 + RANDOM.normal(0, 1e-6, N)]
+    x = np.concatenate([SPECIAL, WIDE, np.arange(2000) * np.pi / 2, *ordinary])
+    with np.errstate(all="ignore"):
+        assert_within_ulp(elementwise(function, x), function(x))
+
+
+def test_power():
+    x = np.concatenate([RANDOM.uniform(0, 2, N), RANDOM.uniform(0.7, 1.42, N), WIDE, -RANDOM.uniform(0, 9, N)])
+    y = np.concatenate(
+        [RANDOM.normal(0, 5, N), RANDOM.normal(0, 200, N), RANDOM.normal(0, 1, N), RANDOM.integers(-9, 9, N)]
+    )
+    with np.errstate(all="ignore"):
+        assert_within_ulp(elementwise(np.power, x, y), x**y)
+
+
+@pytest.mark.parametrize("function", [np.power, np.maximum, np.minimum, np.fmax, np.divide, np.less, np.not_equal])
+def test_every_pair_of_special_values(function):
+    x, y = np.array(list(itertools.product(SPECIAL, repeat=2))).T
+    with np.errstate(all="ignore"):
+        assert_within_ulp(elementwise(function, x, y), function(x, y) * 1.0)
+
+
+def test_normal_quantile():
+    u = np.concatenate([RANDOM.random(N), 10 ** RANDOM.uniform(-300, 0, N), 1 - 10 ** RANDOM.uniform(-16, 0, N)])
+    np.testing.assert_allclose(elementwise(special.ndtri, u), special.ndtri(u), rtol=0, atol=2e-12)

@@ -1,0 +1,69 @@
+"""The fast inverse CDFs against SciPy, on the very same probabilities."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from psa.kernel.link import elementwise
+from psa.sampling.approximate import TOLERANCE, beta_tables
+from psa.sampling.parametric import Parametric
+from psa.sampling.score import Score
+
+U = special.ndtr(np.concatenate([np.random.default_rng(0).normal(size=3000), np.linspace(-7, 7, 1001)]))
+
+
+def drawn(family, *shapes, u=U):
+    distribution = Parametric(family, tuple(np.array([x], float) for x in shapes), np.zeros(1), np.zeros(1, bool))
+    return elementwise(lambda u: distribution.draw(lambda units: Score(u=u), np.int64(0)), u)
+
+
+BETAS = [
+    (0.5, 0.5),
+    (0.05, 0.05),
+    (0.002, 10),
+    (300, 0.01),
+    (1, 1),
+    (2, 5),
+    (5000.5, 0.5),
+    (18, 7582),
+    (3e7, 1e7),
+    (1e-3, 1e-3),
+]
+
+
+@pytest.mark.parametrize(("alpha", "beta"), BETAS)
+def test_beta(alpha, beta):
+    expected, got = stats.beta.ppf(U, alpha, beta), drawn("beta", alpha, beta)
+    # Relative to the nearer bound; near 1, doubles themselves are no finer than 1e-16.
+    allowed = 2 * TOLERANCE * np.minimum(expected, 1 - expected) + 4e-16 * expected + 1e-300
+    inside = abs(special.ndtri(U)) < 5.5
+    assert (abs(got - expected) <= allowed)[inside].all()
+    np.testing.assert_allclose(got, expected, rtol=1e-4, atol=1e-300)
+
+
+@pytest.mark.parametrize("shape", [0.003, 0.1, 0.5, 1, 7, 400, 1e5])
+def test_gamma(shape):
+    inside = abs(special.ndtri(U)) < 5.5
+    expected = stats.gamma.ppf(U, shape, scale=3)
+    np.testing.assert_allclose(drawn("gamma", shape, 3)[inside], expected[inside], rtol=2 * TOLERANCE, atol=1e-300)
+
+
+@pytest.mark.parametrize("mean", [1e-6, 0.3, 5, 23.99, 24, 31.7, 200, 94912.4, 3e6])
+def test_poisson_is_exact(mean):
+    u = np.concatenate([U, np.random.default_rng(1).random(50_000)])
+    k = drawn("poisson", mean, u=u)
+    from_below = (stats.poisson.cdf(k - 1, mean) < u) & (u <= stats.poisson.cdf(k, mean))
+    from_above = (stats.poisson.sf(k - 1, mean) > 1 - u) & (stats.poisson.sf(k, mean) <= 1 - u)
+    assert np.where(u < 0.5, from_below, from_above).all()
+
+
+def test_ordinary_betas_take_the_fast_path():
+    n, mean = np.meshgrid(np.geomspace(10, 1e6, 12), np.linspace(0.05, 0.95, 10))
+    table, _ = beta_tables((mean * n).ravel(), ((1 - mean) * n).ravel())
+    assert (table[:, 0] > 0).all()
+
+
+def test_pieces_that_fail_their_check_are_left_to_scipy():
+    table, pieces = beta_tables(np.array([1e-3]), np.array([1e-3]))
+    assert table[0, 0] < 0
+    assert 0 < np.isnan(pieces).mean() < 0.5

@@ -1,0 +1,185 @@
+import csv
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from helpers import NORMAL, normal, total
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+import psa
+from psa.plot.canvas import new_axes
+from psa.report import wording
+from psa.report.contents import contents
+from psa.report.numbers import number, supported
+
+LABELS = [
+    "<script>alert(1)</script>",
+    "$x^{$ & _y",
+    "=1+1",
+    "+cmd",
+    "-2+3",
+    "@SUM(A1)",
+    "-1",
+    "{{ 7 * 7 }}",
+    "very long " * 30 + "end",
+]
+PROBE = """<script>onload = () => { const page = frames[0].document;
+document.body.textContent = JSON.stringify({
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+  images: page.images.length, broken: [...page.images].filter(image => !image.naturalWidth).length,
+  scripts: page.scripts.length, fetched: frames[0].performance.getEntriesByType("resource").length,
+  text: page.body.innerText }) }</script><iframe src="report.html" width="360" height="640"></iframe>"""
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    out = tmp_path_factory.mktemp("awkward")
+    scenario = psa.Scenario(
+        title=LABELS[0],
+        strata={"=key": LABELS, "m": np.arange(9.0) - 2},
+        keys=["=key"],
+        by=["=key"],
+        parameters={
+            "x": normal("m", group=LABELS[1], label=LABELS[0], source=LABELS[2]),
+            "k": normal(1, 0.1),
+            "idle": 1,
+        },
+        formulas={"y": "k * x"},
+        report={"labels": {"y": LABELS[1]}, "units": {"y": "$ <b> $"}, "sweep_by": ["=key"]},
+        alternatives={LABELS[1]: {"k": 2}},
+        sweep={"k": [1, 2]},
+    )
+    return psa.run(scenario, out=out, draws=300, sobol_draws=128), out
+
+
+@pytest.fixture(scope="module")
+def surgery_report(surgery, tmp_path_factory):
+    surgery.save(out := tmp_path_factory.mktemp("surgery"))
+    return out
+
+
+def in_chromium(folder, profile):
+    """What a phone-sized window makes of the page."""
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    (folder / "probe.html").write_text(PROBE)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync allow-file-access-from-files dump-dom" + " no-sandbox" * (os.geteuid() == 0)
+    arguments = [
+        browser,
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={profile}",
+        (folder / "probe.html").as_uri(),
+    ]
+    dom = subprocess.run(arguments, capture_output=True, text=True, timeout=120).stdout
+    return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
+
+
+def test_the_surgery_page_in_a_browser(surgery, surgery_report, tmp_path):
+    seen = in_chromium(surgery_report, tmp_path)
+    assert (seen["overflow"], seen["broken"], seen["fetched"], seen["scripts"]) == (0, 0, 0, 0)
+    assert (
+        seen["images"]
+        == len(list(surgery_report.glob("figures/*.png")))
+        == len(list(surgery_report.glob("figures/*.svg")))
+    )
+    assert (surgery_report / "report.html").stat().st_size < 5e6
+    found = re.search(
+        r"([\d,]+) deaths attributable to the delay, 95% uncertainty interval ([\d,]+) to ([\d,]+)", seen["text"][:200]
+    )
+    stated = [float(text.replace(",", "")) for text in found.groups()]
+    assert stated == pytest.approx(total(surgery)[["mean", "lower", "upper"]].tolist(), abs=50)
+    for part in ("Inputs marked as assumed", "China CDC", "4,096 draws", "seed 2020", "512 base draws", "SALib 1."):
+        assert part in seen["text"]
+
+
+def test_labels_stay_text_in_the_page(awkward, tmp_path):
+    results, out = awkward
+    seen = in_chromium(out, tmp_path)
+    assert (seen["overflow"], seen["broken"], seen["scripts"]) == (0, 0, 0)
+    assert len(results.warnings) >= 2
+    for text in [*LABELS, *results.warnings]:
+        assert text in seen["text"]
+    assert "<script" not in results._repr_html_()
+    assert "<table" in results._repr_html_()
+
+
+def test_labels_stay_text_in_figures_and_csv(awkward):
+    out = awkward[1]
+    texts = {text.text for text in ElementTree.parse(out / "figures" / "y-forest-key.svg").iter()}
+    assert set(LABELS[:-1]) <= texts
+    header, *rows = csv.reader((out / "strata.csv").read_text().splitlines())
+    assert [header[0], *(row[0] for row in rows[2:7])] == ["'=key", "'=1+1", "'+cmd", "'-2+3", "'@SUM(A1)", "-1"]
+    assert rows[0][1] == "-2.0"
+
+
+def assert_legible(draw):
+    figure = Figure()
+    ax, renderer = draw(ax=new_axes(figure)), FigureCanvasAgg(figure).get_renderer()
+    box = ax.get_tightbbox(renderer)
+    for part in (box, ax.xaxis.label.get_window_extent(renderer)):
+        assert min(part.x0, part.y0, figure.bbox.x1 - part.x1, figure.bbox.y1 - part.y1) > -1
+    for labels in (ax.get_yticklabels(), ax.get_xticklabels()):
+        boxes = [label.get_window_extent(renderer) for label in labels]
+        assert not any(a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False))
+
+
+def test_nothing_is_cut_off_or_overlaps(awkward, surgery):
+    for results in (awkward[0], surgery):
+        for item in contents(results)[0].items:
+            if item.draw:
+                assert_legible(item.draw)
+
+
+def test_a_hundred_factors():
+    names = [f"a_rather_long_parameter_name_that_goes_on_{i}" for i in range(100)]
+    results = psa.run(
+        psa.Scenario(parameters=dict.fromkeys(names, NORMAL), formulas={"y": " + ".join(names)}), only="tornado"
+    )
+    assert "the 20 largest of 100" in psa.plot.tornado(results).get_xlabel()
+    assert_legible(lambda ax: psa.plot.tornado(results, top=None, ax=ax))
+
+
+def test_figures_draw_the_results_on_the_given_axes_and_change_no_settings(surgery):
+    before, figure = dict(matplotlib.rcParams), Figure(figsize=(3, 3))
+    ax = figure.add_subplot()
+    assert psa.plot.forest(surgery, by="age", ax=ax) is ax
+    rows = surgery.table().query("output == 'attributable_deaths' and by == 'age'")
+    np.testing.assert_array_equal(np.array(ax.collections[0].get_segments())[:, :, 0], rows[["lower", "upper"]])
+    assert [label.get_text() for label in ax.get_yticklabels()] == rows.level.tolist()
+    assert figure.get_size_inches().tolist() == [3, 3]
+    assert dict(matplotlib.rcParams) == before
+
+
+@pytest.mark.parametrize(
+    ("values", "errors", "texts"),
+    [
+        ([10583.2, 8241.7, 12968.1], [9.4, 25, 26], ["10,600", "8,200", "13,000"]),
+        ([10583.2, 8241.7, 12968.1], [0.3, 0.8, 0.9], ["10,583", "8,242", "12,968"]),
+        ([0.10634, 0.0801, 0.1322], [1e-4, 3e-4, 3e-4], ["0.106", "0.080", "0.132"]),
+        ([2083.0, 14.2, 9650.0], [20, 0.3, 150], ["2,100", "14", "10,000"]),
+        ([-0.001, -1.96, 1.96], [0.008, 0.02, 0.02], ["0.00", "-2.0", "2.0"]),
+    ],
+)
+def test_rounding_follows_the_monte_carlo_error(values, errors, texts):
+    assert supported(values, errors) == texts
+
+
+def test_numbers_of_any_size():
+    values = [0, 1200, 10554.4, 4.475e-5, 1.5e-9, 2e20, np.nan]
+    assert list(map(number, values)) == ["0", "1,200", "10,554", "0.00004475", "1.5e-09", "2e+20", "-"]
+
+
+@pytest.mark.parametrize(("formula", "explained"), [("max(x, 0)", True), ("x", False)])
+def test_a_gap_between_base_case_and_mean_is_explained(formula, explained):
+    results = psa.run(psa.Scenario(parameters={"x": NORMAL}, formulas={"y": formula}), only="intervals")
+    assert ("above the base case" in wording.gap(results, "y")) == explained

@@ -68,7 +68,7 @@ def plot(results: dict, path: Path) -> None:
 
 def main(scratch: Path) -> None:
     parts = {
-        "peers": lambda: compare.models(2**17, 5) + compare.sobol(4096, 3),
+        "peers": lambda: compare.models(2**16, 3) + compare.sobol(4096, 3),
         "threads": lambda: compare.threads(2**19, 7),
         "arithmetic": limit.arithmetic,
         "linearity": lambda: scale.linearity(3),

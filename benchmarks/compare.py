@@ -26,7 +26,7 @@ def require_agreement(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
 def tuned(run, draws: int, sizes: tuple[int, ...]) -> Callable[[], np.ndarray]:
     """The peer at its best chunk size."""
     trial = min(draws, 4096)
-    timings = in_turn({size: partial(run, trial, size) for size in sizes if size * CORES <= trial}, 2)
+    timings = in_turn({size: partial(run, trial, size) for size in sizes if size * CORES <= trial}, 1)
     return partial(run, draws, min(timings, key=lambda size: min(timings[size].seconds)))
 
 
@@ -77,9 +77,11 @@ def throughput(workload: str, scenario, draws: int, repeats: int, sides, compili
 def models(draws: int, repeats: int) -> list[dict]:
     table, rows = workloads.surgery_table(), []
     s = peers.columns(table)
+    shared, beta = "Surgery, shared parameters", "Surgery, a Beta per stratum"
     for per_row, title, n in (
-        (False, "Surgery, shared parameters", 2 * draws),
-        (True, "Surgery, a Beta per stratum", draws),
+        (False, shared, 4 * draws),
+        (True, beta, draws),
+        (False, f"{shared}, default size", 2**14),
     ):
         numba = partial(peers.surgery_numba, s, per_row=per_row)
         sides = peer_sides(peers.surgery(s, per_row), numba, n, peers.surgery(s, per_row, lookup=True))

@@ -4,60 +4,78 @@ This reads psa's internals, and needs sections that this process compiled rather
 """
 
 import re
-from functools import partial
+from functools import partial, reduce
 
+import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from benchmarks import workloads
 from benchmarks.timing import in_turn
 from psa.engine.inputs import Inputs
 from psa.engine.tracing import trace
 from psa.kernel.emit import compiled
-from psa.kernel.graph import Input, Node, Traced
 from psa.kernel.link import link
-from psa.kernel.program import Layout, Program
-from psa.kernel.vector import LANES
+from psa.kernel.program import Program
+from psa.kernel.vector import INT, LANES, Cell, splat
 from psa.sampling.design import Design
 
 DRAWS = 4096
+WIDTHS = {"x": 2, "y": 4, "z": 8}
 
 
 def _counts(program: Program) -> np.ndarray:
-    """Vector and scalar multiplies (fused or not) that one draw executes, in instructions."""
+    """Vector and scalar multiplies (fused or not) that one draw executes, counted in doubles."""
     fresh, total = program.tables[2], np.zeros(2)
     for number, _, partition in program.steps:
         if not isinstance(code := program.codes[number], int):
             assembly = compiled(code)._library.get_asm_str()
-            found = [len(re.findall(rf"\bv?(mul|fn?m(add|sub)\d+){kind}d\b", assembly)) for kind in "ps"]
+            found = re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)([ps])d\b.*%([xyz])mm", assembly)
+            found = [sum(WIDTHS[size] for kind, size in found if kind == "p"), sum(kind == "s" for kind, _ in found)]
             total += np.array(found) * fresh[:, partition].sum() / LANES
     return total
 
 
-def _nothing_but_multiplies() -> Program:
-    x = Traced(Node("input", value=Input("x", by_row=True)))
-    chains = [x, x * x, x * x * x]
-    for _ in range(50):
-        chains = [chain * np.float64(1.000001) for chain in chains]
-    return link(
-        [([sum(chains[1:], chains[0]).node], {"x": Design(0).uniform("x", np.uint64(0)).node})],
-        Layout.of(np.zeros(462, int)),
-        [1],
-    )
+@intrinsic
+def _twelve_chains(typing, rounds, start):
+    """Fused multiply-adds on values that stay in registers, with enough in flight to fill both units."""
+
+    def generate(context, builder, signature, values):
+        x = splat(builder, values[1])
+        cells = [Cell(x + float(i)) for i in range(3)]
+        with cgutils.for_range(builder, values[0]):
+            for cell in cells:
+                cell.set(cell.get().muladd(x, x))
+        total = (cells[0].get() + cells[1].get() + cells[2].get()).value
+        return reduce(builder.fadd, [builder.extract_element(total, INT(lane)) for lane in range(LANES)])
+
+    return numba.float64(rounds, start), generate
+
+
+@numba.njit
+def _peak(rounds, start):
+    return _twelve_chains(rounds, start)
 
 
 def arithmetic() -> list[dict]:
     built = workloads.surgery(workloads.surgery_table(), per_row=False)._built
     graph, inputs = trace(built.model, built.main, 462), Inputs(built.main).drawn(Design(0))
-    surgery = link([([graph[name] for name in built.outputs], inputs.nodes)], built.levels.layout, [1, 1])
-    programs = {"nothing but multiplies": _nothing_but_multiplies(), "surgery, shared parameters": surgery}
-    timings = in_turn({name: partial(program.run, 0, DRAWS) for name, program in programs.items()}, 40)
-    rows = []
-    for name, program in programs.items():
-        (vector, scalar), seconds = _counts(program), min(timings[name].seconds)
-        if vector:
-            rates = {
-                "ns_per_stratum_draw": 1e9 * seconds / DRAWS / 462,
-                "G_multiply_instructions_per_s": vector * DRAWS / seconds / 1e9,
-            }
-            rows.append({"kernel, one thread": name, "share_in_vector_form": vector / (vector + scalar), **rates})
-    return rows
+    program = link([([graph[name] for name in built.outputs], inputs.nodes)], built.levels.layout, [1, 1])
+    rounds = 2_000_000
+    timings = in_turn({"peak": partial(_peak, rounds, 0.5), "kernel": partial(program.run, 0, DRAWS)}, 60)
+    peak, kernel = (min(timing.seconds) for timing in timings.values())
+    (vector, scalar), limit = _counts(program), 3 * LANES * rounds / peak
+    if not vector:
+        return []
+    rate = vector * DRAWS / kernel
+    return [
+        {
+            "ns_per_stratum_draw": 1e9 * kernel / DRAWS / 462,
+            "multiplies_per_stratum_draw": vector / 462,
+            "share_in_vector_form": vector / (vector + scalar),
+            "G_multiplies_per_s": rate / 1e9,
+            "limit_G_per_s": limit / 1e9,
+            "share_of_limit": rate / limit,
+        }
+    ]

@@ -94,7 +94,7 @@ def run(
         require_decision(built)
     with ExitStack() as stack:
         computing = stack.enter_context(ExitStack())
-        sim = Simulator(built, settings, computing.enter_context(workers(threads, scheduler)))
+        sim = Simulator(built, settings, computing.enter_context(workers(threads, scheduler)), thread_count(threads))
         sim.base(built.main)
         folder = None if out is None else stack.enter_context(claim(Path(out)))
         sim.progress = stack.enter_context(progress_bar(progress))
@@ -113,7 +113,7 @@ def run(
         if folder:
             from psa.report.files import write_all
 
-            notes += write_all(results, folder, thread_count(threads), sim.progress)
+            notes += write_all(results, folder, sim.threads, sim.progress)
             if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
                 results = open_results(folder.path)
             folder.drop_checkpoint()

@@ -40,7 +40,9 @@ def sweeps(sim: Simulator, design: Design, draws: int) -> xr.Dataset:
     cases = list(built.sweeps.values())
     for case, drawn in zip(cases, sim.simulate_cases("sweep", cases, design, draws, levels), strict=True):
         base = sim.base(case, levels)
-        summary = intervals(drawn.of, built.outputs, len(levels))[["mean", "median", "lower", "upper"]]
+        summary = intervals(drawn.of, built.outputs, len(levels), threads=sim.threads)[
+            ["mean", "median", "lower", "upper"]
+        ]
         points.append(summary.assign(base=(("output", "level"), base)))
     curves = xr.concat(points, "sweep_point")
     coords = {

@@ -97,7 +97,7 @@ def analyse_given(
     names = list(values)
     labels = frame(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
     summary = intervals.intervals(lambda name, level: values[name], names, 1)
-    notes = [*table.notes, *intervals.cautions(summary.assign_coords(labels.coords), len(table))]
+    notes = [*table.notes, *intervals.cautions(summary, np.array(names), np.array([TOTAL]), len(table))]
     notes += [f'Output "{name}" is constant, so nothing explains it.' for name in names if is_constant(values[name])]
     draws = {
         "base": (("output", "level"), np.full((len(names), 1), np.nan)),

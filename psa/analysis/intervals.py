@@ -1,12 +1,14 @@
 """Uncertainty intervals, and the Monte Carlo error of their mean and limits."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from psa.arrays import Floats
+from psa.arrays import Array, Floats
 from psa.errors import listing
 
 LOWER, UPPER = 0.025, 0.975
@@ -76,18 +78,21 @@ def summarise(draws: Floats, replicates: int = 1) -> Summary:
 
 
 def intervals(
-    series: Callable[[str, int], Floats], outputs: Sequence[str], levels: int, replicates: int = 1
+    series: Callable[[str, int], Floats], outputs: Sequence[str], levels: int, replicates: int = 1, threads: int = 1
 ) -> xr.Dataset:
-    table = np.array([[summarise(series(name, level), replicates) for level in range(levels)] for name in outputs])
+    # Sorting lets other threads run. Each holds a few copies of one series, so only some are used.
+    with ThreadPoolExecutor(min(threads, 4)) as pool:
+        summaries = pool.map(lambda place: summarise(series(*place), replicates), product(outputs, range(levels)))
+        table = np.reshape(list(summaries), (len(outputs), levels, -1))
     return xr.Dataset({name: (("output", "level"), table[:, :, i]) for i, name in enumerate(Summary._fields)})
 
 
-def cautions(summary: xr.Dataset, draws: int) -> list[str]:
-    """What a reader should know about these intervals."""
-    notes, total = [], summary.isel(level=0)
-    outputs, width = total["output"].values, (total["upper"] - total["lower"]).values
-    varies = width > 1e-9 * np.maximum(abs(total["mean"].values), 1e-3)
-    roughness = np.maximum(total["lower_se"].values, total["upper_se"].values) / np.where(varies, width, np.inf)
+def cautions(summary: xr.Dataset, outputs: Array, names: Array, draws: int) -> list[str]:
+    """What a reader should know about these intervals. `names` are those of the levels."""
+    notes, total = [], {name: summary.variables[name].values[:, 0] for name in Summary._fields}
+    width = total["upper"] - total["lower"]
+    varies = width > 1e-9 * np.maximum(abs(total["mean"]), 1e-3)
+    roughness = np.maximum(total["lower_se"], total["upper_se"]) / np.where(varies, width, np.inf)
     rough = varies & ((roughness > ROUGH) | (draws < FEW_DRAWS))
     if rough.any():
         enough = max(2000, 2 * draws * (roughness[rough].max() / ROUGH) ** 2)
@@ -95,13 +100,12 @@ def cautions(summary: xr.Dataset, draws: int) -> list[str]:
             f"Too few draws: with {draws:,}, the interval of {listing(outputs[rough].tolist())} has a large Monte "
             f"Carlo error. Use {float(f'{enough:.1g}'):,.0f} draws or more."
         )
-    if (heavy := varies & (total["sd"].values > width)).any():
+    if (heavy := varies & (total["sd"] > width)).any():
         notes.append(
             f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}. "
             "Rely on the median and the interval."
         )
     for output, shares in zip(outputs, summary["defined"].values, strict=True):
-        names = summary["level"].values
         if (shares == 0).any():
             notes.append(f"{output} divides by zero, and is left blank, in: {listing(names[shares == 0].tolist())}.")
         if (partly := (shares > 0) & (shares < 1)).any():

@@ -57,12 +57,12 @@ def _base_case(sim: Simulator) -> xr.Dataset:
     return xr.Dataset(variables, {"summed": np.array(summed, str), "key": np.array(strata.keys, str)})
 
 
-def _intervals(sim: Simulator, labels: xr.Dataset) -> list[xr.Dataset]:
+def _intervals(sim: Simulator) -> list[xr.Dataset]:
     built, settings, draws = sim.built, sim.settings, sim.settings.draws
     design = main_design(settings.seed, settings.sampler, draws, *built.variables)
     main = sim.simulate("intervals", [Inputs(built.main).drawn(design)], draws, levels=built.levels)
-    summary = intervals.intervals(main.of, built.outputs, len(built.levels), design.replicates)
-    sim.notes += intervals.cautions(summary.assign_coords(labels.coords), draws)
+    summary = intervals.intervals(main.of, built.outputs, len(built.levels), design.replicates, sim.threads)
+    sim.notes += intervals.cautions(summary, np.array(built.outputs), np.array(built.levels.names), draws)
     shape = (len(built.outputs), len(built.levels), draws)
     parts = [
         summary,
@@ -93,7 +93,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
         sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
     settings = sim.settings
     if settings.does("intervals"):
-        parts += _intervals(sim, labels)
+        parts += _intervals(sim)
     if settings.does("tornado"):
         parts.append(tornado.tornado(sim))
         if settings.wtp:

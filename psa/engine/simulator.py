@@ -55,6 +55,7 @@ class Simulator:
     built: Built
     settings: Settings
     workers: Workers
+    threads: int = 1
     checkpoints: Path | None = None
     progress: Progress = lambda task, done, total: None
     notes: list[str] = field(default_factory=list)

@@ -158,6 +158,13 @@ def test_broken_tables_are_refused(write, content, cause):
     assert cause in refusal(psa.load, write(**scenario(content)))
 
 
+@pytest.mark.parametrize(("label", "encoding"), [("Лёгкое", "cp1251"), ("肺癌", "gbk"), ("ガン", "cp932")])
+def test_another_code_page_is_not_taken_for_windows_1252(write, label, encoding):
+    content = f"site,stage,cases,rs\n{label},1,2,0.5\n".encode(encoding)
+    assert "encoding =" in refusal(psa.load, write(**scenario(content)))
+    assert rows(write(**scenario(content, f'encoding = "{encoding}"')))[0][0] == label
+
+
 def test_skipped_notes_are_reported(write):
     assert "from row 9 on" in psa.load(write(**scenario(FORMS["title and notes"]))).warnings[0]
 
@@ -198,7 +205,7 @@ def test_a_file_past_the_limit_is_not_read(write):
     st.sampled_from(["\n", "\r\n", "\r"]),
 )
 def test_any_table_comes_back_as_written(data, delimiter, mark, encoding, ending):
-    data, file = [*data, ("last", 0.5)], io.StringIO()
+    data, file = [*((label.replace("éé", "éa"), value) for label, value in data), ("last", 0.5)], io.StringIO()
     body = [[label, repr(value).replace(".", mark)] for label, value in data]
     csv.writer(file, delimiter=delimiter, lineterminator=ending).writerows([["site", "x"], *body])
     table = Table(file.getvalue().encode(encoding), "t", ReadOptions(), ["site", "x"], UNDER_STRATA)

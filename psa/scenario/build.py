@@ -10,11 +10,12 @@ from psa.errors import Faults, InputError, refuse, suggest
 from psa.sampling.variables import Variable
 from psa.scenario import formulas as language
 from psa.scenario.case import Case, CaseBuilder
+from psa.scenario.entries import Entry
 from psa.scenario.files import Files
 from psa.scenario.function import find_function
 from psa.scenario.levels import Levels
 from psa.scenario.model import Model
-from psa.scenario.parameters import Entry, Resolver
+from psa.scenario.parameters import Resolver
 from psa.scenario.schema import Correlation, Included, Spec, read_toml, validate
 from psa.scenario.strata import Strata
 from psa.tables.options import UNDER_STRATA

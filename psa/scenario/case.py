@@ -10,8 +10,9 @@ from psa.errors import InputError, nearest, suggest
 from psa.sampling.variables import Block, Variable
 from psa.scenario import factors
 from psa.scenario.arguments import Labels
+from psa.scenario.entries import Entry, Parameter
 from psa.scenario.model import Model
-from psa.scenario.parameters import Entry, Parameter, Resolver
+from psa.scenario.parameters import Resolver
 from psa.scenario.schema import Correlation
 
 # More than this chance of a draw outside a declared range earns a warning.

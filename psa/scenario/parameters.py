@@ -1,13 +1,13 @@
 """Turns each entry of [parameters] into values, or into a random variable, over the strata."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from psa.arrays import Floats, Ints, classes
+from psa.arrays import Ints, classes
 from psa.errors import Faults, InputError, refuse, suggest
 from psa.sampling.design import text_hashes
 from psa.sampling.families import FAMILIES
@@ -15,152 +15,15 @@ from psa.sampling.joint import Empirical, External, NamedShare, RowShares, gamma
 from psa.sampling.parametric import parametric
 from psa.sampling.statement import Statement
 from psa.sampling.variables import Distribution, Variable
+from psa.scenario.entries import ABOUT_KEYS, Entry, Parameter, is_number, stated_text
 from psa.scenario.files import Files
+from psa.scenario.reader import Reader
 from psa.scenario.schema import About, validate
 from psa.scenario.strata import Grouping, Strata, as_label
 from psa.tables.options import IN_PARAMETER, ReadOptions
 from psa.tables.table import Table
 
-_ABOUT = tuple(About.model_fields)
 _DISTS = (*FAMILIES, "dirichlet", "empirical")
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """A parameter as written, and the file (or flag) that wrote it."""
-
-    name: str
-    raw: Any
-    file: str
-    included: bool = False
-
-    @property
-    def where(self) -> str:
-        return f'{self.file}, parameter "{self.name}"'
-
-    @property
-    def table(self) -> dict[str, Any]:
-        return self.raw if isinstance(self.raw, dict) else {"value": self.raw}
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters that it defines: several for a Dirichlet with named counts."""
-        counts = self.table.get("counts")
-        return [f"{self.name}_{part}" for part in counts] if isinstance(counts, dict) else [self.name]
-
-
-@dataclass(frozen=True, eq=False)
-class Parameter:
-    """`base` is a number or one per row. `units` is the variable's unit: one for all rows, or one each."""
-
-    name: str
-    base: Any
-    about: About
-    stated: str
-    locate: Callable[[int], str]
-    variable: Variable | None = None
-    units: Any = None
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
-
-
-def _describe(table: Mapping[str, Any]) -> str:
-    def show(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key}: {show(item)}" for key, item in value.items()) + "}"
-        if isinstance(value, list):
-            return "[" + ", ".join(map(show, value)) + "]" if len(value) <= 12 else "one for each row"
-        return f"{value:.6g}" if _is_number(value) else str(value)
-
-    stated = ", ".join(f"{key} = {show(value)}" for key, value in table.items() if key not in (*_ABOUT, "dist"))
-    if "value" in table:
-        return f"column {table['value']}" if isinstance(table["value"], str) else show(table["value"])
-    return f"{table['dist']}({stated})" if "dist" in table else stated
-
-
-class _Reader:
-    """Reads the numbers of one entry: literals, columns, lists by row, or tables by `per` level."""
-
-    def __init__(self, entry: Entry, strata: Strata, faults: Faults) -> None:
-        self.entry, self.strata, self.faults = entry, strata, faults
-        per = entry.table.get("per", [])
-        self.per = [per] if isinstance(per, str) else per
-        if not isinstance(self.per, list) or not all(isinstance(name, str) for name in self.per):
-            raise InputError(f'per should be a column or a list of columns, as in per = "site"; got {per!r}.')
-        self.sources: dict[str, Any] = {}
-
-    def only(self, *keys: str) -> None:
-        known = (*keys, *_ABOUT)
-        unknown = [key for key in self.entry.table if key not in known]
-        aliases = {
-            "sd": "se",
-            "std": "se",
-            "sigma": "se",
-            "distribution": "dist",
-            "lower": "ci",
-            "upper": "ci",
-        }
-        refuse(f'unknown key "{key}". {suggest(aliases.get(key, key), known)}' for key in unknown)
-
-    def by_row(self, key: str, value: Any) -> Any:
-        self.sources[key] = value
-        if _is_number(value) or (key in ("min", "max") and value in (np.inf, -np.inf)):
-            return np.float64(value)
-        if isinstance(value, str):
-            if value not in self.strata and value.strip(" %-+.,0123456789eE") == "" and value != "e":
-                raise InputError(f'{key} = "{value}" is text, so it names a column. Write a number without quotes.')
-            return self.strata.numbers(value)
-        if isinstance(value, list) and all(map(_is_number, value)):
-            if len(value) != len(self.strata):
-                raise InputError(f"{key} lists {len(value)} numbers for {len(self.strata)} strata. Give one each.")
-            return np.array(value, np.float64)
-        if isinstance(value, dict) and len(self.per) == 1 and all(map(_is_number, value.values())):
-            levels, codes = np.unique(self.strata.labels(self.per[0]), return_inverse=True)
-            known = {as_label(label): number for label, number in value.items()}
-            refuse(
-                f'{key} has no value for {self.per[0]} "{level}". Add one, or mend the label. {suggest(level, known)}'
-                for level in levels.tolist()
-                if level not in known
-            )
-            return np.array([known[level] for level in levels.tolist()], np.float64)[codes]
-        raise InputError(
-            f"{key} should be a finite number, a column's name, or (with per) a table by level; got {value!r:.60}."
-        )
-
-    def grouping(self, values: Mapping[str, Any]) -> Grouping | None:
-        if self.per or any(np.ndim(value) for value in values.values()):
-            return self.strata.grouping(self.per) if self.per else self.rows()
-        return None
-
-    def rows(self) -> Grouping:
-        every = np.arange(len(self.strata))
-        keyed = self.strata.grouping(self.strata.keys)
-        return Grouping(keyed.columns, every, every, keyed.hashes[keyed.codes])
-
-    def locate(self, row: int, key: str) -> str:
-        source = self.sources.get(key)
-        if isinstance(source, str):
-            return self.strata.locate(row, source)
-        by_row = any(isinstance(other, str | list | dict) for other in self.sources.values())
-        return f"{self.entry.where}, for {self.strata.locate(row)}" if by_row else self.entry.where
-
-    def by_unit(self, values: Mapping[str, Any], grouping: Grouping | None) -> dict[str, Floats]:
-        if grouping is None:
-            return {key: np.atleast_1d(value) for key, value in values.items()}
-        numbers = {}
-        for key, value in values.items():
-            rows = np.broadcast_to(value, len(self.strata))
-            numbers[key] = rows[grouping.first]
-            for row in np.flatnonzero(abs(rows - numbers[key][grouping.codes]) > 0):
-                first = grouping.first[grouping.codes[row]]
-                self.faults.add(
-                    f"{self.locate(int(row), key)}: {rows[row]:.10g} disagrees with {rows[first]:.10g} in row "
-                    f'{self.strata.table.row_numbers[first]}, though "{self.entry.name}" has one value per '
-                    f"{' and '.join(self.per)}. Make them equal, or remove per."
-                )
-        return numbers
 
 
 class Resolver:
@@ -175,10 +38,10 @@ class Resolver:
         if entry in self._done:
             return self._done[entry]
         table = entry.table
-        about = validate(About, {key: table[key] for key in _ABOUT if key in table}, entry.where)
-        blank = Parameter(entry.name, None, about, _describe(table), lambda row: entry.where)
+        about = validate(About, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
+        blank = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
         try:
-            reader = _Reader(entry, self.strata, self.faults)
+            reader = Reader(entry, self.strata, self.faults)
             if "same_as" in table:
                 return {entry.name: self._copy(blank, reader, lookup)}
             if table.get("dist") == "empirical":
@@ -192,7 +55,7 @@ class Resolver:
         self._done[entry] = {parameter.name: parameter for parameter in made}
         return self._done[entry]
 
-    def _constant(self, blank: Parameter, reader: _Reader) -> Parameter:
+    def _constant(self, blank: Parameter, reader: Reader) -> Parameter:
         if "value" not in reader.entry.table:
             reader.only("dist", "value", "same_as", *(key for f in FAMILIES.values() for way in f.ways for key in way))
             raise InputError('it needs a "dist", a "value" or a "same_as".')
@@ -217,7 +80,7 @@ class Resolver:
             return replace(blank, base=distribution.base[units])
         return replace(blank, base=distribution.base[units], variable=variable, units=units)
 
-    def _random(self, blank: Parameter, reader: _Reader) -> Parameter:
+    def _random(self, blank: Parameter, reader: Reader) -> Parameter:
         table = dict(reader.entry.table)
         name = table["dist"]
         if hasattr(name, "cdf"):
@@ -237,7 +100,7 @@ class Resolver:
             given = ", ".join(key for key in table if key in own) or "none of these"
             raise InputError(f"state a {name} distribution by {options}. Got {given}.")
         level = table.get("level", 0.95)
-        if not _is_number(level) or not 0 < level < 1 or ("level" in table and "ci" not in table):
+        if not is_number(level) or not 0 < level < 1 or ("level" in table and "ci" not in table):
             raise InputError(f"level is the coverage of a ci, between 0 and 1, such as 0.95; got {level!r}.")
         stated = {key: table[key] for key in (*own, "min", "max") if key in table}
         if "ci" in stated:
@@ -259,7 +122,7 @@ class Resolver:
         blank = replace(blank, locate=lambda row: reader.locate(row, centre))
         return self._with(blank, parametric(statement), grouping)
 
-    def _dirichlet(self, blank: Parameter, reader: _Reader) -> list[Parameter]:
+    def _dirichlet(self, blank: Parameter, reader: Reader) -> list[Parameter]:
         reader.only("dist", "counts", "per", "min", "max")
         table, name = reader.entry.table, blank.name
         if "min" in table or "max" in table:
@@ -284,7 +147,7 @@ class Resolver:
         self._check_counts(reader, {"counts": by_row}, np.bincount(sets, by_row)[sets])
         return [self._with(blank, RowShares(by_row, sets, self.strata.order), reader.rows(), tie=name)]
 
-    def _check_counts(self, reader: _Reader, values: Mapping[str, Any], totals: Any) -> None:
+    def _check_counts(self, reader: Reader, values: Mapping[str, Any], totals: Any) -> None:
         for key, counts in values.items():
             for row in np.flatnonzero(counts < 0):
                 self.faults.add(f"{reader.locate(int(row), key)}: a count cannot be negative.")
@@ -298,13 +161,15 @@ class Resolver:
         options = validate(ReadOptions, entry.table.get("read", {}), "read")
         key = (name, options.model_dump_json())
         if key not in self._tables:
-            self._tables[key] = Table(self.files.read(name), name, options, [], IN_PARAMETER)
+            self._tables[key] = Table(
+                self.files.read(name), name, options, [str(entry.table.get("column", entry.name))], IN_PARAMETER
+            )
             self.notes += self._tables[key].notes
         table = self._tables[key]
         only = table.columns[0] if len(table.columns) == 1 else entry.name
         return table, str(entry.table.get("column", only))
 
-    def _empirical(self, blank: Parameter, reader: _Reader, siblings: list[Entry]) -> Parameter:
+    def _empirical(self, blank: Parameter, reader: Reader, siblings: list[Entry]) -> Parameter:
         reader.only("dist", "file", "column", "read", "min", "max")
         table, column = self._stored_draws(reader.entry)
         values, kept = table.numbers(column), np.ones(len(table), bool)
@@ -313,7 +178,7 @@ class Resolver:
             bounds = [entry.table.get("min", -1e307), entry.table.get("max", 1e307)]
             if entry.table.get("dist") == "empirical" and {"min", "max"} & set(entry.table):
                 other, bounded = self._stored_draws(entry)
-                if not all(map(_is_number, bounds)):
+                if not all(map(is_number, bounds)):
                     raise InputError("min and max of an empirical distribution should be numbers.")
                 if other.name == table.name and len(other) == len(table):
                     kept &= (other.numbers(bounded) >= bounds[0]) & (other.numbers(bounded) <= bounds[1])
@@ -324,7 +189,7 @@ class Resolver:
         stream = f"file {table.name}{sheet}"
         return self._with(blank, Empirical(values[kept]), None, stream, tie=stream)
 
-    def _copy(self, blank: Parameter, reader: _Reader, lookup: Callable[[str], Parameter]) -> Parameter:
+    def _copy(self, blank: Parameter, reader: Reader, lookup: Callable[[str], Parameter]) -> Parameter:
         reader.only("same_as", "where")
         name, where = reader.entry.table["same_as"], reader.entry.table.get("where", {})
         if not isinstance(name, str) or not isinstance(where, dict):

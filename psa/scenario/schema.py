@@ -106,6 +106,8 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
         advice = 'Text needs "straight quotes", numbers take a decimal point, and a { table } stays on one line.'
-        if "\\" in line:
+        if "\u00a0" in line:
+            advice = "The line has a no-break space, perhaps from pasting. Type its spaces again."
+        elif "\\" in line:
             advice = "Write paths with / in place of \\, or in 'single quotes'."
         raise InputError(f"{name} is not valid TOML: {error}.\n    {line}\n{advice}") from error

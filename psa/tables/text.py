@@ -43,7 +43,10 @@ def _detect(data: bytes) -> list[str]:
     if 4 * head.count(0) > len(head):
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     # One stray byte in a UTF-8 file must not turn all its accents into Windows-1252 pairs.
-    return ["utf-8"] if re.search(rb"\xc3[\x80-\xbf]", data) else ["utf-8", "cp1252"]
+    partly_utf8 = re.search(rb"\xc3[\x80-\xbf]", data)
+    # Western words have few accents in a row. A run of them is another script, in a code page we cannot know.
+    other_script = re.search(rb"[\x81-\x90\x98-\x9f\xa1-\xff]{3}|[\x81-\x84][@-~][\x81-\x9f]", data)
+    return ["utf-8"] if partly_utf8 or other_script else ["utf-8", "cp1252"]
 
 
 def decode(data: bytes, name: str, encoding: str | None = None, advice: str = "") -> str:
@@ -57,7 +60,7 @@ def decode(data: bytes, name: str, encoding: str | None = None, advice: str = ""
         if "\0" not in text:
             return text
     known = encoding or "UTF-8, UTF-16 or Windows-1252"
-    raise InputError(f"{name} is not {known} text throughout. Save it as UTF-8{advice}.")
+    raise InputError(f"{name} does not read as {known} text throughout. Save it as UTF-8{advice}.")
 
 
 def tidy(text: str) -> str:

@@ -11,8 +11,7 @@ from pathlib import Path
 from benchmarks import workloads
 
 PHASES = """
-import gc, json, sys, time
-sys.modules["dask"] = None
+import gc, json, time
 gc.set_threshold(200_000, 20, 100)
 marks = [time.perf_counter()]
 import psa.api, psa.report.files

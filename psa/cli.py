@@ -257,9 +257,7 @@ def _complain(kind: str, message: object) -> None:
 
 
 def main() -> None:
-    # Both save time at start-up: xarray imports Dask whenever it is installed, and imports make no garbage.
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # Imports make many objects and no garbage, so collecting less often shortens start-up.
     gc.set_threshold(200_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

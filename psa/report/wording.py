@@ -122,11 +122,14 @@ def assumptions(results: Results, output: str) -> str:
 
 def gap(results: Results, output: str) -> str:
     own = total(results, output)
-    if "mean" not in own or not varies(results, output):
+    if "mean" not in own or not varies(results, output) or np.isnan(own["base"]):
         return ""
     base, mean, error, sd = (own[name].item() for name in ("base", "mean", "mc_se", "sd"))
     if not abs(mean - base) > max(3 * error, 0.02 * sd):
-        return ""
+        return (
+            f"The base case, with every input at its central value, is {number(base)}. The mean of the draws differs "
+            "from it only slightly, through Monte Carlo error and any curve or floor in the model."
+        )
     return (
         f"The mean of the draws ({estimates(own)[0][0]}) is {'above' if mean > base else 'below'} the base case "
         f"({number(base)}), by more than Monte Carlo error. The base case puts "

@@ -109,7 +109,8 @@ def run(
         computing.close()
         notes = results.warnings
         if resume:
-            notes.append(f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint.")
+            saved = f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint."
+            notes.append(saved if sim.resumed_blocks else "There was nothing to resume, so the run started afresh.")
         if folder:
             from psa.report.files import write_all
 

@@ -171,7 +171,7 @@ def list_bundled() -> None:
 def new(name: Annotated[str, Argument(metavar="NAME")], folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Copy a bundled scenario into a folder, to edit."""
     path = psa.new(name, folder)
-    print(f'Made {path}. Edit it and its table, then: psa run "{folder}"')
+    print(f'Made {path}. Replace its table, update its title, description and sources, then: psa run "{folder}"')
 
 
 @app.command()

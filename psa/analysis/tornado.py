@@ -31,8 +31,13 @@ def _factors(cases: Sequence[Case]) -> dict[str, list[Factor]]:
     return found
 
 
-def _bars(sim: Simulator, cases: Mapping[str, Case], measure: Callable[[Floats], Floats]) -> tuple[list[str], Floats]:
-    """(measures, factors, COLUMNS). `measure` turns (cases, outputs, values) into (measures, values)."""
+def _bars(
+    sim: Simulator, cases: Mapping[str, Case], measure: Callable[[Floats], Floats], involved: list[list[Case]]
+) -> tuple[list[str], Floats]:
+    """(measures, factors, COLUMNS). `measure` turns (cases, outputs, values) into (measures, values).
+
+    `involved` has each measure's cases. A bar shows the inputs of the first of them that has the factor.
+    """
     factors = _factors(list(cases.values()))
     moved = {name: {v.name for f in same for v in f.variables} for name, same in factors.items()}
     many = [name for name, same in factors.items() if len(moved[name]) > 1 or not all(f.one_valued for f in same)]
@@ -51,18 +56,20 @@ def _bars(sim: Simulator, cases: Mapping[str, Case], measure: Callable[[Floats],
         if name in many:
             values = np.array([[d.of(output, 0, many.index(name)) for output in sim.built.outputs] for d in drawn])
             summaries = map(summarise, measure(values))
-            ends, limits = np.array([(s.lower, s.upper) for s in summaries]), [np.nan, np.nan]
+            ends = np.array([(s.lower, s.upper) for s in summaries])
         else:
-            variable = same[0].variables[0]
-            limits = [variable.distribution.ppf(q)[variable.free_units[0]] for q in (LOWER, UPPER)]
             when = f"with {name} at the end of its 95% range"
             at_ends = [
                 [sim.at(at_quantile(c, q, moved[name]), when)[:, 0] for q in (LOWER, UPPER)] for c in cases.values()
             ]
             ends = measure(np.transpose(at_ends, (0, 2, 1)))
-        bars.append([[*limits, low, high, abs(high - low)] for low, high in ends])
-    measures = len(measure(np.zeros((len(cases), len(sim.built.outputs), 1))))
-    return list(factors), np.reshape(bars, (len(factors), measures, len(COLUMNS))).transpose(1, 0, 2)
+        for (low, high), own in zip(ends, involved, strict=True):
+            variables = [case.variables[v] for case in own for v in moved[name] if v in case.variables]
+            limits = [np.nan, np.nan]
+            if variables and name not in many:
+                limits = [variables[0].distribution.ppf(q)[variables[0].free_units[0]] for q in (LOWER, UPPER)]
+            bars.append([*limits, low, high, abs(high - low)] if variables else [np.nan] * len(COLUMNS))
+    return list(factors), np.reshape(bars, (len(factors), len(involved), len(COLUMNS))).transpose(1, 0, 2)
 
 
 def _dataset(prefix: str, dims: tuple[str, str], bars: Floats, coords: dict[str, Any]) -> xr.Dataset:
@@ -70,7 +77,9 @@ def _dataset(prefix: str, dims: tuple[str, str], bars: Floats, coords: dict[str,
 
 
 def tornado(sim: Simulator) -> xr.Dataset:
-    factors, bars = _bars(sim, {MAIN: sim.built.main}, lambda values: values[0])
+    factors, bars = _bars(
+        sim, {MAIN: sim.built.main}, lambda values: values[0], [[sim.built.main]] * len(sim.built.outputs)
+    )
     return _dataset("tornado", ("output", "factor"), bars, {"factor": np.array(factors, str)})
 
 
@@ -84,7 +93,7 @@ def net_benefit_tornado(sim: Simulator) -> xr.Dataset:
         gain = values[1:] - values[0]
         return np.vstack([k * gain[:, effect] - gain[:, cost] for k in wtp])
 
-    factors, bars = _bars(sim, cases, measure)
+    factors, bars = _bars(sim, cases, measure, [[c, built.main] for _ in wtp for c in built.alternatives.values()])
     names = [f"incremental net benefit of {name} at {k:.12g}" for k in wtp for name in built.alternatives]
     base = measure(np.array([sim.base(case) for case in cases.values()]))[:, 0]
     coords = {"comparison": names, "inb_factor": np.array(factors, str)}

@@ -59,5 +59,10 @@ def trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
         with np.errstate(all="ignore"):
             traced = dict(zip(outputs, interpret(list(outputs.values()), probe), strict=True))
         if traced.keys() != expected.keys() or not all(agree(traced[name], expected[name]) for name in expected):
-            raise Untraceable("its trace differs from its results (does `x *= y` change an array used elsewhere?)")
+            raise Untraceable(
+
+                    "it gives other results on arrays than on single values. CHECK THE RESULTS: often `x *= "
+                    "y` has changed an array that is also known by another name"
+
+            )
     return outputs

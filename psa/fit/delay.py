@@ -19,7 +19,7 @@ from psa.tables.options import ReadOptions
 from psa.tables.table import Table, open_table
 
 REQUIRED = ("study", "from_days", "to_days", "hr", "patients")
-POOLING = {"patients": "weighted by patients", "random": "by inverse-variance random effects"}
+POOLING = {"patients": "weighted by patients", "random": "pooled by inverse-variance random effects"}
 
 
 def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
@@ -70,6 +70,10 @@ def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> tuple[flo
 
 def _groups(table: Table) -> pd.DataFrame:
     require_columns(table, REQUIRED + (() if "se" in table else ("lower", "upper")))
+    # The reference group, as papers print it.
+    table.rewrite("hr", r"(1([.,]0+)?)?\s*\(?ref(erence|erent)?\.?\)?", "1")
+    for column in ("lower", "upper", "se", "to_days", "median_days"):
+        table.rewrite(column, r"[-–—]|\(?ref(erence|erent)?\.?\)?", "")
     study = pd.Series(table.labels("study")).replace("", None).ffill()
     flag(table, study.isna().to_numpy(), "study", "the label is missing. Enter one.")
     table.keys = {"study": study.fillna("").tolist()}
@@ -161,7 +165,7 @@ def fit_delay(
         "basis": "derived",
     }
     source = (
-        f"{len(studies)} studies in {table.name}, pooled {POOLING[pooling]}; "
+        f"The studies in {table.name} ({len(studies)}), {POOLING[pooling]}; "
         f"standard error of the log ratio {pooled_se:.4g}."
     )
     warn(table.notes)

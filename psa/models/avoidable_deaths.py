@@ -55,6 +55,9 @@ def avoidable_deaths(
 def complete_table(strata: Any) -> None:
     """Derive the third survival from any two, and the standard error of `rs` from what the table has."""
     column, derive = strata.numbers, strata.derive
+    if all(name in strata for name in ("os", "es", "rs")):
+        far = abs(column("os") - column("es") * column("rs")) > 0.1
+        strata.flag(far, "os", "os is more than 0.1 from es x rs. Are two columns swapped?", warning=True)
     if "os" in strata and "es" in strata and "rs" not in strata:
         derive("rs", "os / es", column("os") / column("es"))
     if "os" in strata and "rs" in strata and "es" not in strata:
@@ -66,6 +69,11 @@ def complete_table(strata: Any) -> None:
         if lower in strata and upper in strata and "rs_se" not in strata and f"{name}_se" not in strata:
             width = 2 * NormalDist().inv_cdf(0.975)
             derive(f"{name}_se", f"({upper} - {lower}) / 3.92", (column(upper) - column(lower)) / width)
+            if name in strata:
+                outside = (column(name) < column(lower)) | (column(name) > column(upper))
+                strata.flag(
+                    outside, name, f"this is outside {lower} to {upper}. Check the numbers, their order and units."
+                )
     if "os_se" in strata and "es" in strata and "rs_se" not in strata:
         derive("rs_se", "os_se / es", column("os_se") / column("es"))
 

@@ -178,7 +178,7 @@ def _decision(results: Results) -> Iterator[Item]:
     )
     yield Item("Value of perfect information", text, "evpi", partial(plot.evpi, results))
     if dataset.sizes["learned"]:
-        wtp = float(dataset["evpi"].idxmax())
+        wtp = float(dataset["evpi"].to_series().idxmax())
         text = (
             "The most that a study of each parameter or group could be worth, at "
             f"{number(wtp)}. Zero means it would not change the choice."

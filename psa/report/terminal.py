@@ -43,7 +43,7 @@ def summary(results: Results) -> str:
         ("alternatives", "Alternatives", views.alternatives),
     ):
         if table == "tornado" and results.dataset.sizes.get("inb_factor"):
-            closest = str(abs(results.dataset["inb_base"]).idxmin().item())
+            closest = str(results.dataset["inb_base"].to_series().abs().idxmin())
             parts.append(text_table(view(results, closest).first(TOP), f"{title}: {closest}"))
         elif table in tables and (table == "alternatives" or wording.varies(results, headline)):
             parts.append(text_table(view(results, headline).first(TOP), f"{title}: {headline}"))

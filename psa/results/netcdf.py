@@ -58,7 +58,9 @@ def open_dataset(path: Path) -> xr.Dataset:
         if found == FORMAT and dataset.nbytes <= _LOADED_BYTES:
             dataset.load().close()
     except Exception as error:  # HDF5 reports damage through many kinds of exception.
-        raise InputError(f"{path} is damaged, or is not a netCDF file of results ({error}).") from error
+        raise InputError(
+            f"{path} is not a netCDF file of results, or is damaged. Give the results.nc of a run."
+        ) from error
     if found != FORMAT or not {"output", "base"} <= set(dataset.variables):
         dataset.close()
         if isinstance(found, int | np.integer) and found > FORMAT:

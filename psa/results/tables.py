@@ -36,6 +36,7 @@ def _tornado(dataset: xr.Dataset) -> pd.DataFrame:
     for prefix, output, factor in (("tornado_", "output", "factor"), ("inb_", "comparison", "inb_factor")):
         if f"{prefix}swing" in dataset:
             table = _flat(dataset, {"output": output, "factor": factor} | _named(_BARS, prefix), [output, factor])
+            table = table.dropna(subset="swing") if prefix == "inb_" else table
             parts.append(table.iloc[np.lexsort([-table["swing"], pd.factorize(table["output"])[0]])])
     return pd.concat(parts, ignore_index=True)
 

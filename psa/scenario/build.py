@@ -10,6 +10,7 @@ from psa.errors import Faults, InputError, refuse, suggest
 from psa.sampling.variables import Variable
 from psa.scenario import formulas as language
 from psa.scenario.case import Case, CaseBuilder
+from psa.scenario.conduct import check_conduct
 from psa.scenario.entries import Entry
 from psa.scenario.files import Files
 from psa.scenario.function import find_function
@@ -18,6 +19,7 @@ from psa.scenario.model import Model
 from psa.scenario.parameters import Resolver
 from psa.scenario.schema import Correlation, Included, Spec, read_toml, validate
 from psa.scenario.strata import Strata
+from psa.scenario.total_rows import suspected_totals
 from psa.tables.options import UNDER_STRATA
 from psa.tables.table import Table
 
@@ -244,9 +246,16 @@ def build(source: Source) -> Built:
         first = builder.build("the main case", stated.entries, stated.correlations, None)
         faults.raise_any()
         from_function = list(model.function_outputs(first.values, len(strata)))
+        if not model.built_in:
+            notes += check_conduct(model, first.values, len(strata))
     main = builder.build("the main case", stated.entries, stated.correlations, from_function)
-    builder.check_use(main, stated.entries)
+    copied_later = [
+        raw.get("same_as") for own in spec.alternatives.values() for raw in own.values() if isinstance(raw, dict)
+    ]
+    builder.check_use(main, stated.entries, copied_later)
     faults.raise_any()
+    if spec.strata and spec.strata.total_rows != "keep":
+        notes += suspected_totals(strata.table, [c for c in strata.table.read_as_numbers() if c not in strata.keys])
     outputs = _outputs(spec, file, model, main, from_function, notes)
     alternatives, sweeps = _other_cases(spec, source, builder, stated, from_function)
     faults.raise_any()

@@ -126,35 +126,40 @@ class CaseBuilder:
         raise InputError(f'{self.file}: {reader} uses "{name}", which is neither a parameter nor a column. {advice}')
 
     def _check_ranges(self, parameters: Mapping[str, Parameter]) -> None:
-        for name, (low, high) in self.ranges.items():
+        reported: set[str] = set()
+        derived = self.resolver.strata.derived
+        # One wrong cell is one fault, however many inputs are copied or derived from it.
+        for name in sorted(self.ranges, key=lambda name: name in derived):
+            low, high = self.ranges[name]
             if (parameter := parameters.get(name)) is None:
                 continue
             allowed = f"at least {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
             base = np.atleast_1d(parameter.base)
             wrong = np.flatnonzero((base < low) | (base > high))
-            for row in wrong:
+            for row in [] if name in derived and reported else wrong:
+                if (place := parameter.locate(int(row))) in reported:
+                    continue
+                reported.add(place)
                 advice = "Check the number."
                 if low <= base[row] / 100 <= high <= 2:
                     advice = (
                         f"If it is a percentage, write {base[row] / 100:.6g} or, in a table, {base[row]:g}%; or list "
                         "the column (and its standard errors or limits) in `percent = [...]` under [strata]."
                     )
-                self.resolver.faults.add(
-                    f"{parameter.locate(int(row))}: {name} must be {allowed}, got {base[row]:g}. {advice}"
-                )
+                self.resolver.faults.add(f"{place}: {name} must be {allowed}, got {base[row]:g}. {advice}")
             if parameter.variable and not len(wrong):
                 mass = np.atleast_1d(parameter.variable.distribution.outside(low, high)[parameter.units])
                 if (affected := np.sum(mass > REAL_MASS)) > 0:
                     others = f" (and over {REAL_MASS:.1%} in {affected - 1:,} more rows)" if affected > 1 else ""
                     self.resolver.notes.append(
                         f"{parameter.locate(int(mass.argmax()))}: {name} should be {allowed}, but {mass.max():.1%} of "
-                        f"its distribution is outside that range{others}. Truncate it with min and max, or choose "
+                        f"its distribution is outside that range{others}. Check its units; or truncate it, or choose "
                         "another family."
                     )
 
-    def check_use(self, case: Case, entries: Mapping[str, Entry]) -> None:
+    def check_use(self, case: Case, entries: Mapping[str, Entry], copied_later: Sequence[Any]) -> None:
         """A parameter that nothing reads is often a misspelling, and must not pass in silence."""
-        copied = {entry.table.get("same_as") for entry in entries.values()}
+        copied = [*copied_later, *(entry.table.get("same_as") for entry in entries.values())]
         defaulted = [name for name in self.model.arguments if name not in case.values]
         for name, entry in entries.items():
             if entry.included or name in copied or any(part in case.values for part in entry.names):

@@ -40,12 +40,12 @@ class Model:
     def built_in(self) -> bool:
         return self.function in BUILT_IN.values()
 
-    def call_function(self, values: Mapping[Any, Any]) -> dict[str, Any]:
+    def call_function(self, values: Mapping[Any, Any], copy: bool = True) -> dict[str, Any]:
         if self.function is None:
             return {}
         names = [n for n in values if isinstance(n, str) and (self.takes_everything or n in self.arguments)]
         # Copies, since a model may work in place.
-        given = {n: v.copy() if isinstance(v := values[n], np.ndarray) else whole_if_it_is(v) for n in names}
+        given = {n: v.copy() if isinstance(v := values[n], np.ndarray) and copy else whole_if_it_is(v) for n in names}
         outputs = self.function(**given)
         if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
             kind = type(outputs).__name__
@@ -72,7 +72,7 @@ class Model:
                 except InputError:
                     raise
                 except (TypeError, ValueError):
-                    each = [self.call_function(_row(values, row)) for row in range(rows)]
+                    each = [self.call_function(row_of(values, row)) for row in range(rows)]
                     outputs = {name: [one[name] for one in each] for name in each[0]}
         except InputError:
             raise
@@ -117,7 +117,7 @@ class Model:
         return divided
 
 
-def _row(values: Mapping[Any, Any], row: int) -> dict[Any, Any]:
+def row_of(values: Mapping[Any, Any], row: int) -> dict[Any, Any]:
     return {name: value[row] if np.ndim(value) else value for name, value in values.items()}
 
 

@@ -5,6 +5,9 @@ from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from psa.errors import InputError
 
 
 def plain(value: Any) -> Any:
@@ -41,6 +44,23 @@ def _as_family(scipy: Any) -> dict[str, Any]:
     if family.name == "beta" and (scale == 1).all():
         return {"dist": "beta", "alpha": given["a"], "beta": given["b"]}
     return {"dist": scipy}
+
+
+def require_aligned(name: str, value: Any, table: pd.DataFrame | None) -> None:
+    """A Series is matched to the strata by position, so its index must not say otherwise."""
+    if isinstance(value, pd.Series):
+        orders = [] if table is None else [table.index, *(column for _, column in table.items())]
+        fresh = value.index.equals(pd.RangeIndex(len(value))) and (table is None or table.index.dtype.kind != "i")
+        if not fresh and not any(list(value.index) == list(order) for order in orders):
+            raise InputError(
+                f'Scenario, parameter "{name}": the index of this Series is not that of the strata. Make it a column '
+                "of the table, or pass its .to_numpy() if its order is right."
+            )
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            require_aligned(name, item, table)
+    elif hasattr(value, "kwds"):
+        require_aligned(name, [*value.args, *value.kwds.values()], table)
 
 
 def parameter(value: Any) -> Any:

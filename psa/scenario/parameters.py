@@ -51,7 +51,9 @@ class Resolver:
             else:
                 made = [self._random(blank, reader) if "dist" in table else self._constant(blank, reader)]
         except InputError as error:
-            refuse(f"{entry.where}: {fault}" for fault in getattr(error, "faults", [error]))
+            # A fault in a parameter that this one copies already says where it is.
+            found = getattr(error, "faults", [str(error)])
+            refuse(fault if ', parameter "' in fault else f"{entry.where}: {fault}" for fault in found)
         self._done[entry] = {parameter.name: parameter for parameter in made}
         return self._done[entry]
 
@@ -113,6 +115,17 @@ class Resolver:
                 values[key] = reader.by_row(key, value)
         faults.raise_any()
         grouping = reader.grouping(values)
+        if (
+            "se" in values
+            and reader.in_percent("mean")
+            and not reader.in_percent("se")
+            and np.any(values["se"] >= 0.05)
+        ):
+            self.notes.append(
+                f"{reader.entry.where}: the means are percentages and the standard errors are not, so "
+                f"{np.nanmax(values['se']):g} is read as {100 * np.nanmax(values['se']):g} points. If they are "
+                "percentages too, add % signs or list the column in `percent` under [strata]."
+            )
 
         def locate(unit: int, key: str) -> str:
             return reader.locate(0 if grouping is None else int(grouping.first[unit]), key)

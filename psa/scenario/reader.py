@@ -1,5 +1,6 @@
 """The numbers of one parameter, for each row and for each of its units."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,7 +42,9 @@ class Reader:
             return np.float64(value)
         if isinstance(value, str):
             if value not in self.strata and value.strip(" %-+.,0123456789eE") == "" and value != "e":
-                raise InputError(f'{key} = "{value}" is text, so it names a column. Write a number without quotes.')
+                raise InputError(
+                    f'{key} = "{value}" is text, so it names a column. A number has no quotes and no commas.'
+                )
             return self.strata.numbers(value)
         if isinstance(value, list) and all(map(is_number, value)):
             if len(value) != len(self.strata):
@@ -69,6 +72,16 @@ class Reader:
         every = np.arange(len(self.strata))
         keyed = self.strata.grouping(self.strata.keys)
         return Grouping(keyed.columns, every, every, keyed.hashes[keyed.codes])
+
+    def in_percent(self, key: str) -> bool:
+        column = self.sources.get(key)
+        # A derived column is in the units of what it was derived from.
+        names = (
+            re.findall(r"[a-z_]+", self.strata.derivations[column])
+            if isinstance(column, str) and column in self.strata.derivations
+            else [column]
+        )
+        return isinstance(column, str) and self.strata.table.in_percent(str(names[0]))
 
     def locate(self, row: int, key: str) -> str:
         source = self.sources.get(key)

@@ -12,7 +12,7 @@ from psa.scenario import bundled, objects, record
 from psa.scenario.build import Source, build
 from psa.scenario.files import Files
 from psa.scenario.schema import read_toml
-from psa.tables.table import as_csv
+from psa.tables.table import as_csv, as_frame
 from psa.tables.text import read_bytes
 
 
@@ -42,24 +42,30 @@ class Scenario:
         read: Mapping[str, Any] | None = None,
         title: str = "",
     ) -> None:
-        files = Files(Path.cwd())
+        files, table = Files(Path.cwd()), None if strata is None or isinstance(strata, str | Path) else as_frame(strata)
+        keys = [keys] if isinstance(keys, str) else keys
+        if table is not None and (gaps := [key for key in keys if key in table and table[key].isna().any()]):
+            raise InputError(
+                f'The key "{gaps[0]}" has missing labels. Fill them in; if pandas read N/A as missing, give it '
+                "keep_default_na=False."
+            )
         data = {
             "title": title,
             "model": None if callable(model) else model,
             "include": include,
-            "parameters": _parameters(parameters),
+            "parameters": _parameters(parameters, table),
             "correlation": correlation,
             "formulas": formulas,
             "totals": totals,
             "report": {"by": by, **(report or {})},
-            "alternatives": {name: _parameters(changes) for name, changes in (alternatives or {}).items()},
+            "alternatives": {name: _parameters(changes, table) for name, changes in (alternatives or {}).items()},
             "sweep": sweep,
             "ranges": ranges,
         }
         if isinstance(strata, str | Path):
             data["strata"] = {"table": strata, "keys": keys, **(read or {})}
-        elif strata is not None:
-            files.kept["table"], exact = as_csv(strata)
+        elif table is not None:
+            files.kept["table"], exact = as_csv(table)
             data["strata"] = {"table": "table", "keys": keys, **exact, **(read or {})}
         stated = objects.plain({key: value for key, value in data.items() if value is not None})
         self._built = build(Source("scenario", "Scenario", stated, files, {}, model if callable(model) else None))
@@ -85,7 +91,9 @@ class Scenario:
         return f"<psa.Scenario {self.title!r}: {len(self._built.strata):,} strata, outputs {', '.join(self.outputs)}>"
 
 
-def _parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:
+def _parameters(given: Mapping[str, Any] | None, table: pd.DataFrame | None = None) -> dict[str, Any]:
+    for name, value in (given or {}).items():
+        objects.require_aligned(name, value, table)
     return {name: objects.parameter(value) for name, value in (given or {}).items()}
 
 

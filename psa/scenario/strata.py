@@ -10,15 +10,9 @@ import numpy as np
 from psa.arrays import Array, Floats, Ints, classes, firsts
 from psa.errors import InputError, suggest
 from psa.sampling.design import text_hashes
+from psa.scenario.total_rows import named_totals
 from psa.tables.table import Table
 from psa.tables.text import loose, tidy
-
-_TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?( ?\(.*\)| all.*| for .*)?|.+[ ,(](sub)?total\)?|"
-    r"sum|summe|overall|combined|(ins)?gesamt"
-    r"|all( combined)?|(all|both) (sites|cancers?|ages|stages|sexes|groups|"
-    r"quintiles|regions|patients|persons)( combined)?"
-)
 
 
 @dataclass(frozen=True)
@@ -29,11 +23,6 @@ class Grouping:
     codes: Ints
     first: Ints
     hashes: Array
-
-
-def _is_total(label: str) -> bool:
-    # ALL is acute lymphoblastic leukaemia.
-    return label != "ALL" and _TOTAL.fullmatch(label.casefold().rstrip("*†‡:. ")) is not None
 
 
 def as_label(value: object) -> str:
@@ -52,6 +41,7 @@ class Strata:
             return
         if len(set(keys)) < len(keys):
             raise InputError("[strata] keys names a column twice. Name each once.")
+        table.merge_headings(self.keys)
         table.keys = self._filled_down(table, self._totals(table, total_rows))
         self._labels = {key: np.array(labels) for key, labels in table.keys.items()}
         self._check_keys(table)
@@ -74,20 +64,7 @@ class Strata:
 
     def _totals(self, table: Table, choice: str | None) -> set[int]:
         """Drop or refuse rows that total other rows. Returns the refused ones."""
-        found: dict[int, str] = {}
-        for key in self.keys or table.columns[:1]:
-            labels = table.cells(key)
-            distinct = set(labels) - {""}
-            totals = set(filter(_is_total, distinct))
-            others = [table.cells(other) for other in self.keys if other != key]
-            if not totals or totals == distinct or choice == "keep":
-                continue
-            contexts = list(zip(*others, strict=True)) if others else [()] * len(labels)
-            # "All" is an ordinary label for a site that is not split by that key.
-            split = {context for context, label in zip(contexts, labels, strict=True) if label not in totals}
-            for row, (label, context) in enumerate(zip(labels, contexts, strict=True)):
-                if label in totals and (context in split or label.casefold() != "all" or "" in context):
-                    found[row] = key
+        found = {} if choice == "keep" else named_totals(table, self.keys)
         if choice == "drop" and len(found) < len(table):
             table.keep([row for row in range(len(table)) if row not in found])
             return set()
@@ -156,8 +133,14 @@ class Strata:
         """Add a column that a built-in model computes from the others."""
         self.derived[column], self.derivations[column] = values, formula
         inputs = [self.numbers(name) for name in re.findall(r"[a-z_]+", formula)]
-        for row in np.flatnonzero(~np.isfinite(values) & np.isfinite(inputs).all(axis=0)):
-            self.table.faults.add(f"{self.locate(int(row), column)}: this divides by zero. Add the column itself.")
+        wrong = ~np.isfinite(values) & np.isfinite(inputs).all(axis=0)
+        self.flag(wrong, column, "this divides by zero. Add the column itself.")
+
+    def flag(self, rows: Array, column: str, message: str, warning: bool = False) -> None:
+        """A fault for each of these rows, or a warning for the first."""
+        said = [f"{self.locate(int(row), column)}: {message}" for row in np.flatnonzero(rows)]
+        for text in said[:1] if warning else said:
+            (self.table.notes.append if warning else self.table.faults.add)(text)
 
     def locate(self, row: int, column: str | None = None) -> str:
         if column in self.derivations:

@@ -1,5 +1,6 @@
 """A table whose columns are read as numbers or as labels when they are asked for."""
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,7 @@ class Table:
         self.keys: dict[str, list[str]] = {}
         self._numbers: dict[int, Floats] = {}
         self._renamed: dict[str, int] = {}
+        self._signed: set[int] = set()
         names = {loose(name) for name in (*wanted, *options.columns.values())} - {""}
         lines, self._delimiter = read_grid(data, name, options, names, option)
         header, body, below = frame(lines, name, options, names, option)
@@ -70,6 +72,8 @@ class Table:
         if not found:
             mapping = self.option.format(f'columns = {{ {column} = "its name" }}')
             advice = f"{suggest(column, self.columns)} If it goes by another name, give {mapping}."
+            if "" in self.header[1:-1] or any(loose(cell) == loose(column) for cell in self._rows[0]):
+                advice += f" The names must all be in one row; point to it with {self.option.format('header_row = N')}."
             raise InputError(f'{self.name} has no column "{column}". {advice}')
         if len(found) > 1:
             places = " and ".join(str(i + 1) for i in found)
@@ -106,6 +110,33 @@ class Table:
     def keep(self, rows: list[int]) -> None:
         self._rows, self.row_numbers = [self._rows[i] for i in rows], [self.row_numbers[i] for i in rows]
         self._numbers.clear()
+
+    def merge_headings(self, keys: list[str]) -> None:
+        """A label on a row of its own, above rows that leave it blank, moves down to the first of them."""
+        if len(keys) > 1:
+            first, rows = min(map(self._position, keys)), self._rows
+            alone = (i for i in range(len(rows) - 1) if rows[i][first] and not rows[i + 1][first])
+            headings = {i for i in alone if sum(map(bool, rows[i])) == 1}
+            for i in headings:
+                rows[i + 1][first] = rows[i][first]
+            self.keep([i for i in range(len(rows)) if i not in headings])
+
+    def rewrite(self, column: str, pattern: str, text: str) -> None:
+        """Replace each cell that matches, if the table has this column."""
+        for position in self._candidates(column):
+            for row in (row for row in self._rows if re.fullmatch(pattern, row[position], re.IGNORECASE)):
+                row[position] = text
+
+    def read_as_numbers(self) -> list[str]:
+        return [
+            name
+            for name in self.columns
+            if (found := self._candidates(name)) and len(found) == 1 and found[0] in self._numbers
+        ]
+
+    def in_percent(self, column: str) -> bool:
+        """Whether a column that has been read held percentages."""
+        return column in self and self._position(column) in self._signed
 
     def labels(self, column: str) -> list[str]:
         cells = self.cells(column)
@@ -191,16 +222,21 @@ class Table:
             elif cell or not blank_allowed:
                 self.faults.add(f"{self.locate(row, column)}: {self._complaint(row, cell, reading, mark)}")
         self._check_percent_signs(column, readings, values)
+        if any(reading and reading.percent for reading in readings):
+            self._signed.add(self._position(column))
         return values
 
 
-def as_csv(data: Any) -> tuple[bytes, dict[str, Any]]:
-    """A pandas table (or a dict of columns) as a file, and the options that read it back exactly."""
+def as_frame(data: Any) -> pd.DataFrame:
     try:
-        table = pd.DataFrame(data)
+        return pd.DataFrame(data)
     except (TypeError, ValueError) as error:
         raise InputError(f"Expected a file name, a pandas table or a dict of columns: {error}") from error
-    if any(name is not None for name in table.index.names):
+
+
+def as_csv(table: pd.DataFrame) -> tuple[bytes, dict[str, Any]]:
+    """A pandas table as a file, and the options that read it back exactly."""
+    if any(name is not None and name not in table for name in table.index.names):
         table = table.reset_index()
     # Whole floats lose their ".0", so that as labels they match 1, 2, 3.
     text = table.to_csv(index=False, float_format=lambda x: repr(float(x)).removesuffix(".0"), lineterminator="\n")
@@ -221,6 +257,6 @@ def open_table(source: Any, options: ReadOptions, wanted: Iterable[str] = ()) ->
         name = Path(source).name
         data = read_bytes(Path(source), name, limits.FILE_BYTES)
     else:
-        name, (data, exact) = "table", as_csv(source)
+        name, (data, exact) = "table", as_csv(as_frame(source))
         options = options.model_copy(update=exact)
     return Table(data, name, options, wanted, AS_FLAG), data

@@ -25,6 +25,8 @@ def read_bytes(path: Path, name: str, most: int) -> bytes:
             others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
             close = nearest(path.name, others)
             advice = f'Did you mean "{close}"?' if close else "Check the name."
+            if not name.isprintable():
+                advice = "Write paths with / in place of \\."
             raise InputError(f"{name}: there is no such file in {path.parent.absolute()}. {advice}")
         if path.stat().st_size > most:
             raise InputError(f"{name} is larger than the limit of {most // 2**20} MB. Keep only what is needed.")

@@ -151,6 +151,14 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
     outputs = [output for output in main.outputs if output in other.outputs]
     if not outputs:
         raise InputError("These results have no output in common, so there is nothing to compare.")
+    if (
+        len({results.dataset.get("mean", results.dataset).attrs.get("design") for results in (main, other)} - {None})
+        > 1
+    ):
+        raise InputError(
+            "These results cannot be paired: the sobol sampler gives other random numbers when the uncertain "
+            "parameters differ. Use another sampler, or make one an alternative of the other."
+        )
     rows = [[name, o, *comparisons.paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
     return pd.DataFrame(rows, columns=["alternative", "output", *comparisons.COLUMNS])
 

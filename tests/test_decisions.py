@@ -112,3 +112,31 @@ def test_evppi_of_a_pair_that_only_matters_together():
 )
 def test_bad_draws(change, options, message):
     assert message in refusal(psa.analyze, given(50).assign(**change), **options)
+
+
+def test_each_strategy_can_have_its_own_evidence():
+    stated = {"formulas": {"cost": "0 * p", "effect": "p"}}
+    tied = psa.run(
+        psa.Scenario(**stated, parameters={"p": NORMAL}, alternatives={"b": {"p": normal(1)}, "c": {"p": normal(5)}}),
+        wtp=1,
+    )
+    assert "lockstep" in " ".join(tied.warnings)
+    assert tied.table("tornado").query("output.str.startswith('incremental')").low_input.tolist() == pytest.approx(
+        [1 - Z, 5 - Z]
+    )
+    parameters = {"a": NORMAL, "b": normal(1), "p": {"same_as": "a"}}
+    apart = psa.run(psa.Scenario(**stated, parameters=parameters, alternatives={"b": {"p": {"same_as": "b"}}}), wtp=1)
+    assert apart.table("decision").evpi[0] == pytest.approx(normal_loss(1, 2**0.5), abs=SIGMAS / 128)
+    assert not any("lockstep" in warning or "not used" in warning for warning in apart.warnings)
+
+
+@pytest.mark.parametrize("output", [lambda u: 1 / (u + 0.001), lambda u: u > 0.99])
+def test_an_effect_in_the_tail_is_found(output):
+    table = given(5000).assign(a=lambda t: stats.norm.cdf(t.a), y=lambda t: output(t.a))
+    assert psa.analyze(table, outputs=["y"]).table("importance").S1[0] > 0.9
+
+
+def test_evppi_of_a_parameter_that_is_mostly_zero():
+    table = given(10_000).assign(a=lambda t: np.exp(t.a) * (t.b > stats.norm.isf(0.04)), cost_A=0, effect_A=0, cost_B=0)
+    table["effect_B"] = 0.5 - 3 * (table.a > 0) + table.c
+    assert psa.analyze(table, wtp=1).table("evppi").evppi[0] == pytest.approx(0.04 * 2.5, abs=SIGMAS * 0.0053)

@@ -175,3 +175,22 @@ def test_columns_of_stored_draws_stay_aligned(write):
     assert total(results).base == 3.5
     assert abs(total(results)["mean"] - 3.5) < SIGMAS * total(results).mc_se
     assert set(results.table("inputs").factor) == {"a+y"}
+
+
+def test_stored_draws_keep_their_rows_under_two_spellings_and_in_alternatives(write, monkeypatch):
+    monkeypatch.chdir(folder := write(m_csv="a,b\n" + "".join(f"{i},{i * i}\n" for i in range(10))))
+    parameters = {
+        "a": {"dist": "empirical", "file": "m.csv", "min": 2},
+        "b": {"dist": "empirical", "file": folder / "m.csv"},
+    }
+    results = simulate(parameters=parameters, formulas={"y": "b", "gap": "b - a * a"}, alternatives={"fixed": {"a": 0}})
+    assert not results.draws("gap").any()
+    assert results.table("alternatives").loc[0, ["diff_lower", "diff_upper"]].tolist() == [0, 0]
+
+
+def test_one_share_cannot_be_replaced_alone():
+    scenario = {
+        "model": lambda s_a, s_b: {"y": s_a + s_b},
+        "parameters": {"s": {"dist": "dirichlet", "counts": {"a": 6, "b": 4}}},
+    }
+    assert "must sum to 1" in refusal(psa.Scenario, **scenario, alternatives={"more": {"s_a": 0.9}})

@@ -122,3 +122,13 @@ def test_bad_study_data():
     assert "Write 63.4 as" in refusal(psa.fit_survival, curves.assign(survival=100 * curves.survival))
     assert "two sizes" in refusal(psa.fit_survival, curves[curves.size_mm == 20])
     assert "rises with time" in refusal(psa.fit_survival, curves.assign(survival=curves.survival.to_numpy()[::-1]))
+
+
+def test_studies_as_papers_print_them_and_with_slips(write):
+    text = "study,from_days,to_days,patients,hr,lower,upper\nA,0,30,900,{}\n,30,60,800,1.1,1,1.21\n,60,,700,{}\n"
+    plain, printed = (
+        psa.fit_delay(write(s_csv=text.format(first, "1.2,1.09,1.32")) / "s.csv") for first in ("1,,", "1.00 (ref),-,-")
+    )
+    assert (printed.parameters, printed.warnings) == (plain.parameters, [])
+    assert "lopsided" in psa.fit_delay(write(s_csv=text.format("Ref,,", "1.2,1.09,13.2")) / "s.csv").warnings[0]
+    assert "steady trend" in psa.fit_delay(write(s_csv=text.format("Ref,,", "0.6,0.55,0.66")) / "s.csv").warnings[0]

@@ -74,6 +74,33 @@ def elementwise_only(r, q):
     return {"a": np.interp(r, [0, 50, 120], [0, 1, 5]) * q}
 
 
+def capped(r, n):
+    x = r * 1.0
+    np.minimum(x, n + 6, out=x)
+    return {"a": x}
+
+
+def through_a_list(r, n, p):
+    parts = [r * 2, n * 1.0]
+    for part in parts:
+        part *= 1 + np.maximum(p - 0.17, 0)
+    return {"a": parts[0] + parts[1]}
+
+
+def catching(p, n):
+    try:
+        floor = max(0.17, p)
+    except Exception:
+        floor = 0.17
+    return {"a": n * floor}
+
+
+def booleans(r, n, p):
+    total = np.zeros_like(r)
+    total += np.maximum(r > n, p > 0.17) + (p > 0.1)
+    return {"a": total}
+
+
 @pytest.fixture(scope="module")
 def inputs():
     drawn = (
@@ -89,6 +116,10 @@ def inputs():
         (markov, "compiled"),
         (staged, "compiled"),
         (branching, "numpy"),
+        (capped, "compiled"),
+        (through_a_list, "numpy"),
+        (catching, "numpy"),
+        (booleans, "compiled"),
         (across_strata, "numpy"),
         (elementwise_only, "numpy"),
     ],
@@ -122,15 +153,22 @@ def test_a_transition_matrix_of_uncertain_values():
     np.testing.assert_allclose(results.draws("alive"), (1 - results.draws("chance")) ** 20, rtol=1e-10)
 
 
-def test_a_trace_that_differs_from_numpy_is_not_used():
+def test_changing_an_input_in_place_is_refused_where_it_matters():
     def aliased(r, p):
         left = r
         left *= 1 - p
         return {"lost": r - left}
 
-    results = simulate(64, **SCENARIO, model=aliased)
-    assert "x *= y" in " ".join(results.warnings)
-    assert not results.draws().any()
+    def harmless(r, p):
+        r *= p
+        return {"kept": r}
+
+    assert "changes its input r in place" in refusal(simulate, **SCENARIO, model=aliased)
+    assert total(simulate(64, **SCENARIO, model=harmless)).base == pytest.approx(0.1 * TABLE.n.sum())
+
+
+def test_an_output_that_is_already_a_sum_is_refused():
+    assert "count 300 times" in refusal(simulate, **SCENARIO, model=lambda n, p: {"y": n.sum() * p})
 
 
 def test_a_model_with_its_own_random_numbers_is_refused():

@@ -124,3 +124,20 @@ def test_breast_survival():
     assert curves.lower[10] < 0.811 < curves.upper[10]
     smaller = results.table("alternatives").iloc[0]
     assert smaller.upper - smaller.lower < (total(results).upper - total(results).lower) / 2
+
+
+def test_replacing_relative_survival_moves_observed_survival():
+    results = psa.run("deprivation", set={"rs": 0.672}, only="intervals")
+    assert total(results, "excess_deaths").base == pytest.approx(32_029 * (0.786 - 0.505 - 0.786 * (0.672 - 0.634)))
+
+
+def test_survival_in_the_wrong_units_or_columns_is_noticed(tmp_path):
+    def load(columns, row):
+        (tmp_path / "strata.csv").write_text(f"site,quintile,cases,{columns}\nA,1,100,{row}\n")
+        return psa.load(tmp_path)
+
+    psa.new("deprivation", tmp_path)
+    assert "outside rs_lower to rs_upper" in refusal(load, "es,rs,rs_lower,rs_upper", "0.8,67%,66.9,67.1")
+    assert "read as 10 points" in load("es,rs,rs_se", "0.8,67%,0.1").warnings[0]
+    assert "swapped" in load("os,es,rs,rs_se", "0.8,0.536,0.67,0.01").warnings[0]
+    assert refusal(load, "es,rs,rs_se", "0.8,67,0.01").count("got") == 1

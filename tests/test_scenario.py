@@ -87,6 +87,16 @@ def test_formulas_can_test_labels():
         ({"model": lambda m: {"y": m[:2]}}, "each of the 4 strata"),
         ({"model": psa.ranges(m=(0, 3))(lambda m: {"y": m})}, "between 0 and 3, got 4"),
         ({}, "computes nothing"),
+        (
+            {
+                "formulas": {"y": "m"},
+                "parameters": {"k": 1},
+                "totals": {"t": "y * k"},
+                "alternatives": {"b": {"k": "m"}},
+            },
+            "each stratum in alternative",
+        ),
+        ({"formulas": {"y": "k"}, "parameters": {"k": normal(TABLE.m[::-1])}}, "index of this Series"),
     ],
 )
 def test_mistakes_are_named(scenario, message):

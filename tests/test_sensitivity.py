@@ -208,3 +208,38 @@ def test_alternatives_and_sweeps_share_random_numbers(sampler):
     other = psa.run(scenario, only="intervals", sampler=sampler, set={"k": 2})
     assert psa.compare(results, other).iloc[0, 2:].tolist() == pytest.approx(list(double)[3:])
     assert "cannot be paired" in refusal(psa.compare, results, psa.run(scenario, only="intervals", seed=1))
+
+
+@pytest.mark.parametrize("fixed", "abc")
+def test_fixing_one_correlated_parameter_leaves_the_others_draws(fixed):
+    formula, correlation = " + ".join(sorted(set("abc") - {fixed})), [{"between": list("abc"), "rho": 0.6}]
+    parameters = dict.fromkeys("abc", NORMAL) | {"w": NORMAL}
+    scenario = psa.Scenario(
+        parameters=parameters,
+        correlation=correlation,
+        formulas={"y": f"{formula} + w + 0 * {fixed}"},
+        alternatives={"known": {fixed: 0}},
+    )
+    assert psa.run(scenario, only="intervals").table("alternatives").loc[0, ["diff_lower", "diff_upper"]].tolist() == [
+        0,
+        0,
+    ]
+    results = psa.run(scenario, only="sobol", set={fixed: 0}, shapley=True)
+    assert_indices(by_factor(results), np.array([3.2, 1]) / 4.2, np.array([3.2, 1]) / 4.2)
+    effects = results.table("shapley")
+    assert (abs(effects.effect - np.array([1.6, 1.6, 1]) / 4.2) < 2.2 * effects.effect_conf).all()
+
+
+def test_results_with_other_sobol_dimensions_are_not_paired():
+    scenario = psa.Scenario(parameters={"a": NORMAL, "b": NORMAL}, formulas={"y": "a + b"})
+    runs = [psa.run(scenario, only="intervals", sampler="sobol", set=changes) for changes in ({}, {"a": 0})]
+    assert "cannot be paired" in refusal(psa.compare, *runs)
+
+
+def test_a_limit_has_an_error_even_where_all_replicates_agree():
+    runs = [
+        simulate(640, {"sampler": "lhs", "seed": seed}, parameters={"a": NORMAL}, formulas={"y": "a"}).dataset
+        for seed in range(30)
+    ]
+    real = np.sqrt(np.mean([(run["upper"].item() - Z) ** 2 for run in runs]))
+    assert abs(np.log(real / runs[0]["upper_se"].item())) < SIGMAS / np.sqrt(60)

@@ -71,6 +71,9 @@ FORMS = {
     "empty rows and columns": "".join(f",{line.replace(',', ',,', 1)},\n,,,,,,\n" for line in CLEAN.splitlines()),
     "headers": CLEAN.replace("site,stage,cases,rs", " Site , STAGE,Cases ,RS*"),
     "label written once": CLEAN.replace("Côlon,01", ",01").replace("Lung,80+", ",80+"),
+    "labels on rows of their own": CLEAN.replace("Côlon,N", "Côlon,,,\n,N")
+    .replace("Lung,N", "Lung,,,\n,N")
+    .replace("Côlon,01", ",01"),
     "workbook": workbook(Notes=[["See the next sheet"]], Data=[["Table 1"], [], *SHEET]),
     "formatted workbook": workbook({"B3": "00"}, Data=[*SHEET[:2], ["Côlon", 1, 1200, 1], *SHEET[3:]]),
 }
@@ -210,3 +213,14 @@ def test_any_table_comes_back_as_written(data, delimiter, mark, encoding, ending
     csv.writer(file, delimiter=delimiter, lineterminator=ending).writerows([["site", "x"], *body])
     table = Table(file.getvalue().encode(encoding), "t", ReadOptions(), ["site", "x"], UNDER_STRATA)
     assert list(zip(table.labels("site"), table.numbers("x"), strict=True)) == data
+
+
+@pytest.mark.parametrize("row", ["Lung,Persons", "All cancers (C00-C97),1", "All malignant neoplasms excl. skin,1"])
+def test_registries_total_rows_are_refused(write, row):
+    assert "counted twice" in refusal(psa.load, write(**scenario(f"{CLEAN}{row},5,0.5\n")))
+
+
+def test_a_label_that_sums_the_others_warns(write):
+    content = "site,stage,cases,rs\nNorth,1,120,1\nSouth,1,300,1\nWest,1,55,1\nEngland,1,475,1\n"
+    assert '"England" equals all the others' in psa.load(write(**scenario(content))).warnings[0]
+    assert not psa.load(write(**scenario(content, 'total_rows = "keep"'))).warnings

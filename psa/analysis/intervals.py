@@ -49,7 +49,8 @@ def _error_of_limit(values: Floats, ordered: Floats, p: float, replicates: int) 
     error = np.sqrt(p * (1 - p) / len(values))
     low, high = max(p - Z * error, 0), min(p + Z * error, 1)
     if replicates > 1:
-        error = _error_of_mean(values <= quantile(ordered, p), replicates)  # type: ignore[arg-type]
+        # Replicates can agree exactly, yet a limit is still uncertain by about the gap between two draws.
+        error = max(_error_of_mean((values <= quantile(ordered, p)) * 1.0, replicates), 1.25 / len(values))
     return float(error * (quantile(ordered, high) - quantile(ordered, low)) / (high - low))
 
 

@@ -64,6 +64,7 @@ def _intervals(sim: Simulator) -> list[xr.Dataset]:
     summary = intervals.intervals(main.of, built.outputs, len(built.levels), design.replicates, sim.threads)
     sim.notes += intervals.cautions(summary, np.array(built.outputs), np.array(built.levels.names), draws)
     shape = (len(built.outputs), len(built.levels), draws)
+    summary["mean"].attrs["design"] = design.signature
     parts = [
         summary,
         xr.Dataset({"draws": xr.Variable(("output", "level", "draw"), main.store.array(shape))}),
@@ -112,5 +113,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiled else "numpy",
-        correlations=json.dumps([{"names": b.names, "matrix": b.matrix.tolist()} for b in built.main.blocks]),
+        correlations=json.dumps(
+            [{"names": b.names, "matrix": b.matrix.tolist()} for b in built.main.blocks if len(b.names) > 1]
+        ),
     )

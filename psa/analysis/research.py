@@ -13,16 +13,17 @@ from psa.analysis.intervals import LOWER, UPPER, Z
 from psa.analysis.variation import Variation
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
+from psa.errors import listing
 from psa.sampling.design import paired_designs
 
-OUTER = 32
+OUTER = 64
 
 
 def research(sim: Simulator) -> xr.Dataset:
     case, settings, headline = sim.built.main, sim.settings, sim.built.outputs[0]
     if not case.factors:
         return xr.Dataset()
-    inner = max(256, settings.sobol_draws // 8)
+    inner = max(256, settings.sobol_draws // 16)
     free, known = paired_designs(settings.seed, "research", case.variables.values())
     inputs, known = Inputs(case), replace(known, hold=inner)
     variants = [inputs.drawn(free), *(inputs.drawn(free, known, factor.names) for factor in case.factors)]
@@ -35,6 +36,11 @@ def research(sim: Simulator) -> xr.Dataset:
         return xr.Dataset()
     ratio = then.mean(axis=1) / now.mean()
     conf = Z * (then - np.outer(ratio, now)).std(axis=1, ddof=1) / now.mean() / np.sqrt(OUTER)
+    if (rough := conf > 0.25).any():
+        names = [factor.name for factor, wide in zip(case.factors, rough, strict=True) if wide]
+        sim.notes.append(
+            f"The expected narrowing from learning {listing(names)} is very rough: rare values dominate it."
+        )
     variables = {
         "narrowing": ("factor", 1 - ratio, {"outer": OUTER, "inner": inner}),
         "narrowing_conf": ("factor", conf),

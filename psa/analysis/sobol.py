@@ -1,5 +1,6 @@
 """Sobol indices by factor. SALib estimates them (Saltelli et al. 2010; Saltelli 2002 for second order)."""
 
+import json
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -67,7 +68,7 @@ class Saltelli:
 
 def assumed_variables(case: Case) -> frozenset[str]:
     """The variables marked assumed, with any that cannot be drawn apart from them."""
-    marked = {name for name in case.variables if case.parameters[name].about.basis == "assumed"}
+    marked = {p.variable.name for p in case.parameters.values() if p.variable and p.about.basis == "assumed"}
     dependent = connected(case.variables, [*ties(case.variables), *(block.names for block in case.blocks)])
     return frozenset(name for names in dependent if marked.intersection(names) for name in names)
 
@@ -113,6 +114,7 @@ def sobol(sim: Simulator) -> xr.Dataset:
         defined = np.isfinite(table[:, 0, :, 0]).any(axis=1)
         share = np.where(defined[:, None], [bool(assumed), 0, bool(assumed), 0], np.nan)
     dataset = dataset.assign({f"assumed_{name}": ("output", share[:, i]) for i, name in enumerate(COLUMNS)})
+    dataset["assumed_S1"].attrs["inputs"] = json.dumps(sorted(assumed))
     if settings.second_order:
         dims = ("output", "factor", "other_factor")
         dataset = dataset.assign(S2=(dims, pairs[..., 0]), S2_conf=(dims, pairs[..., 1])).assign_coords(

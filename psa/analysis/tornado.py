@@ -10,7 +10,7 @@ from psa.analysis.intervals import LOWER, UPPER, summarise
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
-from psa.engine.tracing import at_quantile
+from psa.engine.tracing import at_quantiles
 from psa.sampling.design import Design
 from psa.scenario.build import MAIN
 from psa.scenario.case import Case
@@ -52,7 +52,7 @@ def _bars(
         )
 
     bars = []
-    for name, same in factors.items():
+    for name in factors:
         if name in many:
             values = np.array([[d.of(output, 0, many.index(name)) for output in sim.built.outputs] for d in drawn])
             summaries = map(summarise, measure(values))
@@ -60,7 +60,8 @@ def _bars(
         else:
             when = f"with {name} at the end of its 95% range"
             at_ends = [
-                [sim.at(at_quantile(c, q, moved[name]), when)[:, 0] for q in (LOWER, UPPER)] for c in cases.values()
+                [sim.at(at_quantiles(c, dict.fromkeys(moved[name], q)), when)[:, 0] for q in (LOWER, UPPER)]
+                for c in cases.values()
             ]
             ends = measure(np.transpose(at_ends, (0, 2, 1)))
         for (low, high), own in zip(ends, involved, strict=True):

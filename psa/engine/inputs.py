@@ -12,8 +12,8 @@ from psa.sampling.score import Score
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 
-# A variable's normal score is a weighted sum of independent ones: (weight, design, whose stream).
-Terms = tuple[tuple[float, Design, Variable], ...]
+# A variable's normal score is a weighted sum of independent ones: (weight, design, stream, whose units).
+Terms = tuple[tuple[float, Design, str, Variable], ...]
 
 
 class Variant(NamedTuple):
@@ -27,11 +27,11 @@ class Variant(NamedTuple):
 
 
 def _score(terms: Terms, units: Any, stream: str | None = None) -> Score:
-    scores = [Score(u=design.uniform(stream or v.stream, v.keys[units])) for _, design, v in terms]
+    scores = [Score(u=design.uniform(stream or own, v.keys[units])) for _, design, own, v in terms]
     if len(terms) == 1 and terms[0][0] == 1:
         return scores[0]
     # np.float64, so that the weights are data and not part of the compiled code.
-    weighted = [np.float64(weight) * score.z for (weight, _, _), score in zip(terms, scores, strict=True)]
+    weighted = [np.float64(weight) * score.z for (weight, *_), score in zip(terms, scores, strict=True)]
     return Score(z=sum(weighted[1:], weighted[0]))
 
 
@@ -42,14 +42,14 @@ class Inputs:
 
     def _terms(self, a: Design, b: Design, redrawn: Collection[str]) -> dict[str, Terms]:
         variables = self.case.variables
-        terms: dict[str, Terms] = {n: ((1.0, b if n in redrawn else a, v),) for n, v in variables.items()}
+        terms: dict[str, Terms] = {n: ((1.0, b if n in redrawn else a, v.stream, v),) for n, v in variables.items()}
         for block in self.case.blocks:
             matrices = block.weights(list(redrawn))
             for row, name in enumerate(block.names):
                 terms[name] = tuple(
-                    (float(weight), design, variables[other])
+                    (float(weight), design, other, variables.get(other, variables[name]))
                     for design, matrix in zip((a, b), matrices, strict=True)
-                    for other, weight in zip(block.names, matrix[row], strict=True)
+                    for other, weight in zip(block.stated, matrix[row], strict=True)
                     if weight
                 )
         return terms

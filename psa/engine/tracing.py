@@ -1,5 +1,6 @@
 """Traces a model, and makes sure that the trace is the model."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ def agree(a: Floats, b: Floats) -> bool:
     return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12 * scale, equal_nan=True))
 
 
-def at_quantile(case: Case, q: float, variables: Any) -> dict[Any, Any]:
-    """The case's values with these variables at their q-quantile, and the rest at base."""
+def at_quantiles(case: Case, quantiles: Mapping[str, float]) -> dict[Any, Any]:
+    """The case's values with these variables at these quantiles, and the rest at base."""
     values = dict(case.values)
     for name, parameter in case.uncertain.items():
-        if parameter.variable and parameter.variable.name in variables:
+        if parameter.variable and parameter.variable.name in quantiles:
+            q = quantiles[parameter.variable.name]
             values[name] = parameter.variable.distribution.ppf(q)[parameter.units]
     return values
 
@@ -29,17 +31,31 @@ def at_quantile(case: Case, q: float, variables: Any) -> dict[Any, Any]:
 def _trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
     values = dict(case.values)
     for name, parameter in case.uncertain.items():
-        values[name] = Traced(Node("input", value=Input(name, np.ndim(parameter.units) > 0)))
+        by_row = np.ndim(parameter.units) > 0
+        values[name] = Traced(Node("input", value=Input(name, by_row)), is_array=by_row)
+    objections: list[Untraceable] = []
+    token = Untraceable.made.set(objections)
     try:
         outputs = {name: as_node(value) for name, value in model(values).items()}
-    except Untraceable:
-        raise
     except Exception as error:  # The function ran on numbers, so it is the stand-ins that it cannot take.
-        raise Untraceable(f"it needs real arrays ({type(error).__name__}: {error})") from error
+        objections.append(Untraceable(f"it needs real arrays ({type(error).__name__}: {error})"))
+    finally:
+        Untraceable.made.reset(token)
+    if objections:
+        raise objections[0]
     for node in in_order(outputs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise Untraceable(f"it combines an uncertain value with an array of shape {node.value.shape}")
     return outputs
+
+
+def _probes(case: Case, count: int) -> Iterator[dict[Any, Any]]:
+    """The base case, both extremes, and random mixtures that reach the floors and caps in the tails."""
+    random = np.random.default_rng(0)
+    yield case.values
+    for number in range(count):
+        quantiles = {name: random.choice([0.001, 0.999, *random.random(2)]) for name in case.variables}
+        yield at_quantiles(case, quantiles if number > 1 else dict.fromkeys(quantiles, [0.001, 0.999][number]))
 
 
 def trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
@@ -53,16 +69,13 @@ def trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
             "parameters; if it keeps anything between calls, start afresh in each call."
         )
     outputs = _trace(model, case, rows)
-    names = list(case.variables)
-    for probe in (case.values, at_quantile(case, 0.3, names[::2]), at_quantile(case, 0.8, names[1::2])):
-        expected = model.evaluate(probe, rows)
+    for probe in _probes(case, 24 if rows < 2000 else 4):
+        try:
+            expected = model.evaluate(probe, rows)
+        except InputError as error:
+            raise Untraceable(f"it fails for some inputs ({error})") from error
         with np.errstate(all="ignore"):
             traced = dict(zip(outputs, interpret(list(outputs.values()), probe), strict=True))
         if traced.keys() != expected.keys() or not all(agree(traced[name], expected[name]) for name in expected):
-            raise Untraceable(
-
-                    "it gives other results on arrays than on single values. CHECK THE RESULTS: often `x *= "
-                    "y` has changed an array that is also known by another name"
-
-            )
+            raise Untraceable("it changes an array in place that it also knows by another name, or it mixes strata")
     return outputs

@@ -34,8 +34,8 @@ def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
     return np.where(np.isnan(median), delay, median)
 
 
-def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> tuple[float, float]:
-    """The slope of the log hazard ratio, and its standard error. The reference group's variance is NaN.
+def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> tuple[float, float, float]:
+    """The slope of the log hazard ratio, its standard error and its misfit. The reference group's variance is NaN.
 
     Every ratio shares the reference group's error. That part of each variance is estimated from the groups'
     sizes and taken out, which leaves independent points for a weighted regression (as in Greenland and
@@ -47,7 +47,9 @@ def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> tupl
     weight = 1 / np.where(reference, shared, variance - shared)
     centred = delay - np.average(delay, weights=weight)
     information = np.sum(weight * centred**2)
-    return float(np.sum(weight * centred * log_hr) / information), float(information**-0.5)
+    slope = np.sum(weight * centred * log_hr) / information
+    misfit = weight @ (log_hr - np.average(log_hr, weights=weight) - slope * centred) ** 2
+    return float(slope), float(information**-0.5), float(misfit)
 
 
 def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> tuple[float, float, float]:
@@ -101,6 +103,10 @@ def _groups(table: Table) -> pd.DataFrame:
     flag(table, np.isnan(lower) != np.isnan(upper), "hr", "one of its limits is missing. Give both.")
     with np.errstate(all="ignore"):
         se = np.where(np.isnan(se), np.log(upper / lower) / (2 * Z), se)
+        lopsided = abs(np.log(upper * lower / hr**2)) > 0.3 * np.log(upper / lower) + 0.02
+    table.notes += [
+        f"{table.locate(int(row))}: the limits are lopsided about hr. Check them." for row in np.flatnonzero(lopsided)
+    ]
     flag(
         table,
         ~(se > 0) & (abs(hr - 1) > 0),
@@ -124,7 +130,12 @@ def _study(table: Table, rows: pd.DataFrame) -> tuple[float, float, float]:
     if not np.ptp(delay):
         raise InputError(f"{where}: its groups have the same median delay, so there is no trend to fit.")
     size = rows["patients" if rows["deaths"].isna().any() else "deaths"].to_numpy()
-    return *trend(delay, np.log(hr), variance, size), rows["patients"].sum()
+    slope, se, misfit = trend(delay, np.log(hr), variance, size)
+    if len(rows) > 2 and stats.chi2.sf(misfit, len(rows) - 2) < 0.01:
+        table.notes.append(
+            f"{where}: its ratios do not follow a steady trend, so one per-day ratio describes it poorly."
+        )
+    return slope, se, rows["patients"].sum()
 
 
 def fit_delay(

@@ -3,9 +3,10 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -18,6 +19,14 @@ _serials = itertools.count()
 
 class Untraceable(Exception):
     """The model did something that has no place in an expression graph."""
+
+    # Each one made during a trace, since a model's own `except` may hide it.
+    made: ClassVar[ContextVar[list["Untraceable"] | None]] = ContextVar("made", default=None)
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        if (made := self.made.get()) is not None:
+            made.append(self)
 
 
 @dataclass(eq=False)
@@ -74,7 +83,8 @@ def as_node(value: Any) -> Node:
 
 
 def apply(op: str, *args: Any, boolean: bool = False) -> "Traced":
-    return Traced(Node(op, tuple(as_node(arg) for arg in args)), boolean)
+    is_array = any(arg.is_array if isinstance(arg, Traced) else np.ndim(arg) > 0 for arg in args)
+    return Traced(Node(op, tuple(as_node(arg) for arg in args)), boolean, is_array)
 
 
 def _is_boolean(value: Any) -> bool:
@@ -89,7 +99,7 @@ def _power(x: Any, y: Any) -> Any:
     if type(y) in (int, float) and y in _LITERAL_POWERS:
         return _LITERAL_POWERS[y](x)
     # The logarithm is a node of its own, so that it can be computed at an outer level.
-    base = Traced(as_node(x))
+    base = x if isinstance(x, Traced) else Traced(as_node(x), is_array=np.ndim(x) > 0)
     return apply("power", base, y, apply("log_high", base), apply("log_low", base))
 
 
@@ -97,6 +107,11 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     for bound, limit in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
         x = x if limit is None else bound(x, limit)
     return x
+
+
+def _filled(like: "Traced", fill_value: Any, dtype: Any = None) -> "Traced":
+    """Itself uncertain in form, so that it can take uncertain values in place."""
+    return _where(like, fill_value, fill_value).astype(dtype or (bool if like.boolean else float))
 
 
 def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
@@ -123,7 +138,7 @@ _DIRECT: tuple[Any, ...] = (
 _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.power: _power,
     np.float_power: _power,
-    np.positive: lambda x: x,
+    np.positive: lambda x: x.copy(),
     np.fabs: np.absolute,
     np.square: lambda x: x * x,
     np.reciprocal: lambda x: 1.0 / x,
@@ -145,6 +160,11 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
 _ON_BOOLEANS = {
     np.add: np.logical_or,
     np.multiply: np.logical_and,
+    np.maximum: np.logical_or,
+    np.minimum: np.logical_and,
+    np.fmax: np.logical_or,
+    np.fmin: np.logical_and,
+    np.absolute: np.positive,
     np.bitwise_and: np.logical_and,
     np.bitwise_or: np.logical_or,
     np.bitwise_xor: np.logical_xor,
@@ -154,10 +174,10 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.clip: _clip,
     np.select: _select,
-    np.copy: lambda x: x,
-    np.ones_like: lambda x, dtype=float: np.dtype(dtype).type(1),
-    np.zeros_like: lambda x, dtype=float: np.dtype(dtype).type(0),
-    np.full_like: lambda x, fill_value, dtype=float: np.dtype(dtype).type(1) * fill_value,
+    np.copy: lambda x: x.copy(),
+    np.ones_like: lambda x, dtype=None: _filled(x, 1, dtype),
+    np.zeros_like: lambda x, dtype=None: _filled(x, 0, dtype),
+    np.full_like: _filled,
 }
 _BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *_COMPARISONS)}
 
@@ -165,22 +185,29 @@ _BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *_COMPARISONS)}
 class Traced(NDArrayOperatorsMixin):
     """An uncertain value: NumPy's operations on it build nodes."""
 
-    def __init__(self, node: Node, boolean: bool = False) -> None:
-        self.node = node
-        self.boolean = boolean
+    def __init__(self, node: Node, boolean: bool = False, is_array: bool = False) -> None:
+        self.node, self.boolean, self.is_array = node, boolean, is_array
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
-        # `x += y` arrives with out=x. Python rebinds x to the result, so nothing needs to change in place.
-        out = options.pop("out", None)
-        if method != "__call__" or options or (out is not None and out[0] is not args[0]):
+        (out,) = options.pop("out", [None])
+        if method != "__call__" or options or (out is not None and out is not args[0]):
             raise Untraceable(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         if ufunc in _ON_BOOLEANS and all(map(_is_boolean, args)):
             ufunc = _ON_BOOLEANS[ufunc]
         if ufunc in _COMPOSED:
-            return _COMPOSED[ufunc](*args)
-        if ufunc in _BY_NAME.values():
-            return apply(ufunc.__name__, *args, boolean=ufunc in _COMPARISONS)
-        raise Untraceable(f"it uses {ufunc.__name__}")
+            result = _COMPOSED[ufunc](*args)
+        elif ufunc in _BY_NAME.values():
+            result = apply(ufunc.__name__, *args, boolean=ufunc in _COMPARISONS)
+        else:
+            raise Untraceable(f"it uses {ufunc.__name__}")
+        # `x += y` arrives with out=x. As in NumPy, an array changes under all its names and a number does not.
+        if isinstance(out, Traced) and out.is_array:
+            out.node = result.node
+            return out
+        if isinstance(out, np.ndarray):
+            # A real array cannot hold the result. Spoiled, it fails the trace's check if it is ever read again.
+            out[...] = np.nan if out.dtype.kind == "f" else out == 0
+        return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function not in _FUNCTIONS:
@@ -194,14 +221,16 @@ class Traced(NDArrayOperatorsMixin):
         raise Untraceable("it turns an uncertain value into a plain number (np.exp compiles, math.exp not)")
 
     def copy(self) -> "Traced":
-        return self
+        return Traced(self.node, self.boolean, self.is_array)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
         return _clip(self, min, max)
 
     def astype(self, dtype: Any) -> "Traced":
         if np.dtype(dtype) == np.float64 or (self.boolean and np.dtype(dtype).kind == "i"):
-            return Traced(self.node)
+            return Traced(self.node, False, self.is_array)
+        if np.dtype(dtype) == bool:
+            return self != 0  # type: ignore[return-value]
         raise Untraceable(f"it converts an uncertain value to {np.dtype(dtype)}")
 
 

@@ -1,6 +1,6 @@
 """Excess deaths avoidable if every group had the reference group's survival (Jansen et al. 2021)."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from statistics import NormalDist
 from typing import Any
 
@@ -78,10 +78,12 @@ def complete_table(strata: Any) -> None:
         derive("rs_se", "os_se / es", column("os_se") / column("es"))
 
 
-def complete_values(values: dict[str, Value], uncertain: Collection[str]) -> None:
-    """Observed survival follows the draws of `rs`, unless the scenario draws it itself."""
-    if "rs" in values and "os" not in uncertain:
-        values.setdefault("rs_estimate", values["rs"])
+def complete_values(
+    values: dict[str, Value], drawn: Collection[str], replaced: Collection[str], as_stated: Callable[[str], Value]
+) -> None:
+    """Observed survival follows `rs` away from its stated estimate, unless the scenario moves `os` itself."""
+    if "rs" in values and "os" not in drawn and "rs_estimate" not in values:
+        values["rs_estimate"] = values["rs"] if "os" in replaced else as_stated("rs")
 
 
 avoidable_deaths.__dict__.update(complete_table=complete_table, complete_values=complete_values)

@@ -181,7 +181,7 @@ def _decision(results: Results) -> Iterator[Item]:
         wtp = float(dataset["evpi"].to_series().idxmax())
         text = (
             "The most that a study of each parameter or group could be worth, at "
-            f"{number(wtp)}. Zero means it would not change the choice."
+            f"{number(wtp)}. Zero means no sign that it would change the choice."
         )
         yield Item(
             "Value of learning each parameter",

@@ -110,9 +110,8 @@ def assumptions(results: Results, output: str) -> str:
             if conf
             else "."
         )
-        blocks = [block["names"] for block in json.loads(results.dataset.attrs["correlations"])]
-        if partners := [n for names in blocks if set(names) & set(assumed) for n in names if n not in assumed]:
-            text += f" That includes {listing(partners)}, correlated with them."
+        if partners := [name for name in json.loads(own["assumed_S1"].attrs["inputs"]) if name not in assumed]:
+            text += f" That includes {listing(partners)}, which cannot be drawn apart from them."
     if unmarked:
         text += f" No basis is stated for {listing(unmarked)}."
     if len(held):
@@ -125,10 +124,16 @@ def gap(results: Results, output: str) -> str:
     if "mean" not in own or not varies(results, output) or np.isnan(own["base"]):
         return ""
     base, mean, error, sd = (own[name].item() for name in ("base", "mean", "mc_se", "sd"))
+    width = (own["upper"] - own["lower"]).item()
+    if sd > width > 0:
+        return (
+            f"The base case is {number(base)}. A few extreme draws pull the mean about, so "
+            f"prefer the median, {number(own['median'].item(), 3)}."
+        )
     if not abs(mean - base) > max(3 * error, 0.02 * sd):
         return (
             f"The base case, with every input at its central value, is {number(base)}. The mean of the draws differs "
-            "from it only slightly, through Monte Carlo error and any curve or floor in the model."
+            "from it by little beside the interval, through Monte Carlo error and any curve or floor in the model."
         )
     return (
         f"The mean of the draws ({estimates(own)[0][0]}) is {'above' if mean > base else 'below'} the base case "

@@ -40,7 +40,7 @@ def _versions() -> str:
 
 
 def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: Any) -> xr.Dataset:
-    dataset = xr.merge(parts, compat="override", join="exact")
+    dataset = xr.merge(parts, compat="override", join="exact", combine_attrs="override")
     dataset.attrs = {
         "format_version": FORMAT,
         "versions": _versions(),

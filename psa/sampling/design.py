@@ -41,6 +41,11 @@ class Design:
     directions: Directions = field(default_factory=dict)
     nudge: float = 0.0
 
+    @property
+    def signature(self) -> str:
+        """Differs between designs that give their Sobol' dimensions to different values."""
+        return hashlib.sha256(repr(list(self.directions)).encode()).hexdigest()[:16]
+
     def uniform(self, stream: str, keys: Any) -> Traced:
         by_row, keys = np.ndim(keys) > 0, np.atleast_1d(keys)
         words = mix(keys ^ text_hashes([f"{self.seed}\0{self.name}\0{stream}"]))[:, None]

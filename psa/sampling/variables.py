@@ -44,22 +44,36 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Correlated variables, in order of name, and the correlations of their normal scores."""
+    """Correlated variables, and the correlations of their normal scores.
 
+    `stated` also names those that this case holds constant. They keep their streams, so that fixing one
+    leaves the draws of the others as they were.
+    """
+
+    stated: tuple[str, ...]
+    stated_matrix: Floats
     names: tuple[str, ...]
-    matrix: Floats
+
+    @property
+    def matrix(self) -> Floats:
+        drawn = np.isin(self.stated, self.names)
+        return self.stated_matrix[np.ix_(drawn, drawn)]
 
     def weights(self, redrawn: Sequence[str] = ()) -> tuple[Floats, Floats]:
-        """Scores as weights on two sets of independent normals, A and B.
+        """Scores as weights, (names, stated), on two sets of independent normals, A and B.
 
         The variables that are not `redrawn` keep the scores that A alone gives them. The others are drawn
         from their exact conditional distribution, with B as the noise.
         """
-        from_a, from_b = np.linalg.cholesky(self.matrix), np.zeros_like(self.matrix)
-        new = np.isin(self.names, redrawn)
+        drawn, new, matrix = np.isin(self.stated, self.names), np.isin(self.names, redrawn), self.matrix
+        from_a = np.linalg.cholesky(self.stated_matrix)[drawn]
+        from_b = np.zeros_like(from_a)
+        if new.all():
+            return from_b, from_a
         if new.any():
-            cross = self.matrix[np.ix_(~new, new)]
-            slope = np.linalg.solve(self.matrix[np.ix_(~new, ~new)], cross).T
+            cross = matrix[np.ix_(~new, new)]
+            slope = np.linalg.solve(matrix[np.ix_(~new, ~new)], cross).T
             from_a[new] = slope @ from_a[~new]
-            from_b[np.ix_(new, new)] = np.linalg.cholesky(self.matrix[np.ix_(new, new)] - slope @ cross)
+            noise = np.linalg.cholesky(matrix[np.ix_(new, new)] - slope @ cross)
+            from_b[np.ix_(new, np.flatnonzero(drawn)[new])] = noise
         return from_a, from_b

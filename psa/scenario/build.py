@@ -159,16 +159,6 @@ def _outputs(
     names = [*summed, *spec.totals]
     for name in {name for name in names if names.count(name) > 1}:
         faults.add(f'{file}: "{name}" is computed twice, by the model, [formulas] or [totals]. Rename one.')
-    for name, formula in model.totals.items():
-        for used in [
-            *(used for used in formula.names if used not in names),
-            *(test.column for test in formula.tests),
-        ]:
-            if np.ndim(case.values.get(used, [])):
-                faults.add(
-                    f'{file}, total "{name}": "{used}" has a value for each stratum, and totals are computed after '
-                    f'summing. To use its sum, add `_{used} = "{used}"` to [formulas] and write _{used} here.'
-                )
     for name, formula in model.formulas.items():
         used_later = any(name in other.names for other in model.formulas.values() if other is not formula)
         if used_later and name in case.parameters and formula.steps != (name,):
@@ -181,6 +171,20 @@ def _outputs(
         faults.add(f"{file} has no outputs: a name that starts with _ is only a step. Remove the _ from one.")
     faults.raise_any()
     return list(dict.fromkeys(spec.report.outputs)) or outputs
+
+
+def _check_totals(model: Model, case: Case, names: Sequence[str], file: str, faults: Faults) -> None:
+    for name, formula in model.totals.items():
+        for used in [
+            *(used for used in formula.names if used not in names),
+            *(test.column for test in formula.tests),
+        ]:
+            if np.ndim(case.values.get(used, [])):
+                faults.add(
+                    f'{file}, total "{name}": "{used}" has a value for each stratum in '
+                    f"{case.name}, and totals are computed after "
+                    f'summing. To use its sum, add `_{used} = "{used}"` to [formulas] and write _{used} here.'
+                )
 
 
 def _ranges(spec: Spec, file: str, model: Model, known: Sequence[str]) -> dict[str, Sequence[float]]:
@@ -237,7 +241,9 @@ def build(source: Source) -> Built:
         *strata.columns,
     ]
     inputs += [name for name in spec.ranges if name in strata]
-    builder = CaseBuilder(model, Resolver(strata, files, faults, notes), _ranges(spec, file, model, inputs), file)
+    builder = CaseBuilder(
+        model, Resolver(strata, files, faults, notes), _ranges(spec, file, model, inputs), file, stated.entries
+    )
     stated = stated.replaced(source.overrides, "--set", builder)
     levels, sweep_levels = (_levels(strata, spec, key, file, faults) for key in ("by", "sweep_by"))
 
@@ -258,6 +264,8 @@ def build(source: Source) -> Built:
         notes += suspected_totals(strata.table, [c for c in strata.table.read_as_numbers() if c not in strata.keys])
     outputs = _outputs(spec, file, model, main, from_function, notes)
     alternatives, sweeps = _other_cases(spec, source, builder, stated, from_function)
+    for case in (main, *alternatives.values()):
+        _check_totals(model, case, [*from_function, *spec.formulas, *spec.totals], file, faults)
     faults.raise_any()
     notes = list(dict.fromkeys(notes))
     return Built(

@@ -41,6 +41,8 @@ class CaseBuilder:
     resolver: Resolver
     ranges: Mapping[str, Sequence[float]]
     file: str
+    # The parameters before any is replaced by --set, an alternative or a sweep.
+    original: Mapping[str, Entry]
 
     def _needs(self, defined: Mapping[str, Entry], outputs: Sequence[str] | None) -> dict[str, str]:
         """Each input that something reads, and what reads it. Without `outputs`, formulas' unknown names wait."""
@@ -67,8 +69,14 @@ class CaseBuilder:
         """`outputs` are the function's own, which are known only once it has been called."""
         resolver, strata, faults = self.resolver, self.resolver.strata, self.resolver.faults
         defined = {name: entry for entry in entries.values() for name in entry.names}
-        # An entry such as --set share_early=0.5 wins over the Dirichlet that also defines it.
-        defined |= {name: entry for name, entry in entries.items() if entry.names == [name]}
+        for entry in entries.values():
+            for share in (name for name in entry.names if name != entry.name and name in entries):
+                faults.add(
+                    f'{entries[share].where}: it is one share of "{entry.name}", and the shares must sum to 1. '
+                    f'Give "{entry.name}" other counts instead.'
+                )
+        # Bounds on a column of stored draws outlast its being fixed, so that the other columns keep their rows.
+        fixed = [old for name, old in self.original.items() if entries[name].table.get("dist") != "empirical"]
         parameters: dict[str, Parameter] = {}
         visiting: list[str] = []
 
@@ -82,7 +90,7 @@ class CaseBuilder:
                 visiting.append(name)
                 try:
                     entry = defined.get(name) or Entry(name, name, self.file)
-                    parameters[name] = resolver.resolve(entry, lookup, list(entries.values()))[name]
+                    parameters[name] = resolver.resolve(entry, lookup, [*entries.values(), *fixed])[name]
                 finally:
                     visiting.pop()
             return parameters[name]
@@ -109,7 +117,13 @@ class CaseBuilder:
         self._check_ranges(parameters)
         variables = {p.variable.name: p.variable for p in parameters.values() if p.variable}
         if complete := getattr(self.model.function, "complete_values", None):
-            complete(values, variables)
+
+            def as_stated(name: str) -> Any:
+                entry = self.original.get(name) or (Entry(name, name, self.file) if name in strata else defined[name])
+                return resolver.resolve(entry, lookup, list(self.original.values()))[name].base
+
+            with faults.gather():
+                complete(values, variables, [n for n in defined if defined[n] is not self.original.get(n)], as_stated)
         blocks = factors.blocks(correlations, parameters, defined, faults)
         return Case(title, values, parameters, variables, blocks, factors.factors(parameters, variables, blocks))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -41,13 +41,12 @@ def _pairs(
     known: Iterable[str],
     faults: Faults,
 ) -> dict[tuple[str, ...], float]:
-    """A later file overrides an earlier one. A parameter held constant drops out."""
+    """A later file overrides an earlier one."""
     pairs: dict[tuple[str, ...], tuple[str, float]] = {}
     for file, correlation in stated:
         where = f"{file}, correlation between {' and '.join(correlation.between)}"
         if len(set(correlation.between)) < len(correlation.between):
             faults.add(f"{where}: a parameter is named twice. Name each once.")
-        variables = []
         for name in dict.fromkeys(correlation.between):
             variable = parameters[name].variable if name in parameters else None
             if name not in known:
@@ -56,14 +55,10 @@ def _pairs(
                 faults.add(f'{where}: "{name}" is a copy of "{variable.name}". Correlate that one.')
             elif variable and variable.tie:
                 faults.add(f'{where}: "{name}" already has a joint distribution, so it cannot be given another.')
-            elif variable:
-                variables.append(variable)
-        for a, b in combinations(sorted(variables, key=lambda variable: variable.name), 2):
-            if not np.array_equal(a.keys, b.keys) and len(a.keys) + len(b.keys) > 2:
-                faults.add(f"{where}: {a.name} and {b.name} must both be shared, both per row, or have the same per.")
-            if (earlier := pairs.get((a.name, b.name))) and earlier[0] == file and earlier[1] != correlation.rho:
-                faults.add(f"{where}: {a.name} and {b.name} are given two correlations. Keep one.")
-            pairs[a.name, b.name] = (file, correlation.rho)
+        for pair in combinations(sorted(set(correlation.between)), 2):
+            if (earlier := pairs.get(pair)) and earlier[0] == file and earlier[1] != correlation.rho:
+                faults.add(f"{where}: {' and '.join(pair)} are given two correlations. Keep one.")
+            pairs[pair] = (file, correlation.rho)
     return {pair: rho for pair, (_, rho) in pairs.items() if rho}
 
 
@@ -83,7 +78,14 @@ def blocks(
                 f"(smallest eigenvalue {smallest:.3g}). Pairs not stated count as 0, so state them, or weaken "
                 "some. For a correlation of exactly 1 or -1, compute one parameter from the other in a formula."
             )
-        found.append(Block(tuple(names), matrix))
+        drawn = [v for name in names if name in parameters and (v := parameters[name].variable) and v.name == name]
+        for a, b in pairwise(drawn):
+            if not np.array_equal(a.keys, b.keys) and len(a.keys) + len(b.keys) > 2:
+                faults.add(
+                    f"{a.name} and {b.name} are correlated, so both must be shared, per row, or have the same per."
+                )
+        if drawn:
+            found.append(Block(tuple(names), matrix, tuple(variable.name for variable in drawn)))
     return found
 
 

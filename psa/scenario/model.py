@@ -10,6 +10,7 @@ import numpy as np
 
 from psa.arrays import Array, Floats
 from psa.errors import InputError
+from psa.kernel.graph import Traced
 from psa.models import BUILT_IN
 from psa.scenario.arguments import whole_if_it_is
 from psa.scenario.formulas import OPERATIONS, Formula
@@ -45,7 +46,10 @@ class Model:
             return {}
         names = [n for n in values if isinstance(n, str) and (self.takes_everything or n in self.arguments)]
         # Copies, since a model may work in place.
-        given = {n: v.copy() if isinstance(v := values[n], np.ndarray) and copy else whole_if_it_is(v) for n in names}
+        given = {
+            n: v.copy() if isinstance(v := values[n], np.ndarray | Traced) and copy else whole_if_it_is(v)
+            for n in names
+        }
         outputs = self.function(**given)
         if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
             kind = type(outputs).__name__

@@ -162,8 +162,9 @@ class Resolver:
 
     def _check_counts(self, reader: Reader, values: Mapping[str, Any], totals: Any) -> None:
         for key, counts in values.items():
-            for row in np.flatnonzero(counts < 0):
-                self.faults.add(f"{reader.locate(int(row), key)}: a count cannot be negative.")
+            # Below this, draws of a share would underflow.
+            for row in np.flatnonzero((counts < 0.02) & (counts != 0)):
+                self.faults.add(f"{reader.locate(int(row), key)}: a count must be 0, or at least 0.02.")
         for row in np.flatnonzero(totals == 0):
             self.faults.add(f"{reader.locate(int(row), key)}: the counts are all 0, so they give no shares.")
 
@@ -171,6 +172,9 @@ class Resolver:
         if not isinstance(entry.table.get("file"), str):
             raise InputError('an empirical distribution needs its draws, as in file = "draws.csv".')
         name = self.files.name(entry.table["file"], beside=entry.file if entry.included else "")
+        # Two spellings of one path are one file.
+        data = self.files.read(name)
+        name = next(known for known, content in self.files.kept.items() if content == data)
         options = validate(ReadOptions, entry.table.get("read", {}), "read")
         key = (name, options.model_dump_json())
         if key not in self._tables:

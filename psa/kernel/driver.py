@@ -61,7 +61,7 @@ def _drive(
                 target = work[own[0] + slots[row, partition] :][:n]
                 source = words[own[1] + row * own[2] :]
                 if address == UNIFORM:
-                    fill(target, source, start + done, own[3], own[4], own[5], own[6])
+                    fill(target, source, words[own[3] :], start + done, own[4:])
                 else:
                     given = feed[own[3] + types.int64(source[0]), done:]
                     for i in range(n):

@@ -109,7 +109,8 @@ class _Linker:
     def _source(self, node: Node) -> _Value:
         leaf = node.value
         if node.op == "uniform":
-            kind, table, settings = UNIFORM, leaf.words, [leaf.mode, leaf.replicates, leaf.size, leaf.hold]
+            directions = self.words.place(digest(leaf.directions), leaf.directions)[0]
+            kind, table, settings = UNIFORM, leaf.words, [directions, leaf.mode, leaf.replicates, leaf.size, leaf.hold]
         else:
             makers = [feed.make for feed in self.feeds]
             if leaf.make not in makers:

@@ -4,7 +4,7 @@ The generator is SplitMix64 (Steele, Lea and Flood 2014). The stratified sampler
 to several independent designs, whose spread gives their Monte Carlo error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ GOLDEN = U(0x9E3779B97F4A7C15)
 class Uniform:
     """A leaf of the graph. `words` has a row for each stratum, or one for all.
 
-    A row holds the key and, for SOBOL, the direction numbers. `size` is the number of points in a Latin
+    A row holds the key and, for SOBOL, where its numbers start in `directions`. `size` is the number of points in a Latin
     hypercube, and each value is held for `hold` draws.
     """
 
@@ -32,6 +32,7 @@ class Uniform:
     replicates: int = 1
     size: int = 1
     hold: int = 1
+    directions: Array = field(default_factory=lambda: np.zeros((1, 1), np.uint64))
 
 
 @register_jitable
@@ -84,8 +85,8 @@ def _scrambled(point: Any, depth: int, key: Any) -> Any:
 
 
 @register_jitable
-def fill(out: Any, words: Any, start: int, mode: int, replicates: int, size: int, hold: int) -> None:
-    key = words[0]
+def fill(out: Any, words: Any, directions: Any, start: int, settings: Any) -> None:
+    key, mode, replicates, size, hold = words[0], settings[0], settings[1], settings[2], settings[3]
     if mode == RANDOM and hold == 1:
         state = key + U(start) * GOLDEN
         for i in range(len(out)):
@@ -104,9 +105,9 @@ def fill(out: Any, words: Any, start: int, mode: int, replicates: int, size: int
             cell = _shuffled(index % U(size), U(size), design)
             out[i] = min((cell + _unit(noise)) / size, 1 - 2.0**-53)
         else:
-            point, bit = U(0), 1
+            point, bit = U(0), np.int64(words[1])
             while index:
-                point ^= words[bit] * (index & U(1))
+                point ^= directions[bit] * (index & U(1))
                 index >>= U(1)
                 bit += 1
             out[i] = _unit(_scrambled(point, 24, design) ^ (noise >> U(24)))

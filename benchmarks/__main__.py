@@ -69,7 +69,7 @@ def plot(results: dict, path: Path) -> None:
 def main(scratch: Path) -> None:
     parts = {
         "peers": lambda: compare.models(2**16, 3) + compare.sobol(4096, 3),
-        "threads": lambda: compare.threads(2**19, 7),
+        "threads": lambda: compare.threads(2**18, 21),
         "arithmetic": limit.arithmetic,
         "linearity": lambda: scale.linearity(3),
         "samplers": lambda: scale.samplers(40),

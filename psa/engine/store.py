@@ -50,6 +50,7 @@ class FileStore:
     """
 
     def __init__(self, series: int, draws: int, path: Path | None) -> None:
+        self.resumable = path is not None
         if path is None:
             self._scratch = tempfile.TemporaryDirectory(prefix="psa-")
             path = Path(self._scratch.name) / "draws"
@@ -83,8 +84,9 @@ class FileStore:
             for series, values in enumerate(block):
                 file.seek(8 * (series * self.draws + start))
                 file.write(values.data)
-        with self.log.open("a") as log:
-            log.write(f"\n{start} {start + block.shape[1]} {zlib.crc32(block.data)}\n")
+        if self.resumable:
+            with self.log.open("a") as log:
+                log.write(f"\n{start} {start + block.shape[1]} {zlib.crc32(block.data)}\n")
 
     def read(self, series: int) -> Floats:
         return np.fromfile(self.path, np.float64, self.draws, offset=8 * series * self.draws)

@@ -14,6 +14,7 @@ from psa.arrays import Floats
 from psa.engine.job import Job
 from psa.engine.plain import PlainProgram
 from psa.errors import InputError
+from psa.sampling import approximate
 from psa.settings import whole
 from psa.version import __version__
 
@@ -92,6 +93,7 @@ def _connect(scheduler: Any, stack: ExitStack) -> Any:
 def workers(threads: int | None, scheduler: Any) -> Iterator[Workers]:
     count = thread_count(threads)
     with ExitStack() as stack:
+        stack.callback(approximate.THREADS.reset, approximate.THREADS.set(count))
         if scheduler is None:
             yield partial(_on_threads, stack.enter_context(ThreadPoolExecutor(count)), count)
         else:

@@ -22,8 +22,8 @@ GOLDEN = U(0x9E3779B97F4A7C15)
 class Uniform:
     """A leaf of the graph. `words` has a row for each stratum, or one for all.
 
-    A row holds the key and, for SOBOL, where its numbers start in `directions`. `size` is the number of points in a Latin
-    hypercube, and each value is held for `hold` draws.
+    A row holds the key and, for SOBOL, where its numbers start in `directions`. `size` is the number of
+    points in a Latin hypercube, and each value is held for `hold` draws.
     """
 
     words: Array

@@ -5,6 +5,8 @@ fails its check is left to SciPy.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
 
 import numpy as np
@@ -21,6 +23,8 @@ _POINTS = (14, 24, 36)
 _SPARE = 3
 # Below this the leading term of the CDF's series is exact, and its logarithm does not underflow.
 _TINY = 1e-40
+# Set by the engine for the length of a run.
+THREADS = ContextVar("threads", default=1)
 
 
 def _lower_logit(z: Floats, a: Floats, b: Floats) -> Floats:
@@ -45,6 +49,19 @@ def _gamma_log(z: Floats, shape: Floats) -> Floats:
     return np.where(x < _TINY, (special.log_ndtr(z) + special.gammaln(shape + 1)) / shape, np.log(x))
 
 
+def _evaluate(exact: Callable[..., Floats], z: Floats, shapes: Floats) -> Floats:
+    """(shapes, z). This is most of a large table's set-up, and SciPy lets other threads run."""
+
+    def part(some: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return exact(z, *some.T[:, :, None])
+
+    if len(shapes) < 200:
+        return part(shapes)
+    with ThreadPoolExecutor(THREADS.get()) as pool:
+        return np.vstack(list(pool.map(part, np.array_split(shapes, max(2, len(shapes) // 1000)))))
+
+
 @cache
 def _basis(points: int, radius: float) -> tuple[Floats, Floats, Floats]:
     """Offsets from the centre; values -> Chebyshev coefficients; those -> coefficients of powers."""
@@ -61,7 +78,7 @@ def _attempt(
     """For each row of shapes: the coefficients of powers, how many there are, and whether they passed."""
     offsets, to_chebyshev, to_powers = _basis(points, radius)
     with np.errstate(all="ignore"):
-        y = exact(centre + offsets, *shapes.T[:, :, None])
+        y = _evaluate(exact, centre + offsets, shapes)
         allowed = TOLERANCE * np.minimum(1, (y[:, -1:] - y[:, :1]) / (2 * radius))
         # einsum, since BLAS would round a row differently according to its neighbours.
         series = np.einsum("kp,up->uk", to_chebyshev, y)

@@ -57,7 +57,8 @@ def _lines(rows: Iterable[list[str]], name: str) -> Iterator[Line]:
 
 def _split(text: str, delimiter: str, name: str, strict: bool = False) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    return _lines(([tidy(cell) for cell in row] for row in reader), name)
+    rows = (list(map(str.strip if "".join(row).isascii() else tidy, row)) for row in reader)
+    return _lines(rows, name)
 
 
 def _guess_delimiter(text: str, name: str, wanted: set[str]) -> str:

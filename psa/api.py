@@ -21,8 +21,9 @@ from psa.kernel.graph import digest, in_order
 from psa.report.progress import progress_bar
 from psa.results.folder import RESULTS, Folder, claim
 from psa.results.results import Results, open_results, warn
+from psa.results.tables import COMPARED
 from psa.scenario.describe import describe
-from psa.scenario.record import record, stored_settings
+from psa.scenario.record import record, stored_run
 from psa.scenario.scenario import Scenario, load
 from psa.scenario.schema import validate
 from psa.settings import Settings, share, thresholds
@@ -84,7 +85,7 @@ def run(
     asked |= {"precision": share(precision), "second_order": second_order or None, "shapley": shapley or None}
     asked |= {"wtp": thresholds(wtp) or None}
     earlier = (
-        stored_settings(Path(scenario)) if str(scenario).endswith(".nc") and not isinstance(scenario, Scenario) else {}
+        stored_run(Path(scenario))[1] if str(scenario).endswith(".nc") and not isinstance(scenario, Scenario) else {}
     )
     settings = Settings(**earlier | {name: value for name, value in asked.items() if value is not None})
     if resume and out is None:
@@ -151,16 +152,14 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
     outputs = [output for output in main.outputs if output in other.outputs]
     if not outputs:
         raise InputError("These results have no output in common, so there is nothing to compare.")
-    if (
-        len({results.dataset.get("mean", results.dataset).attrs.get("design") for results in (main, other)} - {None})
-        > 1
-    ):
+    designs = {each.dataset["mean"].attrs.get("design") for each in (main, other) if "summary" in each.tables}
+    if len(designs - {None}) > 1:
         raise InputError(
             "These results cannot be paired: the sobol sampler gives other random numbers when the uncertain "
             "parameters differ. Use another sampler, or make one an alternative of the other."
         )
     rows = [[name, o, *comparisons.paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
-    return pd.DataFrame(rows, columns=["alternative", "output", *comparisons.COLUMNS])
+    return pd.DataFrame(rows, columns=["alternative", "output", *COMPARED])
 
 
 def analyze(

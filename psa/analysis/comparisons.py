@@ -8,13 +8,12 @@ import xarray as xr
 from psa.analysis.intervals import intervals, summarise
 from psa.arrays import Floats
 from psa.engine.simulator import Draws, Simulator
+from psa.results.tables import COMPARED
 from psa.sampling.design import Design
-
-COLUMNS = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
 
 
 def paired(main: Floats, other: Floats) -> list[float]:
-    """COLUMNS, for draws that share their random numbers."""
+    """COMPARED, for draws that share their random numbers."""
     # Two routes to the same number can differ in their last digits, which must not count as "greater".
     difference = np.where(abs(other - main) <= 1e-12 * abs(main), 0, other - main)
     own, gap = summarise(other), summarise(difference)
@@ -31,7 +30,7 @@ def alternatives(sim: Simulator, main: Draws, others: Mapping[str, Draws]) -> xr
     built, dims = sim.built, ("alternative", "output")
     table = np.array([[paired(main.of(name), draws.of(name)) for name in built.outputs] for draws in others.values()])
     base = [sim.base(case)[:, 0] for case in built.alternatives.values()]
-    variables = {f"alternative_{name}": (dims, table[:, :, i]) for i, name in enumerate(COLUMNS)}
+    variables = {f"alternative_{name}": (dims, table[:, :, i]) for i, name in enumerate(COMPARED)}
     return xr.Dataset(variables | {"alternative_base": (dims, base)}, {"alternative": list(others)})
 
 

@@ -11,13 +11,13 @@ from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.engine.tracing import at_quantiles
+from psa.results.tables import BARS
 from psa.sampling.design import Design
 from psa.scenario.build import MAIN
 from psa.scenario.case import Case
 from psa.scenario.factors import Factor, connected
 
 MOST_DRAWS = 16_384
-COLUMNS = ("low_input", "high_input", "low", "high", "swing")
 
 
 def _factors(cases: Sequence[Case]) -> dict[str, list[Factor]]:
@@ -34,7 +34,7 @@ def _factors(cases: Sequence[Case]) -> dict[str, list[Factor]]:
 def _bars(
     sim: Simulator, cases: Mapping[str, Case], measure: Callable[[Floats], Floats], involved: list[list[Case]]
 ) -> tuple[list[str], Floats]:
-    """(measures, factors, COLUMNS). `measure` turns (cases, outputs, values) into (measures, values).
+    """(measures, factors, BARS). `measure` turns (cases, outputs, values) into (measures, values).
 
     `involved` has each measure's cases. A bar shows the inputs of the first of them that has the factor.
     """
@@ -69,12 +69,12 @@ def _bars(
             limits = [np.nan, np.nan]
             if variables and name not in many:
                 limits = [variables[0].distribution.ppf(q)[variables[0].free_units[0]] for q in (LOWER, UPPER)]
-            bars.append([*limits, low, high, abs(high - low)] if variables else [np.nan] * len(COLUMNS))
-    return list(factors), np.reshape(bars, (len(factors), len(involved), len(COLUMNS))).transpose(1, 0, 2)
+            bars.append([*limits, low, high, abs(high - low)] if variables else [np.nan] * len(BARS))
+    return list(factors), np.reshape(bars, (len(factors), len(involved), len(BARS))).transpose(1, 0, 2)
 
 
 def _dataset(prefix: str, dims: tuple[str, str], bars: Floats, coords: dict[str, Any]) -> xr.Dataset:
-    return xr.Dataset({f"{prefix}_{name}": (dims, bars[:, :, i]) for i, name in enumerate(COLUMNS)}, coords)
+    return xr.Dataset({f"{prefix}_{name}": (dims, bars[:, :, i]) for i, name in enumerate(BARS)}, coords)
 
 
 def tornado(sim: Simulator) -> xr.Dataset:

@@ -56,9 +56,8 @@ class Fit:
 
 
 def require_columns(table: Table, columns: Sequence[str]) -> None:
-    for column in columns:
-        with table.faults.gather():
-            table.cells(column)
+    with table.faults.gather():
+        table.require(columns)
     table.faults.raise_any()
 
 

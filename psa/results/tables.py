@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-_BARS = ("low_input", "high_input", "low", "high", "swing")
-_COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
+BARS = ("low_input", "high_input", "low", "high", "swing")
+COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
 _LEVEL = {"output": "output", "by": "by", "level": "label"}
 
 
@@ -35,7 +35,7 @@ def _tornado(dataset: xr.Dataset) -> pd.DataFrame:
     parts = []
     for prefix, output, factor in (("tornado_", "output", "factor"), ("inb_", "comparison", "inb_factor")):
         if f"{prefix}swing" in dataset:
-            table = _flat(dataset, {"output": output, "factor": factor} | _named(_BARS, prefix), [output, factor])
+            table = _flat(dataset, {"output": output, "factor": factor} | _named(BARS, prefix), [output, factor])
             table = table.dropna(subset="swing") if prefix == "inb_" else table
             parts.append(table.iloc[np.lexsort([-table["swing"], pd.factorize(table["output"])[0]])])
     return pd.concat(parts, ignore_index=True)
@@ -110,7 +110,7 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], pd.DataFrame]]] = {
     "sobol_pairs": ("S2", _second_order),
     "alternatives": (
         "alternative_mean",
-        _simple(_named(["alternative", "output"]) | _named(_COMPARED, "alternative_"), "alternative", "output"),
+        _simple(_named(["alternative", "output"]) | _named(COMPARED, "alternative_"), "alternative", "output"),
     ),
     "sweep": (
         "sweep_mean",

@@ -140,11 +140,7 @@ def _strata(spec: Spec, files: Files, model: Model, parameters: _Parameters) -> 
     wanted += [name for formula in model.formulas.values() for name in formula.names]
     name = files.name(spec.strata.table)
     table = Table(files.read(name), name, spec.strata, wanted, UNDER_STRATA)
-    faults = Faults()
-    for key in spec.strata.keys:
-        with faults.gather():
-            table.cells(key)
-    faults.raise_any()
+    table.require(spec.strata.keys)
     strata = Strata(table, spec.strata.keys, spec.strata.total_rows)
     if complete := getattr(model.function, "complete_table", None):
         with np.errstate(all="ignore"):

@@ -49,20 +49,15 @@ def record(source: Source) -> xr.Dataset:
     return stored_files(source.files.kept).assign(scenario=json.dumps(stated))
 
 
-def stored_source(path: Path) -> Source:
+def stored_run(path: Path) -> tuple[Source, dict[str, Any]]:
+    """The scenario and the settings that made a results file."""
     with open_dataset(path) as dataset:
         if "scenario" not in dataset:
             raise InputError(f"{path} holds draws made elsewhere, so there is no scenario to run again.")
-        stated = json.loads(dataset["scenario"].item())
+        stated, settings = json.loads(dataset["scenario"].item()), json.loads(dataset.attrs["settings"])
         parts = np.split(dataset["file_bytes"].values, np.cumsum(dataset["file_size"].values))
         kept = {str(name): part.tobytes() for name, part in zip(dataset["file"].values, parts, strict=False)}
     if stated["objects"]:
         raise InputError(f"{path} was made with {' and '.join(stated['objects'])}. Run the program that made it.")
-    return Source(stated["name"], stated["file"], stated["scenario"], Files(None, kept), stated["set"])
-
-
-def stored_settings(path: Path) -> dict[str, Any]:
-    stored_source(path)
-    with open_dataset(path) as dataset:
-        settings = json.loads(dataset.attrs["settings"])
-    return {**settings, "wtp": tuple(settings["wtp"])}
+    source = Source(stated["name"], stated["file"], stated["scenario"], Files(None, kept), stated["set"])
+    return source, {**settings, "wtp": tuple(settings["wtp"])}

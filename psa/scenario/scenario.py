@@ -108,7 +108,7 @@ def _source(scenario: str | Path) -> Source:
         advice = f'Did you mean "{close}"?' if close else "`psa list` shows the bundled ones."
         raise InputError(f'"{scenario}" is not a file, a folder or a bundled scenario. {advice}')
     if path.suffix == ".nc":
-        return record.stored_source(path)
+        return record.stored_run(path)[0]
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path.name} is a table, not a scenario. `psa new deprivation mine` makes one to adapt.")
     data = read_bytes(path, path.name, limits.SCENARIO_BYTES)

@@ -93,6 +93,14 @@ class Table:
         position = self._position(column)
         return next((new for new, i in self._renamed.items() if i == position), self.header[position])
 
+    def require(self, columns: Iterable[str]) -> None:
+        """Refuse the table now if it lacks any of these."""
+        faults = Faults()
+        for column in columns:
+            with faults.gather():
+                self._position(column)
+        faults.raise_any()
+
     def in_file_order(self, columns: Iterable[str]) -> list[str]:
         return sorted(columns, key=self._position)
 

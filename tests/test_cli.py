@@ -40,6 +40,10 @@ def test_run_writes_the_contracts_files_and_report_rebuilds_them(tmp_path):
         assert path.is_dir() or path.read_bytes() == (again / path.relative_to(out)).read_bytes(), path.name
 
 
+def test_check_does_not_round_a_column_of_counts():
+    assert "0 to 32,029" in command("check", "deprivation").stdout
+
+
 def test_help_and_list_import_no_heavy_library():
     for arguments in (["--help"], ["run", "--help"], ["list"]):
         run = subprocess.run(

@@ -161,6 +161,8 @@ def inputs(table: pd.DataFrame, sources: bool) -> View:
     for r in table.itertuples():
         name = r.parameter + (f" [{r.values}]" if r.values else "") + ("" if r.case == "main" else f" in {r.case}")
         about = [" ".join(filter(None, [r.label, r.unit and f"({r.unit})"])), r.source] if sources else []
+        # Constants are shown like the base case, so that a count can be found again in its source.
+        exact = r.distribution == "constant" and np.isfinite(r.lower + r.upper)
         rows.append(
             [
                 name,
@@ -168,7 +170,7 @@ def inputs(table: pd.DataFrame, sources: bool) -> View:
                 r.distribution,
                 r.basis or "not stated",
                 number(r.base, 6),
-                _span(r.lower, r.upper, 4),
+                f"{number(r.lower, 6)} to {number(r.upper, 6)}" if exact else _span(r.lower, r.upper, 4),
                 *about[1:],
             ]
         )

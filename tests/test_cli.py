@@ -44,6 +44,14 @@ def test_check_does_not_round_a_column_of_counts():
     assert "0 to 32,029" in command("check", "deprivation").stdout
 
 
+def test_check_tells_close_constants_apart(tmp_path):
+    (tmp_path / "strata.csv").write_text("site,ratio\na,1.0000001\nb,1.0000002\n")
+    (tmp_path / "scenario.toml").write_text(
+        '[strata]\ntable = "strata.csv"\nkeys = ["site"]\n[formulas]\ny = "ratio"\n'
+    )
+    assert "1.0000001 to 1.0000002" in command("check", tmp_path).stdout
+
+
 def test_help_and_list_import_no_heavy_library():
     for arguments in (["--help"], ["run", "--help"], ["list"]):
         run = subprocess.run(

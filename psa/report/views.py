@@ -1,5 +1,6 @@
 """Tables made readable, for the terminal and the page alike."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,16 +23,16 @@ class View(NamedTuple):
         return self._replace(rows=self.rows[:count], more=self.more + max(0, len(self.rows) - count))
 
 
-def _span(lower: float, upper: float, digits: int = 3) -> str:
+def _rough(value: float, digits: int = 3) -> str:
+    return number(float(f"{value:.{digits}g}"), digits)
+
+
+def _span(lower: float, upper: float, digits: int = 3, show: Callable[[float, int], str] = _rough) -> str:
     if not np.isfinite(lower + upper):
         return "-"
     # Enough digits to tell the ends apart, and no more than a Monte Carlo estimate has.
     extra = int(np.log10(max(abs(lower), abs(upper)) / abs(upper - lower))) if lower != upper else 0
-    return " to ".join(_rough(end, digits + min(max(extra, 0), 6)) for end in (lower, upper))
-
-
-def _rough(value: float, digits: int = 3) -> str:
-    return number(float(f"{value:.{digits}g}"), digits)
+    return " to ".join(show(end, digits + min(max(extra, 0), 6)) for end in (lower, upper))
 
 
 def outputs(results: Results) -> View:
@@ -162,7 +163,7 @@ def inputs(table: pd.DataFrame, sources: bool) -> View:
         name = r.parameter + (f" [{r.values}]" if r.values else "") + ("" if r.case == "main" else f" in {r.case}")
         about = [" ".join(filter(None, [r.label, r.unit and f"({r.unit})"])), r.source] if sources else []
         # Constants are shown like the base case, so that a count can be found again in its source.
-        exact = r.distribution == "constant" and np.isfinite(r.lower + r.upper)
+        digits, show = (6, number) if r.distribution == "constant" else (4, _rough)
         rows.append(
             [
                 name,
@@ -170,7 +171,7 @@ def inputs(table: pd.DataFrame, sources: bool) -> View:
                 r.distribution,
                 r.basis or "not stated",
                 number(r.base, 6),
-                f"{number(r.lower, 6)} to {number(r.upper, 6)}" if exact else _span(r.lower, r.upper, 4),
+                _span(r.lower, r.upper, digits, show),
                 *about[1:],
             ]
         )

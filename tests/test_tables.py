@@ -224,3 +224,29 @@ def test_a_label_that_sums_the_others_warns(write):
     content = "site,stage,cases,rs\nNorth,1,120,1\nSouth,1,300,1\nWest,1,55,1\nEngland,1,475,1\n"
     assert '"England" equals all the others' in psa.load(write(**scenario(content))).warnings[0]
     assert not psa.load(write(**scenario(content, 'total_rows = "keep"'))).warnings
+
+
+@pytest.mark.parametrize(
+    ("stated", "cells", "faults"),
+    [
+        ('dist = "beta", mean = "rs", se = "x"', "63.4,-0.1", ["got 63.4", "se cannot be negative"]),
+        ('dist = "beta", mean = "rs", n = "x"', "63.4,<5", ["got 63.4", '"<5" is not a number']),
+        ('dist = "normal", mean = "rs", se = "x"', "63.4,-0.1", ["got 63.4", "se cannot be negative"]),
+        ('dist = "normal", mean = "rs", se = "x"', "63.4,.", ["got 63.4", '"." is not a number']),
+        ('dist = "normal", mean = "rs", se = "x"', ".,-0.1", ['"." is not a number', "se cannot be negative"]),
+        ('dist = "beta", events = "rs", n = "x"', "-1,-2", ["events cannot be negative", "n cannot be negative"]),
+        ('dist = "beta", alpha = "rs", beta = "x"', "0,0", ["alpha must be above 0", "beta must be above 0"]),
+        ('dist = "gamma", mean = "rs", se = "x"', "-1,-0.1", ["mean above 0", "se cannot be negative"]),
+        ('dist = "lognormal", mean = "rs", se = "x"', "-1,.", ["mean above 0", '"." is not a number']),
+        # These have one fault, and must not gain a second that follows from it.
+        ('dist = "beta", mean = "rs", se = "x"', "63.4,0.1", ["got 63.4"]),
+        ('dist = "gamma", mean = "rs", se = "x"', "0,.", ['"." is not a number']),
+        ('dist = "normal", mean = "rs", se = "x", max = 1', "1.02,-0.1", ["se cannot be negative"]),
+        ('dist = "normal", mean = "rs", ci = [0.5, "x"]', "63.4,0.7", ["outside its interval"]),
+    ],
+)
+def test_one_bad_cell_does_not_hide_another_in_its_row(write, stated, cells, faults):
+    content = f"site,stage,cases,rs,x\na,1,5,{cells}\n"
+    message = refusal(psa.load, write(**scenario(content, parameters=f"rs = {{ {stated} }}\n[ranges]\nrs = [0, 1]")))
+    assert [fault for fault in faults if fault not in message] == []
+    assert message.count("t.dat, row 2") == len(faults)

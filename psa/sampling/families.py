@@ -80,7 +80,9 @@ def _lognormal(s: Statement) -> Shapes:
         return Shapes((mu, sigma), np.exp(mu + sigma**2 / 2), sigma == 0)
     if "mean" in s.numbers:
         fixed = s["se"] == 0
-        s.require((s["mean"] > 0) | fixed, "mean", "a lognormal distribution needs a mean above 0, got {mean}.")
+        need = "a lognormal distribution needs a mean above 0, got {mean}."
+        s.require_alone((s["mean"] >= 0) | fixed, "mean", need)
+        s.require((s["mean"] > 0) | fixed, "mean", need)
         variance = np.log1p((s["se"] / s["mean"]) ** 2)
         return Shapes((np.log(s["mean"]) - variance / 2, np.sqrt(variance)), s["mean"], fixed)
     fixed = s["lower"] == s["upper"]
@@ -119,9 +121,10 @@ def _beta(s: Statement) -> Shapes:
     if "mean" in s.numbers:
         mean = s["mean"]
         need = "a beta distribution needs a mean between 0 and 1, got {mean}."
-        s.require(mean >= 0, "mean", need)
-        s.require((mean <= 1) | (mean > 2), "mean", need + ' Relative survival can exceed 1: use dist = "normal".')
-        s.require(mean <= 2, "mean", need + " If this is a percentage, write it as a fraction or with a % sign.")
+        s.require_alone(mean >= 0, "mean", need)
+        relative = ' Relative survival can exceed 1: use dist = "normal".'
+        s.require_alone((mean <= 1) | (mean > 2), "mean", need + relative)
+        s.require_alone(mean <= 2, "mean", need + " If this is a percentage, write it as a fraction or with a % sign.")
     if "n" in s.numbers:
         return _beta_from_counts(s)
     sd, widest = _sd(s), np.sqrt(mean * (1 - mean))
@@ -143,7 +146,9 @@ def _gamma(s: Statement) -> Shapes:
     if "shape" in s.numbers:
         return Shapes((s["shape"], s["scale"]), s["shape"] * s["scale"], s["shape"] < 0)
     mean, sd = s["mean"], _sd(s)
-    s.require((mean > 0) | (mean == 0) & (sd == 0), "mean", "a gamma distribution needs a mean above 0, got {mean}.")
+    need = "a gamma distribution needs a mean above 0, got {mean}."
+    s.require_alone(mean >= 0, "mean", need)
+    s.require((mean > 0) | (sd == 0), "mean", need)
     shape: Floats = (mean / sd) ** 2
     if "lower" in s.numbers:
         s.require(s["lower"] >= 0, "lower", "a gamma distribution needs limits of 0 or more, got {lower}.")

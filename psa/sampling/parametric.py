@@ -89,9 +89,9 @@ class Parametric:
 def _check_numbers(s: Statement) -> None:
     for key in s.numbers:
         if key in ("se", "sdlog", "n", "events"):
-            s.require(s[key] >= 0, key, f"{key} cannot be negative, got {{{key}}}.")
+            s.require_alone(s[key] >= 0, key, f"{key} cannot be negative, got {{{key}}}.")
         if key in ("alpha", "beta", "shape", "scale"):
-            s.require(s[key] > 0, key, f"{key} must be above 0, got {{{key}}}.")
+            s.require_alone(s[key] > 0, key, f"{key} must be above 0, got {{{key}}}.")
     if "lower" in s.numbers:
         centre = "mean" if "mean" in s.numbers else "median"
         ordered = s["lower"] <= s["upper"]
@@ -142,7 +142,8 @@ def parametric(s: Statement) -> Parametric:
         s.require(finite, next(iter(s.numbers)), "these numbers are too extreme to compute with. Check them.")
         fixed = solved.fixed | s.faulty
         shapes = tuple(np.where(fixed, *pair) for pair in zip(family.harmless.values(), solved.values, strict=True))
-        distribution = Parametric(s.family, shapes, np.where(s.faulty, np.nan, solved.centre), fixed)
+        # A faulty unit keeps its centre, so that the check of declared ranges still sees it.
+        distribution = Parametric(s.family, shapes, np.where(s.faulty, s.unblamed_centre(), solved.centre), fixed)
         if "lower" in s.numbers:
             _check_limits_reached(s, distribution)
         return _truncated(s, distribution) if {"min", "max"} & set(s.numbers) else distribution

@@ -14,8 +14,8 @@ from psa.errors import Faults
 class Statement:
     """`locate(unit, key)` names the place in the user's files that a number came from.
 
-    Faults are gathered, not raised. A unit with a fault or a missing number is `faulty`, and is not
-    reported again.
+    Faults are gathered, not raised. A unit with a fault or a missing number is `faulty`; only checks of a
+    single number still apply to it, since the others would report the same fault again.
     """
 
     family: str
@@ -26,7 +26,8 @@ class Statement:
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.faulty: Array = np.any([np.isnan(numbers) for numbers in self.numbers.values()], axis=0)
+        self._blamed = {key: np.isnan(numbers) for key, numbers in self.numbers.items()}
+        self.faulty: Array = np.any(list(self._blamed.values()), axis=0)
 
     def __getitem__(self, key: str) -> Floats:
         return self.numbers[key]
@@ -39,10 +40,25 @@ class Statement:
         values = {name: f"{numbers[unit]:.6g}" for name, numbers in (self.numbers | extra).items()}
         return f"{self.locate(unit, key)}: {message.format(**values)}"
 
-    def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
-        for unit in np.flatnonzero(~holds & ~self.faulty):
+    def _report(self, wrong: Array, key: str, message: str, extra: dict[str, Floats]) -> None:
+        for unit in np.flatnonzero(wrong):
             self.faults.add(self._say(int(unit), key, message, extra))
-        self.faulty |= ~holds
+        self._blamed[key] = self._blamed.get(key, False) | wrong
+        self.faulty |= wrong
+
+    def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
+        self._report(~holds & ~self.faulty, key, message, extra)
+
+    def require_alone(self, holds: Array, key: str, message: str) -> None:
+        """For a number that is wrong whatever the unit's other faults are mended to."""
+        self._report(~holds & ~self._blamed[key], key, message, {})
+
+    def unblamed_centre(self) -> Floats:
+        """The stated centre, where it is the base case and has no fault of its own; otherwise NaN."""
+        for key in {"mean", "median", "mode"} & set(self.numbers):
+            inside = (self[key] >= self.numbers.get("min", -np.inf)) & (self[key] <= self.numbers.get("max", np.inf))
+            return np.where(inside & ~self._blamed[key], self[key], np.nan)
+        return np.full(len(self.faulty), np.nan)
 
     def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
         units = np.flatnonzero(applies & ~self.faulty)

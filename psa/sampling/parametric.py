@@ -93,7 +93,8 @@ def _check_numbers(s: Statement) -> None:
         if key in ("alpha", "beta", "shape", "scale"):
             s.require_alone(s[key] > 0, key, f"{key} must be above 0, got {{{key}}}.")
     if "lower" in s.numbers:
-        centre = "mean" if "mean" in s.numbers else "median"
+        centre = s.centre
+        assert centre is not None
         ordered = s["lower"] <= s["upper"]
         s.require(ordered, "lower", "the limits are reversed ({lower}, {upper}). Write the lower one first.")
         inside = (s["lower"] <= s[centre]) & (s[centre] <= s["upper"])
@@ -122,7 +123,7 @@ def _truncated(s: Statement, whole: Parametric) -> Parametric:
     message = "min and max ({min} to {max}) leave next to nothing of this distribution. Check their units."
     s.require((cut._kept[2] > least) & ~(excluded & whole.fixed), "min", message)
 
-    stated = bool({"mean", "median", "mode"} & set(s.numbers))
+    stated = s.centre is not None
     if excluded.any() or not stated:
         z, weights = special.roots_hermitenorm(48)
         mean = weights @ cut.ppf(np.clip(special.ndtr(z), SMALLEST, LARGEST)[:, None]) / weights.sum()

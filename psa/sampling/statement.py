@@ -27,10 +27,18 @@ class Statement:
 
     def __post_init__(self) -> None:
         self._blamed = {key: np.isnan(numbers) for key, numbers in self.numbers.items()}
-        self.faulty: Array = np.any(list(self._blamed.values()), axis=0)
 
     def __getitem__(self, key: str) -> Floats:
         return self.numbers[key]
+
+    @property
+    def faulty(self) -> Array:
+        return np.any(list(self._blamed.values()), axis=0)
+
+    @property
+    def centre(self) -> str | None:
+        """The key that states the centre, if one does."""
+        return next((key for key in ("mean", "median", "mode") if key in self.numbers), None)
 
     @property
     def z(self) -> float:
@@ -44,7 +52,6 @@ class Statement:
         for unit in np.flatnonzero(wrong):
             self.faults.add(self._say(int(unit), key, message, extra))
         self._blamed[key] = self._blamed.get(key, False) | wrong
-        self.faulty |= wrong
 
     def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
         self._report(~holds & ~self.faulty, key, message, extra)
@@ -55,10 +62,10 @@ class Statement:
 
     def unblamed_centre(self) -> Floats:
         """The stated centre, where it is the base case and has no fault of its own; otherwise NaN."""
-        for key in {"mean", "median", "mode"} & set(self.numbers):
-            inside = (self[key] >= self.numbers.get("min", -np.inf)) & (self[key] <= self.numbers.get("max", np.inf))
-            return np.where(inside & ~self._blamed[key], self[key], np.nan)
-        return np.full(len(self.faulty), np.nan)
+        if (key := self.centre) is None:
+            return np.full(len(self.faulty), np.nan)
+        inside = (self[key] >= self.numbers.get("min", -np.inf)) & (self[key] <= self.numbers.get("max", np.inf))
+        return np.where(inside & ~self._blamed[key], self[key], np.nan)
 
     def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
         units = np.flatnonzero(applies & ~self.faulty)

@@ -131,7 +131,7 @@ class Resolver:
             return reader.locate(0 if grouping is None else int(grouping.first[unit]), key)
 
         statement = Statement(name, reader.by_unit(values, grouping), locate, level, self.faults, self.notes)
-        centre = next(key for key in ("mean", "median", "mode", *values) if key in values)
+        centre = statement.centre or next(iter(values))
         blank = replace(blank, locate=lambda row: reader.locate(row, centre))
         return self._with(blank, parametric(statement), grouping)
 

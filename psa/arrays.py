@@ -1,6 +1,7 @@
-"""Array types, and the one array helper that every layer needs."""
+"""Array types, and the array helpers that every layer needs."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,8 @@ def classes(columns: Sequence[Array], rows: int) -> Ints:
 def firsts(codes: Ints) -> Ints:
     """The first position of each class."""
     return np.unique(codes, return_index=True)[1]
+
+
+def text_hashes(texts: Iterable[str]) -> Array:
+    digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
+    return np.frombuffer(digests, "<u8").astype(np.uint64)

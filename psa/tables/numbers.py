@@ -44,13 +44,40 @@ _BODIES = [
 _TRUTH = {"true": 1.0, "false": 0.0}
 _PLAIN_COLUMN = re.compile(r"[-+.0-9eE\n]*")
 _PROVES_POINT = re.compile(r"^(?![-+]?[1-9][0-9]{0,2}\.[0-9]{3}$).*\.", re.MULTILINE)
+_PART = r"[-+−–]?[£$€]?[0-9]+(?:[.,·][0-9]+|[ \u2009\u202f][0-9]{3})*\s?%?"
+_MARK = r"[*†‡§¶ᵃᵇᶜᵈᵉ]*"
+_LIMITS = rf"(?:[0-9]+\s?%\s?[A-Za-z]+[:,]?\s*|[A-Z]{{2}}:?\s*)?({_PART})\s*(?:to|[-–—‒−;]|,\s)\s*({_PART})"
+_WITH_LIMITS = re.compile(rf"(?:({_PART}){_MARK}\s*)?[(\[]\s*{_LIMITS}\s*[)\]]{_MARK}")
+_ONLY_LIMITS = re.compile(_LIMITS)
+_SUPPRESSED = re.compile(r"\D*|#DIV/0!|[<>≤≥]=?\s*[0-9.,]+\s?%?|[0-9]+ or (fewer|less)|[01]\s?[-–]\s?[0-9]{1,2}")
+
+
+def with_limits(cell: str, bare: bool = False) -> tuple[str, str, str] | None:
+    """The parts of "63.4 (61.2-65.5)". With `bare`, limits alone will do, and the estimate is blank."""
+    # In "(61.2,65.5)" the comma can only be a separator.
+    cell = re.sub(r"(\.[0-9]+%?),(?=[-−]?[0-9]+\.)", r"\1, ", cell) if "," in cell else cell
+    if (match := _WITH_LIMITS.fullmatch(cell)) and (match[1] or bare):
+        parts = [match[1] or "", match[2], match[3]]
+    elif bare and (match := _ONLY_LIMITS.fullmatch(cell)):
+        parts = ["", match[1], match[2]]
+    else:
+        return None
+    sign = "%" * any("%" in part for part in parts)
+    estimate, lower, upper = (part.rstrip("% ") + sign if part else "" for part in parts)
+    return estimate, lower, upper
+
+
+def is_suppressed(cell: str) -> bool:
+    """Whether a cell that is no number is a blank or a code for one, as against a slip such as 12o."""
+    return _SUPPRESSED.fullmatch(cell) is not None
 
 
 def read(cell: str, percent: bool = False) -> Reading | None:
     """None if the cell is no number. `percent` says that even unmarked cells are percentages."""
     if (truth := _TRUTH.get(cell.casefold())) is not None:
         return Reading(truth, truth)
-    if not (match := _NUMBER.fullmatch(cell)):
+    # The Lancet's decimal point is raised.
+    if not (match := _NUMBER.fullmatch(cell.replace("·", "."))):
         return None
     if isinstance(cell, StoredPercent):
         return Reading(float(cell), float(cell), percent=True)
@@ -66,7 +93,7 @@ def read(cell: str, percent: bool = False) -> Reading | None:
             values.append(value if math.isfinite(value) else None)
         else:
             values.append(None)
-    if isinstance(cell, Stored):
+    if isinstance(cell, Stored) or "·" in cell:
         values[1] = values[0]
     return None if values == [None, None] else Reading(values[0], values[1], percent)
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 from psa.errors import InputError, nearest
@@ -51,6 +52,13 @@ def _detect(data: bytes) -> list[str]:
     return ["utf-8"] if partly_utf8 or other_script else ["utf-8", "cp1252"]
 
 
+def is_guessed(data: bytes) -> bool:
+    """Whether `decode` would fall back on Windows-1252."""
+    if data.isascii() or "cp1252" not in _detect(data):
+        return False
+    return data.decode("utf-8", "ignore").encode() != data
+
+
 def decode(data: bytes, name: str, encoding: str | None = None, advice: str = "") -> str:
     for candidate in [encoding] if encoding else _detect(data):
         try:
@@ -75,3 +83,21 @@ def tidy(text: str) -> str:
 def loose(name: str) -> str:
     """A header or label without its case, spacing or footnote mark."""
     return re.sub(r"[\s_]+", "_", tidy(name).rstrip("*†‡§").strip().casefold())
+
+
+def as_label(value: object) -> str:
+    """A label typed in a scenario, where 1 means "1"."""
+    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value))
+
+
+def plain_label(label: str) -> str:
+    """A label as it would be typed: 4.00 is 4, any dash is a hyphen, and a line break is a space."""
+    if re.fullmatch(r"-?[0-9]+[.,]0{1,2}", label):
+        return label.rstrip("0")[:-1]
+    return re.sub("[‐‑‒–—−]", "-", " ".join(label.split()))
+
+
+def matching(label: str, known: Iterable[str]) -> list[str]:
+    """The known labels that a typed one means."""
+    known = list(known)
+    return [label] if label in known else [other for other in known if plain_label(other) == plain_label(label)]

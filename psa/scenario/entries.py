@@ -1,6 +1,6 @@
 """A parameter as it is written, and as it is once resolved."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,12 @@ class Entry:
         return self.raw if isinstance(self.raw, dict) else {"value": self.raw}
 
     @property
+    def columns(self) -> list[str]:
+        """The columns that its numbers come from."""
+        others = (*ABOUT_KEYS, "dist", "per", "where", "same_as", "file", "read")
+        return list(strings_in({key: value for key, value in self.table.items() if key not in others}))
+
+    @property
     def names(self) -> list[str]:
         """The parameters that it defines: several for a Dirichlet with named counts."""
         counts = self.table.get("counts")
@@ -49,6 +55,14 @@ class Parameter:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
+
+
+def strings_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from strings_in(item)
 
 
 def stated_text(table: Mapping[str, Any]) -> str:

@@ -28,7 +28,7 @@ from psa.scenario.scenario import Scenario, load
 from psa.scenario.schema import validate
 from psa.settings import Settings, share, thresholds
 from psa.tables.options import ReadOptions
-from psa.tables.table import open_table
+from psa.tables.read import open_table
 from psa.version import __version__
 
 
@@ -175,8 +175,8 @@ def analyze(
     from psa.analysis.given import analyse_given
 
     outputs = [outputs] if isinstance(outputs, str) else outputs
-    table, data = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
-    results = Results(analyse_given(table, data, outputs, thresholds(wtp), groups))
+    table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
+    results = Results(analyse_given(table, outputs, thresholds(wtp), groups))
     if out is not None:
         results.save(out)
     warn(results.warnings)

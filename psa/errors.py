@@ -1,10 +1,13 @@
 """How psa says that input is wrong."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-MOST_FAULTS_SHOWN = 100
+MOST_KINDS_SHOWN, MOST_OF_A_KIND = 20, 3
+# What differs between faults of one kind: places, labels and numbers.
+_PARTICULARS = re.compile(r'"[^"]*"|[-+]?[0-9][0-9.,e+-]*|Did you mean|Choose from: .*')
 
 
 class InputError(ValueError):
@@ -37,9 +40,16 @@ class Faults:
         found = list(self.found)
         if not found:
             return
-        lines = [f"{len(found)} faults:", *(f"- {fault}" for fault in found[:MOST_FAULTS_SHOWN])]
-        if len(found) > MOST_FAULTS_SHOWN:
-            lines.append(f"... and {len(found) - MOST_FAULTS_SHOWN:,} more.")
+        kinds: dict[str, list[str]] = {}
+        for fault in found:
+            kinds.setdefault(_PARTICULARS.sub("", fault), []).append(fault)
+        lines = [f"{len(found):,} faults:"]
+        for alike in list(kinds.values())[:MOST_KINDS_SHOWN]:
+            shown = alike if len(found) <= 12 else alike[: MOST_OF_A_KIND if len(kinds) < 5 else 1]
+            lines += [f"- {fault}" for fault in shown]
+            lines += [f"  And {len(alike) - len(shown):,} more like this."] * (len(alike) > len(shown))
+        if len(kinds) > MOST_KINDS_SHOWN:
+            lines.append(f"... and {len(kinds) - MOST_KINDS_SHOWN:,} other kinds.")
         error = InputError(found[0] if len(found) == 1 else "\n".join(lines))
         error.__dict__["faults"] = found
         raise error

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import psa
 from psa import limits
 from psa.tables.options import UNDER_STRATA, ReadOptions
-from psa.tables.table import Table
+from psa.tables.read import read_table
 
 CLEAN = "site,stage,cases,rs\nCôlon,N/A,32029,0.634\nCôlon,01,1200,1\nLung,NA,15,-0.05\nLung,80+,0,1.012\n"
 EXPECTED = [
@@ -150,7 +150,7 @@ def test_all_faults_come_in_one_go(write):
         (CLEAN.replace(",rs", ",cases"), 'both called "cases"'),
         (CLEAN.encode() + b"\xe9,1,1,1\n", "Save it as UTF-8"),
         (workbook(Data=[SHEET[0], ["a", datetime.date(2020, 1, 4), 1, 1]]), "made this label a date"),
-        (workbook(Data=[SHEET[0], ["a", 1, "=1+1", 1]]), "if the cell is a formula"),
+        (workbook(Data=[SHEET[0], ["a", 1, "=1+1", 1]]), "formula has no saved value"),
         (workbook(Data=SHEET)[:900], "not a readable xlsx"),
         ("", "is empty"),
         ("site,stage,cases,rs\n", "no data"),
@@ -211,7 +211,7 @@ def test_any_table_comes_back_as_written(data, delimiter, mark, encoding, ending
     data, file = [*((label.replace("éé", "éa"), value) for label, value in data), ("last", 0.5)], io.StringIO()
     body = [[label, repr(value).replace(".", mark)] for label, value in data]
     csv.writer(file, delimiter=delimiter, lineterminator=ending).writerows([["site", "x"], *body])
-    table = Table(file.getvalue().encode(encoding), "t", ReadOptions(), ["site", "x"], UNDER_STRATA)
+    table = read_table(file.getvalue().encode(encoding), "t", ReadOptions(), ["site", "x"], UNDER_STRATA)
     assert list(zip(table.labels("site"), table.numbers("x"), strict=True)) == data
 
 

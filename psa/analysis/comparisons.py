@@ -1,6 +1,8 @@
 """Alternatives and sweeps, on the same random numbers as the main case."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -23,15 +25,28 @@ def paired(main: Floats, other: Floats) -> list[float]:
 
 def run_alternatives(sim: Simulator, design: Design, draws: int) -> dict[str, Draws]:
     cases = sim.built.alternatives
-    return dict(zip(cases, sim.simulate_cases("alternatives", list(cases.values()), design, draws), strict=True))
+    return dict(
+        zip(
+            cases,
+            sim.simulate_cases("alternatives", list(cases.values()), design, draws, sim.built.levels),
+            strict=True,
+        )
+    )
 
 
 def alternatives(sim: Simulator, main: Draws, others: Mapping[str, Draws]) -> xr.Dataset:
     built, dims = sim.built, ("alternative", "output")
-    table = np.array([[paired(main.of(name), draws.of(name)) for name in built.outputs] for draws in others.values()])
+    places = list(product(others.values(), built.outputs, range(len(built.levels))))
+    with ThreadPoolExecutor(min(sim.threads, 4)) as pool:
+        rows = list(pool.map(lambda place: paired(main.of(*place[1:]), place[0].of(*place[1:])), places))
+    table = np.reshape(rows, (len(others), len(built.outputs), len(built.levels), len(COMPARED)))
     base = [sim.base(case)[:, 0] for case in built.alternatives.values()]
-    variables = {f"alternative_{name}": (dims, table[:, :, i]) for i, name in enumerate(COMPARED)}
-    return xr.Dataset(variables | {"alternative_base": (dims, base)}, {"alternative": list(others)})
+    dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(others)})
+    for i, name in enumerate(COMPARED):
+        dataset[f"alternative_{name}"] = (dims, table[:, :, 0, i])
+        if len(built.levels) > 1:
+            dataset[f"alternative_level_{name}"] = ((*dims, "level"), table[..., i])
+    return dataset
 
 
 def sweeps(sim: Simulator, design: Design, draws: int) -> xr.Dataset:

@@ -14,8 +14,9 @@ from psa.analysis.variation import is_constant
 from psa.arrays import Floats
 from psa.errors import InputError, listing, refuse, suggest
 from psa.results.layout import combine, frame
-from psa.scenario.levels import TOTAL
 from psa.scenario.record import stored_files
+from psa.strata.levels import TOTAL
+from psa.tables.incomplete import complete_rows
 from psa.tables.table import Table
 
 FEWEST_DRAWS = 20
@@ -80,7 +81,7 @@ def _learnable(table: Table, parameters: dict[str, Floats], groups: Sequence[Seq
 
 
 def analyse_given(
-    table: Table, data: bytes, outputs: Sequence[str], wtp: Sequence[float], groups: Sequence[Sequence[str]]
+    table: Table, outputs: Sequence[str], wtp: Sequence[float], groups: Sequence[Sequence[str]]
 ) -> xr.Dataset:
     if not outputs and not wtp:
         raise InputError(f"Name the outputs (--outputs A,B) or give --wtp. {table.name} has: {listing(table.columns)}.")
@@ -89,6 +90,7 @@ def analyse_given(
     if len(table) < FEWEST_DRAWS:
         raise InputError(f"{table.name} has {len(table)} draws. At least {FEWEST_DRAWS} are needed; use 1,000 or more.")
     strategies = _strategies(table) if wtp else {}
+    table = complete_rows(table, [column for column in table.columns if not table.is_text(column)])
     columns = [*map(table.spelling, outputs), *(column for pair in strategies.values() for column in pair)]
     values = {column: table.numbers(column) for column in columns}
     parameters = _parameters(table, [column for column in table.columns if column not in values])
@@ -108,7 +110,7 @@ def analyse_given(
         labels,
         summary,
         xr.Dataset(draws, {"parameter": np.array(list(parameters), str)}),
-        stored_files({table.name: data}),
+        stored_files({table.name: table.file.data}),
     ]
     if outputs:
         parts.append(importance(parameters, values))

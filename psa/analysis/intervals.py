@@ -106,9 +106,12 @@ def cautions(summary: xr.Dataset, outputs: Array, names: Array, draws: int) -> l
             f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}. "
             "Rely on the median and the interval."
         )
+    # A level in which every other output is 0 has no patients, and so plainly no ratios.
+    zero = (summary["mean"].values == 0) & (summary["sd"].values == 0)
+    empty = zero.any(axis=0) & (zero | (summary["defined"].values == 0)).all(axis=0) & (np.arange(len(names)) > 0)
     for output, shares in zip(outputs, summary["defined"].values, strict=True):
-        if (shares == 0).any():
-            notes.append(f"{output} divides by zero, and is left blank, in: {listing(names[shares == 0].tolist())}.")
+        if (blank := (shares == 0) & ~empty).any():
+            notes.append(f"{output} divides by zero, and is left blank, in: {listing(names[blank].tolist())}.")
         if (partly := (shares > 0) & (shares < 1)).any():
             places = [f"{name} ({1 - share:.2%})" for name, share in zip(names[partly], shares[partly], strict=True)]
             notes.append(f"{output} divides by zero in some draws, which its summary leaves out: {listing(places)}.")

@@ -8,6 +8,7 @@ import xarray as xr
 
 from psa.analysis import comparisons, intervals, strategies, tornado
 from psa.analysis.precision import draws_for_precision
+from psa.analysis.ranks import ranks
 from psa.analysis.research import research
 from psa.analysis.shapley import shapley
 from psa.analysis.sobol import sobol
@@ -26,7 +27,7 @@ def disk_needed(built: Built, settings: Settings) -> int:
     outputs, levels, factors = len(built.outputs), len(built.levels), len(built.main.factors)
     values = 0
     if settings.does("intervals"):
-        others = len(built.alternatives) + len(built.sweeps) * len(built.sweep_levels)
+        others = len(built.alternatives) * levels + len(built.sweeps) * len(built.sweep_levels)
         inputs = sum(min(len(v.free_units), 8) for v in built.main.variables.values())
         values += settings.draws * (2 * (outputs * levels + inputs) + outputs * others)
     if settings.does("sobol"):
@@ -75,6 +76,8 @@ def _intervals(sim: Simulator) -> list[xr.Dataset]:
         parts.append(
             xr.Dataset({"parameter_draws": xr.Variable(("parameter", "draw"), drawn)}, {"parameter": list(nodes)})
         )
+    if len(built.levels) > 1:
+        parts.append(ranks(main, built.outputs[0], built.levels))
     if others := comparisons.run_alternatives(sim, design, draws):
         parts.append(comparisons.alternatives(sim, main, others))
     if built.sweeps:
@@ -87,6 +90,7 @@ def _intervals(sim: Simulator) -> list[xr.Dataset]:
 def analyse(sim: Simulator) -> xr.Dataset:
     built, report, levels = sim.built, sim.built.spec.report, sim.built.levels
     labels = frame(built.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
+    labels["level_parts"] = ("level", [json.dumps(own) for own in levels.parts])
     parts = [labels, _base_case(sim), record(built.source)]
     inputs = describe(built)
     parts.append(xr.Dataset({f"input_{column}": ("input", inputs[column].to_numpy()) for column in inputs}))
@@ -110,6 +114,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
         [*built.notes, *sim.notes],
         title=built.spec.title or built.source.name,
         description=built.spec.description,
+        remarks=json.dumps(built.remarks),
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiled else "numpy",

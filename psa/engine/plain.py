@@ -11,8 +11,8 @@ from psa.engine.tracing import agree
 from psa.kernel.graph import as_node
 from psa.kernel.link import link_values
 from psa.kernel.program import Layout, Program
-from psa.scenario.levels import Levels
 from psa.scenario.model import Model
+from psa.strata.levels import Levels
 
 BATCH_VALUES = 2**17
 

@@ -22,9 +22,9 @@ from psa.kernel.program import Layout, Program
 from psa.sampling.design import Design
 from psa.scenario.build import Built
 from psa.scenario.case import Case
-from psa.scenario.levels import Levels
 from psa.scenario.model import Model
 from psa.settings import Settings
+from psa.strata.levels import Levels
 
 CASES_TOGETHER = 12
 ONE_ROW = Layout.of(np.zeros(1, np.int64))

@@ -60,7 +60,7 @@ def _probes(case: Case, count: int) -> Iterator[dict[Any, Any]]:
 
 def trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
     """Each output and step as a graph. Raises Untraceable, with the reason, if the model has none."""
-    if model.function is None or model.built_in:
+    if model.function is None or model.published:
         return _trace(model, case, rows)
     once, again = (model.evaluate(case.values, rows) for _ in range(2))
     if not all(np.array_equal(once[name], again[name], equal_nan=True) for name in once):

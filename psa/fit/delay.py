@@ -1,5 +1,6 @@
 """A per-day hazard ratio from studies' delay groups (Sud et al. 2020, Supplementary Table 1)."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ from scipy import stats
 from psa.analysis.intervals import Z
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.fit.fitted import Fit, flag, optional, require_columns
+from psa.fit.fitted import Fit, flag, name_limits, optional, require_columns
 from psa.results.results import warn
 from psa.scenario.schema import validate
 from psa.settings import one_of
 from psa.tables.options import ReadOptions
-from psa.tables.table import Table, open_table
+from psa.tables.read import open_table
+from psa.tables.table import Table
 
 REQUIRED = ("study", "from_days", "to_days", "hr", "patients")
 POOLING = {"patients": "weighted by patients", "random": "pooled by inverse-variance random effects"}
@@ -70,12 +72,20 @@ def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> tuple[flo
     return float(mean), float(max(1, widening) / np.sqrt(weight.sum())), agreement
 
 
+def _rewrite(table: Table, name: str, pattern: str, text: str) -> None:
+    """Replace each cell that matches, if the table has this column."""
+    if name in table:
+        column = table.column(name)
+        column.cells = [text if re.fullmatch(pattern, cell, re.IGNORECASE) else cell for cell in column.texts]
+
+
 def _groups(table: Table) -> pd.DataFrame:
+    name_limits(table, "hr")
     require_columns(table, REQUIRED + (() if "se" in table else ("lower", "upper")))
     # The reference group, as papers print it.
-    table.rewrite("hr", r"(1([.,]0+)?)?\s*\(?ref(erence|erent)?\.?\)?", "1")
+    _rewrite(table, "hr", r"(1([.,]0+)?)?\s*\(?ref(erence|erent)?\.?\)?", "1")
     for column in ("lower", "upper", "se", "to_days", "median_days"):
-        table.rewrite(column, r"[-–—]|\(?ref(erence|erent)?\.?\)?", "")
+        _rewrite(table, column, r"[-–—]|\(?ref(erence|erent)?\.?\)?", "")
     study = pd.Series(table.labels("study")).replace("", None).ffill()
     flag(table, study.isna().to_numpy(), "study", "the label is missing. Enter one.")
     table.keys = {"study": study.fillna("").tolist()}
@@ -104,9 +114,9 @@ def _groups(table: Table) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         se = np.where(np.isnan(se), np.log(upper / lower) / (2 * Z), se)
         lopsided = abs(np.log(upper * lower / hr**2)) > 0.3 * np.log(upper / lower) + 0.02
-    table.notes += [
+    table.notes.extend(
         f"{table.locate(int(row))}: the limits are lopsided about hr. Check them." for row in np.flatnonzero(lopsided)
-    ]
+    )
     flag(
         table,
         ~(se > 0) & (abs(hr - 1) > 0),
@@ -147,7 +157,7 @@ def fit_delay(
 ) -> Fit:
     """A per-day hazard ratio from one row for each study's delay group. ``pooling`` is "patients" or "random"."""
     one_of("pooling", pooling, list(POOLING))
-    table, _ = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
+    table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
     studies = {}
     for study, rows in _groups(table).groupby("study", sort=False):
         with table.faults.gather():

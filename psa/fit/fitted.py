@@ -1,6 +1,5 @@
 """A fit's result, and the distribution file that states it."""
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,12 +11,8 @@ import pandas as pd
 
 from psa.arrays import Array, Floats
 from psa.errors import InputError
+from psa.tables.options import as_toml
 from psa.tables.table import Table
-
-
-def _toml(value: Any) -> str:
-    # JSON's strings, numbers and lists are also TOML's, but for this one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 @dataclass(frozen=True)
@@ -31,11 +26,11 @@ class Fit:
     warnings: list[str] = field(default_factory=list)
 
     def to_toml(self) -> str:
-        sections = [(f"[parameters.{_toml(name)}]", stated) for name, stated in self.parameters.items()]
+        sections = [(f"[parameters.{as_toml(name)}]", stated) for name, stated in self.parameters.items()]
         sections += [("[[correlation]]", stated) for stated in self.correlation]
-        lines = [f"title = {_toml(self.title)}"]
+        lines = [f"title = {as_toml(self.title)}"]
         for header, stated in sections:
-            lines += ["", header, *(f"{key} = {_toml(value)}" for key, value in stated.items())]
+            lines += ["", header, *(f"{key} = {as_toml(value)}" for key, value in stated.items())]
         return "\n".join(lines) + "\n"
 
     def save(self, path: str | Path, *, replace: bool = False) -> None:
@@ -69,3 +64,11 @@ def optional(table: Table, column: str) -> Floats:
 def flag(table: Table, wrong: Array, column: str, message: str) -> None:
     for row in np.flatnonzero(wrong):
         table.faults.add(f"{table.locate(int(row), column)}: {message}")
+
+
+def name_limits(table: Table, estimate: str) -> None:
+    """Limits that stand in the estimate's own cells serve as the columns `lower` and `upper`."""
+    for side in ("lower", "upper"):
+        if side not in table and f"{estimate}_{side}" in table:
+            table.named[side] = table.column(f"{estimate}_{side}")
+            table.every.append(table.named[side])

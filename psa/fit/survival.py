@@ -16,11 +16,13 @@ from scipy import special, stats
 from psa.analysis.intervals import Z
 from psa.arrays import Floats, Ints
 from psa.errors import InputError
-from psa.fit.fitted import Fit, flag, require_columns
+from psa.fit.fitted import Fit, flag, name_limits, require_columns
 from psa.results.results import warn
 from psa.scenario.schema import validate
+from psa.tables.incomplete import complete_rows
 from psa.tables.options import ReadOptions
-from psa.tables.table import Table, open_table
+from psa.tables.read import open_table
+from psa.tables.table import Table
 
 REQUIRED = ("size_mm", "years", "survival")
 
@@ -86,8 +88,10 @@ def _at_risk(table: Table, survival: Floats, before: Ints, died: Floats, size: F
 
 
 def _life_table(table: Table, independent: bool) -> LifeTable:
+    name_limits(table, "survival")
     spread = ("se",) if "se" in table else ("lower", "upper") if "lower" in table else ("patients",)
     require_columns(table, REQUIRED + spread)
+    table = complete_rows(table, REQUIRED + spread)
     size, years, survival = map(table.numbers, REQUIRED)
     flag(table, size <= 0, "size_mm", "a size must be above 0.")
     flag(table, (years < 0) | (years == 0) & (survival < 1), "years", "time starts at 0, with survival 1.")
@@ -98,7 +102,7 @@ def _life_table(table: Table, independent: bool) -> LifeTable:
         "survival must be between 0 and 1. Write 63.4 as 0.634 or 63.4%.",
     )
     table.faults.raise_any()
-    table.keep([row for row in np.lexsort([years, size]).tolist() if years[row] > 0])
+    table = table.taken([row for row in np.lexsort([years, size]).tolist() if years[row] > 0])
     size, years, survival = map(table.numbers, REQUIRED)
     if len(size) < 4:
         raise InputError(f"{table.name}: four parameters need at least four points after time 0.")
@@ -147,7 +151,7 @@ def fit_survival(
     data: str | Path | pd.DataFrame, *, independent: bool = False, read: Mapping[str, Any] | None = None
 ) -> Fit:
     """a, b, c and d from survival by size and time. Rows of one size are one cohort, unless ``independent``."""
-    table, _ = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
+    table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
     with np.errstate(all="ignore"):
         life_table = _life_table(table, independent)
         theta, covariance, pearson = _maximise(life_table, table.name)
@@ -161,7 +165,7 @@ def fit_survival(
     se = np.sqrt(np.diag(covariance))
     estimates = np.array([theta, theta - Z * se, theta + Z * se])
     estimates[:, 0] = np.exp(estimates[:, 0])
-    about = {"basis": "derived", "source": f"Maximum likelihood fit to {len(table)} points in {table.name}."}
+    about = {"basis": "derived", "source": f"Maximum likelihood fit to {len(life_table.died)} points in {table.name}."}
     median, *limits = estimates[:, 0].tolist()
     parameters = {"a": {"dist": "lognormal", "median": median, "ci": limits, **about}}
     parameters |= {

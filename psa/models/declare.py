@@ -1,14 +1,35 @@
 """What a model's function can declare about its inputs."""
 
 import inspect
-from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from psa.errors import refuse, suggest
 
 # A number, one number for each stratum, or a traced stand-in for either.
 Value: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Stated(NamedTuple):
+    """How a case's inputs came about. `original` gives an input's base case before anything replaced it."""
+
+    drawn: Collection[str]
+    replaced: Collection[str]
+    derivations: Mapping[str, str]
+    original: Callable[[str], Value]
+
+
+@dataclass(frozen=True)
+class Published:
+    """A model that ships with psa. It may derive columns, fill in inputs, and give labels and remarks."""
+
+    function: Callable[..., Mapping[str, Value]]
+    optional_columns: Collection[str] = ()
+    complete_table: Callable[[Any, Collection[str]], None] = lambda strata, parameters: None
+    complete_values: Callable[[dict[str, Value], Stated], None] = lambda values, stated: None
+    describe: Callable[[Mapping[str, Value]], tuple[dict[str, str], list[str]]] = lambda values: ({}, [])
 
 
 def ranges(**limits: tuple[float, float]) -> Callable[[F], F]:

@@ -36,6 +36,7 @@ def _templates() -> Environment:
 def _opening(results: Results) -> dict[str, Any]:
     headline = results.outputs[0]
     answer, *rest = [*wording.choices(results), wording.answer(results, headline)]
+    rest += json.loads(results.dataset.attrs.get("remarks", "[]"))
     rest += [wording.drivers(results, headline), wording.assumptions(results, headline)]
     common = {
         "title": results.dataset.attrs["title"],

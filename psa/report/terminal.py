@@ -29,6 +29,7 @@ def text_table(view: View, title: str = "", widest: int = 44) -> str:
 def summary(results: Results) -> str:
     headline, tables = results.outputs[0], results.tables
     sentences = [*wording.choices(results), wording.answer(results, headline)]
+    sentences += json.loads(results.dataset.attrs.get("remarks", "[]"))
     sentences += [wording.drivers(results, headline), wording.assumptions(results, headline)]
     parts = [
         printable(results.dataset.attrs["title"]),

@@ -83,6 +83,16 @@ def _inputs(dataset: xr.Dataset) -> pd.DataFrame:
     return _flat(dataset, _named([*names, "label", "unit", "basis", "source"], "input_"), ["input"])
 
 
+def _alternatives_by(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {"alternative": "alternative"} | _LEVEL | _named(COMPARED, "alternative_level_")
+    return _flat(dataset.isel(level=slice(1, None)), columns, ["alternative", "output", "level"])
+
+
+def _ranks(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = _LEVEL | _named(["p_first", "rank_median", "rank_lower", "rank_upper"])
+    return _flat(dataset.isel(output=0, level=slice(1, None)), columns, ["level"])
+
+
 def _simple(columns: Mapping[str, str], *dims: str) -> Callable[[xr.Dataset], pd.DataFrame]:
     return lambda dataset: _flat(dataset, columns, dims)
 
@@ -112,6 +122,8 @@ TABLES: dict[str, tuple[str, Callable[[xr.Dataset], pd.DataFrame]]] = {
         "alternative_mean",
         _simple(_named(["alternative", "output"]) | _named(COMPARED, "alternative_"), "alternative", "output"),
     ),
+    "alternatives_by": ("alternative_level_mean", _alternatives_by),
+    "ranks": ("p_first", _ranks),
     "sweep": (
         "sweep_mean",
         _simple(

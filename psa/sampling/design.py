@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from psa.arrays import Array
+from psa.arrays import Array, text_hashes
 from psa.kernel.graph import Node, Traced
 from psa.kernel.streams import LATIN, RANDOM, SOBOL, SOBOL_BITS, Uniform, mix
 from psa.sampling.variables import Variable
@@ -17,11 +17,6 @@ from psa.settings import REPLICATES
 # Sobol' points are little better than random ones in their later dimensions.
 SOBOL_DIMENSIONS = 128
 Directions = Mapping[tuple[str, int], Array]
-
-
-def text_hashes(texts: Iterable[str]) -> Array:
-    digests = b"".join(hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts)
-    return np.frombuffer(digests, "<u8").astype(np.uint64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,6 +102,16 @@ def _check_numbers(s: Statement) -> None:
         s.require(inside | ~ordered, centre, message)
 
 
+def _last_digit(s: Statement) -> Floats:
+    """The most that rounding an estimate and its limits for print can have made them lopsided."""
+    stated = np.array([s[key] for key in (s.centre, "lower", "upper") if key])
+    unit = np.zeros(stated.shape[1])
+    for place in 10.0 ** np.arange(-8, 1):
+        unit[(abs(stated / place - np.rint(stated / place)) < 1e-6).all(axis=0)] = place
+    # Numbers of one digit were chosen rather than rounded.
+    return np.where(abs(stated).max(axis=0) >= 10 * unit, unit, 0)
+
+
 def _check_limits_reached(s: Statement, distribution: Parametric) -> None:
     low, high = distribution.ppf(0.5 - s.level / 2), distribution.ppf(0.5 + s.level / 2)
     miss = np.maximum(abs(low - s["lower"]), abs(high - s["upper"]))
@@ -109,7 +119,7 @@ def _check_limits_reached(s: Statement, distribution: Parametric) -> None:
         f"a {s.family} distribution cannot match the interval {{lower}} to {{upper}} about that centre; "
         "it reaches {reached_low} to {reached_high}. Another family may suit better."
     )
-    too_far = miss > LIMIT_TOLERANCE * (s["upper"] - s["lower"])
+    too_far = miss > LIMIT_TOLERANCE * (s["upper"] - s["lower"]) + _last_digit(s)
     s.warn(too_far, "lower", message, reached_low=low, reached_high=high)
 
 

@@ -1,6 +1,6 @@
 """Assembles and checks a scenario from its specification and its files."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,17 +10,24 @@ from psa.errors import Faults, InputError, refuse, suggest
 from psa.sampling.variables import Variable
 from psa.scenario import formulas as language
 from psa.scenario.case import Case, CaseBuilder
+from psa.scenario.choices import refuse_open_choices
 from psa.scenario.conduct import check_conduct
+from psa.scenario.credits import without_lapsed_credits
 from psa.scenario.entries import Entry
 from psa.scenario.files import Files
 from psa.scenario.function import find_function
-from psa.scenario.levels import Levels
+from psa.scenario.misreads import misreads
 from psa.scenario.model import Model
 from psa.scenario.parameters import Resolver
-from psa.scenario.schema import Correlation, Included, Spec, read_toml, validate
-from psa.scenario.strata import Strata
-from psa.scenario.total_rows import suspected_totals
-from psa.tables.options import UNDER_STRATA
+from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml, validate
+from psa.strata.join import joined
+from psa.strata.keys import keyed
+from psa.strata.levels import Levels
+from psa.strata.overlaps import double_counts
+from psa.strata.strata import Strata
+from psa.tables.incomplete import with_complete_rows
+from psa.tables.options import UNDER_JOIN, UNDER_STRATA
+from psa.tables.read import read_table
 from psa.tables.table import Table
 
 MAIN = "main"
@@ -55,6 +62,8 @@ class Built:
     alternatives: dict[str, Case]
     sweeps: dict[tuple[str, float], Case]
     notes: list[str]
+    # What a reader should be told, though nothing is amiss.
+    remarks: list[str]
 
     @property
     def variables(self) -> list[list[Variable]]:
@@ -106,14 +115,6 @@ class _Parameters:
         return self.updated(merged, [], where)
 
 
-def _strings(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _strings(item)
-
-
 def _model(spec: Spec, source: Source) -> Model:
     faults, parsed = Faults(), []
     for section, texts in (("formula", spec.formulas), ("total", spec.totals)):
@@ -129,23 +130,15 @@ def _model(spec: Spec, source: Source) -> Model:
     return Model(function, *parsed)
 
 
-def _strata(spec: Spec, files: Files, model: Model, parameters: _Parameters) -> Strata:
-    if spec.strata is None:
-        return Strata(None)
-    wanted = [
-        *spec.strata.keys,
-        *model.arguments,
-        *_strings([entry.raw for entry in parameters.entries.values()]),
-    ]
-    wanted += [name for formula in model.formulas.values() for name in formula.names]
-    name = files.name(spec.strata.table)
-    table = Table(files.read(name), name, spec.strata, wanted, UNDER_STRATA)
-    table.require(spec.strata.keys)
-    strata = Strata(table, spec.strata.keys, spec.strata.total_rows)
-    if complete := getattr(model.function, "complete_table", None):
-        with np.errstate(all="ignore"):
-            complete(strata)
-    return strata
+def _table(spec: StrataSpec, files: Files, wanted: list[str]) -> Table:
+    def read(own: StrataSpec | JoinSpec, wording: str, labels: list[str]) -> Table:
+        name = files.name(own.table)
+        return read_table(files.read(name), name, own, wanted, wording, labels)
+
+    table = keyed(read(spec, UNDER_STRATA, spec.keys), spec.keys, spec.total_rows)
+    for join in spec.join:
+        table = joined(table, read(join, UNDER_JOIN, join.on), join.on)
+    return table
 
 
 def _outputs(
@@ -192,7 +185,7 @@ def _ranges(spec: Spec, file: str, model: Model, known: Sequence[str]) -> dict[s
 
 def _levels(strata: Strata, spec: Spec, key: str, file: str, faults: Faults) -> Levels:
     try:
-        return Levels.of(strata, list(dict.fromkeys(getattr(spec.report, key))))
+        return Levels.of(strata, list(dict.fromkeys(tuple(dict.fromkeys(by)) for by in getattr(spec.report, key))))
     except InputError as error:
         faults.add(f"{file}, [report] {key}: {error}")
         return Levels.of(strata, [])
@@ -225,11 +218,25 @@ def _other_cases(
 
 def build(source: Source) -> Built:
     file, files = source.file, source.files
+    refuse_open_choices(source.data, file)
     spec = validate(Spec, source.data, file)
     model = _model(spec, source)
     stated = _Parameters({}, []).including(spec.include, files, spec.parameters)
     stated = stated.updated(spec.parameters, spec.correlation, file)
-    strata = _strata(spec, files, model, stated)
+    if spec.strata is None:
+        return _assemble(source, spec, model, stated, Strata(None))
+    wanted = [*model.arguments, *(column for entry in stated.entries.values() for column in entry.columns)]
+    table = _table(spec.strata, files, wanted + [name for f in model.formulas.values() for name in f.names])
+    spec, lapsed = without_lapsed_credits(spec, table)
+    stated = stated.updated({name: spec.parameters[name] for name in lapsed}, [], file)
+    return with_complete_rows(table, lambda rows: _assemble(source, spec, model, stated, Strata(rows)))
+
+
+def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, strata: Strata) -> Built:
+    file, files = source.file, source.files
+    if model.published and spec.strata:
+        with np.errstate(all="ignore"):
+            model.published.complete_table(strata, stated.entries)
     faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (Faults(), [])
     inputs = [
         *(name for entry in stated.entries.values() for name in entry.names),
@@ -248,7 +255,7 @@ def build(source: Source) -> Built:
         first = builder.build("the main case", stated.entries, stated.correlations, None)
         faults.raise_any()
         from_function = list(model.function_outputs(first.values, len(strata)))
-        if not model.built_in:
+        if not model.published:
             notes += check_conduct(model, first.values, len(strata))
     main = builder.build("the main case", stated.entries, stated.correlations, from_function)
     copied_later = [
@@ -257,13 +264,17 @@ def build(source: Source) -> Built:
     builder.check_use(main, stated.entries, copied_later)
     faults.raise_any()
     if spec.strata and spec.strata.total_rows != "keep":
-        notes += suspected_totals(strata.table, [c for c in strata.table.read_as_numbers() if c not in strata.keys])
+        notes += double_counts(strata.table)
     outputs = _outputs(spec, file, model, main, from_function, notes)
     alternatives, sweeps = _other_cases(spec, source, builder, stated, from_function)
     for case in (main, *alternatives.values()):
         _check_totals(model, case, [*from_function, *spec.formulas, *spec.totals], file, faults)
     faults.raise_any()
+    if spec.strata:
+        notes += misreads(strata, model, main, stated.entries, outputs[0])
     notes = list(dict.fromkeys(notes))
+    labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
+    spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})
     return Built(
         source,
         spec,
@@ -277,4 +288,5 @@ def build(source: Source) -> Built:
         alternatives,
         sweeps,
         notes,
+        remarks,
     )

@@ -44,6 +44,8 @@ def new(name: str, folder: str | Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         for path in files:
             shutil.copyfile(path, folder / path.name)
+        mark = f'copied_from = "{name}"  # Its title and credits lapse once its table is replaced.\n'
+        (folder / SCENARIO_FILE).write_bytes(mark.encode() + scenarios()[name].read_bytes())
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from error
     return folder / SCENARIO_FILE

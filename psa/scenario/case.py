@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, nearest, suggest
+from psa.models.declare import Stated
 from psa.sampling.variables import Block, Variable
 from psa.scenario import factors
 from psa.scenario.arguments import Labels
@@ -68,6 +69,7 @@ class CaseBuilder:
     ) -> Case:
         """`outputs` are the function's own, which are known only once it has been called."""
         resolver, strata, faults = self.resolver, self.resolver.strata, self.resolver.faults
+        entries = {name: entry for name, entry in entries.items() if not self._describes_absent_column(entry)}
         defined = {name: entry for entry in entries.values() for name in entry.names}
         for entry in entries.values():
             for share in (name for name in entry.names if name != entry.name and name in entries):
@@ -76,7 +78,7 @@ class CaseBuilder:
                     f'Give "{entry.name}" other counts instead.'
                 )
         # Bounds on a column of stored draws outlast its being fixed, so that the other columns keep their rows.
-        fixed = [old for name, old in self.original.items() if entries[name].table.get("dist") != "empirical"]
+        fixed = [old for name, old in self.original.items() if entries.get(name, old).table.get("dist") != "empirical"]
         parameters: dict[str, Parameter] = {}
         visiting: list[str] = []
 
@@ -116,20 +118,26 @@ class CaseBuilder:
                     faults.add(f'{self.file}, formula "{name}": {error}')
         self._check_ranges(parameters)
         variables = {p.variable.name: p.variable for p in parameters.values() if p.variable}
-        if complete := getattr(self.model.function, "complete_values", None):
+        if self.model.published:
 
             def as_stated(name: str) -> Any:
                 entry = self.original.get(name) or (Entry(name, name, self.file) if name in strata else defined[name])
                 return resolver.resolve(entry, lookup, list(self.original.values()))[name].base
 
             with faults.gather():
-                complete(values, variables, [n for n in defined if defined[n] is not self.original.get(n)], as_stated)
+                replaced = [name for name in defined if defined[name] is not self.original.get(name)]
+                self.model.published.complete_values(values, Stated(variables, replaced, strata.derivations, as_stated))
         blocks = factors.blocks(correlations, parameters, defined, faults)
         return Case(title, values, parameters, variables, blocks, factors.factors(parameters, variables, blocks))
 
+    def _describes_absent_column(self, entry: Entry) -> bool:
+        """An entry may give the label and source of a column that a built-in model can do without."""
+        optional = self.model.published and entry.name in self.model.published.optional_columns
+        return bool(optional) and entry.table.get("value") == entry.name and entry.name not in self.resolver.strata
+
     def _is_label(self, name: str) -> bool:
         strata = self.resolver.strata
-        if self.model.built_in or name in self.ranges or name in strata.derived:
+        if self.model.published or name in self.ranges or name in strata.derived:
             return False
         return name in strata.keys or strata.table.is_text(name)
 
@@ -176,6 +184,8 @@ class CaseBuilder:
         copied = [*copied_later, *(entry.table.get("same_as") for entry in entries.values())]
         defaulted = [name for name in self.model.arguments if name not in case.values]
         for name, entry in entries.items():
+            if self._describes_absent_column(entry):
+                continue
             if entry.included or name in copied or any(part in case.values for part in entry.names):
                 if name in self.resolver.strata and name not in repr(entry.raw) and entry.file == self.file:
                     self.resolver.notes.append(f"{entry.where} is used in place of the table's column of that name.")

@@ -61,7 +61,7 @@ def _importing_from(folder: Path, files: Files, name: str) -> Iterator[None]:
 
 def find_function(reference: str, files: Files) -> Callable[..., Any]:
     if reference in BUILT_IN:
-        return BUILT_IN[reference]
+        return BUILT_IN[reference].function
     path, _, attribute = reference.rpartition(":")
     if not path.endswith(".py"):
         advice = f'{suggest(reference, BUILT_IN)} For your own, write "my_model.py:function".'

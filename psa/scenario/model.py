@@ -12,6 +12,7 @@ from psa.arrays import Array, Floats
 from psa.errors import InputError
 from psa.kernel.graph import Traced
 from psa.models import BUILT_IN
+from psa.models.declare import Published
 from psa.scenario.arguments import whole_if_it_is
 from psa.scenario.formulas import OPERATIONS, Formula
 from psa.scenario.function import explain
@@ -38,8 +39,8 @@ class Model:
         return any(p.kind is p.VAR_KEYWORD for p in self._signature)
 
     @property
-    def built_in(self) -> bool:
-        return self.function in BUILT_IN.values()
+    def published(self) -> Published | None:
+        return next((model for model in BUILT_IN.values() if model.function is self.function), None)
 
     def call_function(self, values: Mapping[Any, Any], copy: bool = True) -> dict[str, Any]:
         if self.function is None:

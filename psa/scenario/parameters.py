@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from psa.arrays import Ints, classes
+from psa.arrays import Ints, classes, text_hashes
 from psa.errors import Faults, InputError, refuse, suggest
-from psa.sampling.design import text_hashes
 from psa.sampling.families import FAMILIES
 from psa.sampling.joint import Empirical, External, NamedShare, RowShares, gammas
 from psa.sampling.parametric import parametric
 from psa.sampling.statement import Statement
 from psa.sampling.variables import Distribution, Variable
+from psa.scenario.copies import copied_estimate
 from psa.scenario.entries import ABOUT_KEYS, Entry, Parameter, is_number, stated_text
 from psa.scenario.files import Files
 from psa.scenario.reader import Reader
 from psa.scenario.schema import About, validate
-from psa.scenario.strata import Grouping, Strata, as_label
+from psa.strata.strata import Grouping, Strata
+from psa.tables.incomplete import complete_rows
 from psa.tables.options import IN_PARAMETER, ReadOptions
+from psa.tables.read import read_table
 from psa.tables.table import Table
+from psa.tables.text import as_label
 
 _DISTS = (*FAMILIES, "dirichlet", "empirical")
 
@@ -106,8 +109,10 @@ class Resolver:
             raise InputError(f"level is the coverage of a ci, between 0 and 1, such as 0.95; got {level!r}.")
         stated = {key: table[key] for key in (*own, "min", "max") if key in table}
         if "ci" in stated:
+            if isinstance(stated["ci"], str) and f"{stated['ci']}_lower" in self.strata:
+                stated["ci"] = [f"{stated['ci']}_lower", f"{stated['ci']}_upper"]
             if not isinstance(stated["ci"], list) or len(stated["ci"]) != 2:
-                raise InputError("ci should be two limits, as in ci = [0.5, 0.9].")
+                raise InputError("ci should be two limits, as in ci = [0.5, 0.9], or a column whose cells hold both.")
             stated["lower"], stated["upper"] = stated.pop("ci")
         values, faults = {}, Faults()
         for key, value in stated.items():
@@ -130,6 +135,8 @@ class Resolver:
         def locate(unit: int, key: str) -> str:
             return reader.locate(0 if grouping is None else int(grouping.first[unit]), key)
 
+        if not reader.per and grouping is not None:
+            self.notes += copied_estimate(self.strata, reader.entry, reader.sources, values)
         statement = Statement(name, reader.by_unit(values, grouping), locate, level, self.faults, self.notes)
         centre = statement.centre or next(iter(values))
         blank = replace(blank, locate=lambda row: reader.locate(row, centre))
@@ -178,9 +185,8 @@ class Resolver:
         options = validate(ReadOptions, entry.table.get("read", {}), "read")
         key = (name, options.model_dump_json())
         if key not in self._tables:
-            self._tables[key] = Table(
-                self.files.read(name), name, options, [str(entry.table.get("column", entry.name))], IN_PARAMETER
-            )
+            table = read_table(data, name, options, [str(entry.table.get("column", entry.name))], IN_PARAMETER)
+            self._tables[key] = complete_rows(table, [column for column in table.columns if not table.is_text(column)])
             self.notes += self._tables[key].notes
         table = self._tables[key]
         only = table.columns[0] if len(table.columns) == 1 else entry.name
@@ -202,7 +208,7 @@ class Resolver:
         table.faults.raise_any()
         if not kept.any():
             raise InputError(f"min and max leave none of the draws in {table.name}. Check them.")
-        sheet = "" if table.options.sheet is None else f", sheet {table.options.sheet}"
+        sheet = "" if table.file.options.sheet is None else f", sheet {table.file.options.sheet}"
         stream = f"file {table.name}{sheet}"
         return self._with(blank, Empirical(values[kept]), None, stream, tie=stream)
 
@@ -231,7 +237,8 @@ class Resolver:
     def _matching_rows(self, entry: Entry, where: dict[str, str]) -> Ints:
         """For each row, the row with these labels and the same other keys."""
         strata = self.strata
-        refuse(f'where: "{key}" is not a key. {suggest(key, strata.keys)}' for key in where if key not in strata.keys)
+        refuse(f'where: "{key}" is not a key. {suggest(key, strata.keys)}' for key in where if not strata.key(key))
+        where = {str(strata.key(key)): label for key, label in where.items()}
         if not where:
             return np.arange(len(strata))
         chosen = np.flatnonzero(np.all([strata.rows_with(key, label) for key, label in where.items()], axis=0))
@@ -239,9 +246,16 @@ class Resolver:
         found = np.full(others.max() + 1, -1)
         found[others[chosen]] = chosen
         wanted = " and ".join(f'{key} "{label}"' for key, label in where.items())
+        table = strata.table
+        leave = table.file.option("incomplete_rows", "drop")
+        if table.file.options.incomplete_rows:
+            for row in np.flatnonzero(found[others] < 0).tolist():
+                table.incomplete.setdefault(row, f"no reference row with {wanted}")
+            for row in chosen[np.bincount(others)[others[chosen]] == 1].tolist():
+                table.incomplete.setdefault(row, "a reference for no other row")
         for row in np.unique(others, return_index=True)[1][found < 0]:
             self.faults.add(
                 f'{strata.locate(int(row))}: the reference row is missing. "{entry.name}" needs a row with {wanted} '
-                "and the same other keys. Add it."
+                f"and the same other keys. Add it, or leave such rows out with {leave}."
             )
         return found[others]

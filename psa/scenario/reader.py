@@ -9,7 +9,8 @@ import numpy as np
 from psa.arrays import Floats
 from psa.errors import Faults, InputError, refuse, suggest
 from psa.scenario.entries import ABOUT_KEYS, Entry, is_number
-from psa.scenario.strata import Grouping, Strata, as_label
+from psa.strata.strata import Grouping, Strata
+from psa.tables.text import as_label, matching
 
 
 class Reader:
@@ -53,6 +54,7 @@ class Reader:
         if isinstance(value, dict) and len(self.per) == 1 and all(map(is_number, value.values())):
             levels, codes = np.unique(self.strata.labels(self.per[0]), return_inverse=True)
             known = {as_label(label): number for label, number in value.items()}
+            known |= {level: known[same[0]] for level in levels.tolist() if (same := matching(level, known))}
             refuse(
                 f'{key} has no value for {self.per[0]} "{level}". Add one, or mend the label. {suggest(level, known)}'
                 for level in levels.tolist()

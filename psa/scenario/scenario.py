@@ -12,7 +12,8 @@ from psa.scenario import bundled, objects, record
 from psa.scenario.build import Source, build
 from psa.scenario.files import Files
 from psa.scenario.schema import read_toml
-from psa.tables.table import as_csv, as_frame
+from psa.tables.grid import SUFFIXES
+from psa.tables.read import as_csv, as_frame
 from psa.tables.text import read_bytes
 
 
@@ -34,7 +35,7 @@ class Scenario:
         correlation: Sequence[Mapping[str, Any]] = (),
         formulas: Mapping[str, str] | None = None,
         totals: Mapping[str, str] | None = None,
-        by: Sequence[str] = (),
+        by: Sequence[str | Sequence[str]] = (),
         report: Mapping[str, Any] | None = None,
         alternatives: Mapping[str, Mapping[str, Any]] | None = None,
         sweep: Mapping[str, Sequence[float]] | None = None,
@@ -109,8 +110,8 @@ def _source(scenario: str | Path) -> Source:
         raise InputError(f'"{scenario}" is not a file, a folder or a bundled scenario. {advice}')
     if path.suffix == ".nc":
         return record.stored_run(path)[0]
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        raise InputError(f"{path.name} is a table, not a scenario. `psa new deprivation mine` makes one to adapt.")
+    if path.suffix.lower() in SUFFIXES:
+        raise InputError(f"{path.name} is a table, not a scenario. `psa init {path.name} mine` drafts one for it.")
     data = read_bytes(path, path.name, limits.SCENARIO_BYTES)
     folder = path.absolute().parent
     name = folder.resolve().name if path.name == bundled.SCENARIO_FILE else path.stem

@@ -9,17 +9,25 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from psa import limits
 from psa.errors import InputError, refuse, suggest
-from psa.tables.options import ReadOptions, Strict
+from psa.tables.options import Names, ReadOptions, Strict
 from psa.tables.text import decode
 
-Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+Breakdowns = Annotated[
+    list[Annotated[Names, Field(min_length=1)]], BeforeValidator(lambda by: [by] if isinstance(by, str) else by)
+]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Basis = Literal["published", "derived", "assumed"]
 M = TypeVar("M", bound=BaseModel)
 
 
+class JoinSpec(ReadOptions):
+    table: str
+    on: Annotated[Names, Field(min_length=1)]
+
+
 class StrataSpec(ReadOptions):
     table: str
+    join: list[JoinSpec] = []
     keys: Names = []
     total_rows: Literal["drop", "keep"] | None = None
 
@@ -30,9 +38,9 @@ class Correlation(Strict):
 
 
 class ReportSpec(Strict):
-    by: Names = []
+    by: Breakdowns = []
     outputs: Names = []
-    sweep_by: Names = []
+    sweep_by: Breakdowns = []
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
 
@@ -56,6 +64,7 @@ class Included(Strict):
 
 class Spec(Included):
     model: str | None = None
+    copied_from: str | None = None
     include: Names = []
     strata: StrataSpec | None = None
     formulas: dict[str, str] = {}
@@ -75,7 +84,8 @@ def _keys_at(schema: Any, path: tuple[Any, ...]) -> list[str]:
 
 
 def _explain(schema: type[BaseModel], error: Any) -> str:
-    *path, last = error["loc"] or ("",)
+    # pydantic adds the name of each type that it tried.
+    *path, last = [step for step in error["loc"] if step not in ("str", "int", "constrained-int")] or [""]
     place = ".".join(str(step + 1 if isinstance(step, int) else step) for step in path)
     inside = f" in {place}" if place else ""
     if error["type"] == "extra_forbidden":
@@ -83,7 +93,7 @@ def _explain(schema: type[BaseModel], error: Any) -> str:
     if error["type"] == "missing":
         return f'"{last}" is missing{inside}. Add it.'
     wanted = re.sub(r"dictionary( or instance of \w+)?", "table", error["msg"]).replace("Input should", "should")
-    hint = " Write [[correlation]], with double brackets." if last == "correlation" else ""
+    hint = f" Write [[{'.'.join(error['loc'])}]], with double brackets." if last in ("correlation", "join") else ""
     what = f"item {last + 1}" if isinstance(last, int) else f'"{last}"'
     return f"{what}{inside}: {wanted}, got {error['input']!r:.60}.{hint}"
 

@@ -1,4 +1,4 @@
-"""The strata: their labels, checked so that none is counted twice, and their columns."""
+"""The strata: their labels, their columns, and groups of them."""
 
 import json
 import re
@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psa.arrays import Array, Floats, Ints, classes, firsts
+from psa.arrays import Array, Floats, Ints, classes, firsts, text_hashes
 from psa.errors import InputError, suggest
-from psa.sampling.design import text_hashes
-from psa.scenario.total_rows import named_totals
 from psa.tables.table import Table
-from psa.tables.text import loose, tidy
+from psa.tables.text import matching
 
 
 @dataclass(frozen=True)
@@ -25,26 +23,14 @@ class Grouping:
     hashes: Array
 
 
-def as_label(value: object) -> str:
-    """A label typed in a scenario, where 1 means "1"."""
-    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value))
-
-
 class Strata:
-    def __init__(self, table: Table | None, keys: Sequence[str] = (), total_rows: str | None = None) -> None:
-        self._table, self.keys = table, list(keys)
+    def __init__(self, table: Table | None) -> None:
+        """The table has its keys already. Without one there is a single stratum."""
+        self._table, self.keys = table, list(table.keys) if table else []
         self.derived: dict[str, Floats] = {}
         self.derivations: dict[str, str] = {}
-        self._labels: dict[str, Array] = {}
+        self._labels = {key: np.array(labels) for key, labels in table.keys.items()} if table else {}
         self._groupings: dict[tuple[str, ...], Grouping] = {}
-        if table is None:
-            return
-        if len(set(keys)) < len(keys):
-            raise InputError("[strata] keys names a column twice. Name each once.")
-        table.merge_headings(self.keys)
-        table.keys = self._filled_down(table, self._totals(table, total_rows))
-        self._labels = {key: np.array(labels) for key, labels in table.keys.items()}
-        self._check_keys(table)
 
     def __len__(self) -> int:
         return 1 if self._table is None else len(self._table)
@@ -62,52 +48,10 @@ class Strata:
     def columns(self) -> list[str]:
         return [] if self._table is None else [*self._table.columns, *self.derived]
 
-    def _totals(self, table: Table, choice: str | None) -> set[int]:
-        """Drop or refuse rows that total other rows. Returns the refused ones."""
-        found = {} if choice == "keep" else named_totals(table, self.keys)
-        if choice == "drop" and len(found) < len(table):
-            table.keep([row for row in range(len(table)) if row not in found])
-            return set()
-        for row, key in found.items():
-            table.faults.add(
-                f'{table.locate(row, key)}: "{table.cells(key)[row]}" looks like a total of other rows, which would '
-                'be counted twice. Remove it, or give `total_rows = "drop"` (or "keep") under [strata].'
-            )
-        return set(found)
-
-    def _filled_down(self, table: Table, refused: set[int]) -> dict[str, list[str]]:
-        """A label left blank repeats the one above, as long as those to its left do too."""
-        ordered = table.in_file_order(self.keys)
-        labels = {key: table.labels(key) for key in ordered}
-        repeats = [True] * len(table)
-        for key in ordered:
-            column = labels[key]
-            for row, label in enumerate(column):
-                if label:
-                    repeats[row] = repeats[row] and row > 0 and label == column[row - 1]
-                elif repeats[row] and row > 0 and key != ordered[-1]:
-                    column[row] = column[row - 1]
-                elif row not in refused:
-                    table.faults.add(f"{table.locate(row, key)}: the label is missing. Enter one.")
-        return {key: labels[key] for key in self.keys}
-
-    def _check_keys(self, table: Table) -> None:
-        rows = self.grouping(self.keys)
-        for row in np.flatnonzero(rows.first[rows.codes] != np.arange(len(self))):
-            twin = table.row_numbers[rows.first[rows.codes[row]]]
-            table.faults.add(
-                f"{table.locate(int(row))}: duplicate of the keys in row {twin}. Remove or merge one of them, "
-                "or add the column that tells them apart to `keys`."
-            )
-        for key, labels in table.keys.items():
-            seen: dict[str, str] = {}
-            for label in dict.fromkeys(labels):
-                if (twin_label := seen.setdefault(loose(label), label)) != label:
-                    table.notes.append(
-                        f'{table.name}, column {key}: "{twin_label}" and "{label}" count as different labels. '
-                        "If they are one, spell them alike."
-                    )
-                    break
+    def key(self, name: str) -> str | None:
+        """The key that a name means, however it is spelt."""
+        known = name in self and name not in self.derived
+        return next((key for key in self.keys if known and self.table.column(key) is self.table.column(name)), None)
 
     def labels(self, column: str) -> Array:
         if column not in self._labels:
@@ -119,7 +63,7 @@ class Strata:
 
     def rows_with(self, column: str, label: str) -> Array:
         labels = self.labels(column)
-        if not (found := labels == label).any():
+        if not (found := np.isin(labels, matching(label, dict.fromkeys(labels.tolist())))).any():
             advice = suggest(label, dict.fromkeys(labels.tolist()))
             raise InputError(f'no row of {self.table.name} has {column} "{label}". {advice}')
         return found

@@ -39,7 +39,7 @@ Wtp = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the tables as JSON.")]
-Data = Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")]
+Data = Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV, xlsx, xls, ods, Stata or Parquet file.")]
 FitOut = Annotated[Path | None, Option(metavar="FILE", help="The distribution file to write. [default: print it]")]
 Replace = Annotated[bool, Option("--replace", help="Replace that file if it exists.")]
 
@@ -171,7 +171,20 @@ def list_bundled() -> None:
 def new(name: Annotated[str, Argument(metavar="NAME")], folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Copy a bundled scenario into a folder, to edit."""
     path = psa.new(name, folder)
-    print(f'Made {path}. Replace its table, update its title, description and sources, then: psa run "{folder}"')
+    print(f'Made {path}. Replace its table, give your own title and sources, then: psa run "{folder}"')
+
+
+@app.command()
+def init(table: Data, folder: Annotated[Path, Argument(metavar="DIR")], read: Read = None) -> None:
+    """Describe a table, and draft a scenario for it."""
+    from psa.draft.init import draft
+
+    drafted = draft(table, folder, _pairs("--read", read))
+    for note in drafted.warnings:
+        _complain("Warning", note)
+    print(*map(printable, drafted.findings), sep="\n")
+    choices = f'Make the choices marked "CHOOSE" in it ({drafted.choices})' if drafted.choices else "Read it through"
+    print(f'\nWrote {drafted.path}. {choices}, then: psa run "{folder}"')
 
 
 @app.command()

@@ -1,0 +1,1 @@
+"""`psa init`: describes a table, and drafts a scenario for it."""

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import psa
-from benchmarks import commands, compare, limit, peers, scale
+from benchmarks import commands, compare, limit, peers, reading, scale
 
 
 def machine() -> dict:
@@ -73,6 +73,7 @@ def main(scratch: Path) -> None:
         "arithmetic": limit.arithmetic,
         "linearity": lambda: scale.linearity(3),
         "samplers": lambda: scale.samplers(40),
+        "reading": lambda: reading.reading(scratch, 3),
         "commands": lambda: commands.commands(scratch, 3),
         "phases": lambda: commands.phases(scratch, 3),
     }

@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import false_alarms
 import numpy as np
 import pandas as pd
 
@@ -213,6 +214,13 @@ The supplement prints no survival values. These come from its equation and param
 From the default draws and seed. They rest partly on assumed uncertainty, as each model's page explains.
 
 {intervals()}
+
+## Double counts
+
+Synthetic tables from `scripts/false_alarms.py`, with one to three keys and 3 to 29 sites. No bundled table gets a
+warning. With one key, a sum of two rows can seldom be told from chance unless its label gives it away.
+
+{markdown(["Tables", "Tried", "Warned of"], [list(map(str, row)) for row in false_alarms.rates(400)])}
 """
 
 

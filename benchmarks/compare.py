@@ -9,7 +9,7 @@ from scipy import stats
 import psa
 from benchmarks import peers, workloads
 from benchmarks.timing import Timing, in_turn, once
-from psa.engine.workers import thread_count
+from psa.settings import thread_count
 
 CORES = thread_count(None)
 Side = tuple[Callable[[], np.ndarray], int]

@@ -15,20 +15,20 @@ from psa.analysis import comparisons, pipeline
 from psa.analysis.strategies import require_decision
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES, require_space
-from psa.engine.workers import thread_count, workers
-from psa.errors import InputError
+from psa.engine.workers import workers
+from psa.errors import InputError, warn
 from psa.kernel.graph import digest, in_order
 from psa.report.progress import progress_bar
 from psa.results.folder import RESULTS, Folder, claim
-from psa.results.results import Results, open_results, warn
+from psa.results.results import Results, open_results
 from psa.results.tables import COMPARED
 from psa.scenario.describe import describe
 from psa.scenario.record import record, stored_run
 from psa.scenario.scenario import Scenario, load
-from psa.scenario.schema import validate
-from psa.settings import Settings, share, thresholds
+from psa.settings import Settings, share, thread_count, thresholds
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
+from psa.validate import validate
 from psa.version import __version__
 
 

@@ -1,6 +1,7 @@
 """How psa says that input is wrong."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -16,6 +17,11 @@ class InputError(ValueError):
 
 class PsaWarning(UserWarning):
     """Something to know before trusting a result. Results keep these in ``warnings``."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, PsaWarning, stacklevel=3)
 
 
 class Faults:

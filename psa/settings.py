@@ -1,6 +1,7 @@
 """How a run is made: everything besides the scenario that decides its numbers."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -10,6 +11,8 @@ from psa import limits
 from psa.errors import InputError, suggest
 
 DRAWS, SOBOL_DRAWS, SEED = 16_384, 4_096, 2020
+# Every interval holds 95%: its limits as probabilities, and as a normal score.
+LOWER, UPPER, Z = 0.025, 0.975, 1.959963984540054
 # The stratified samplers run this many independent designs, whose spread gives their Monte Carlo error.
 REPLICATES = 16
 SAMPLERS = ("random", "sobol", "lhs")
@@ -20,6 +23,12 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} should be a whole number from {low} to the limit of {high:,}; got {value!r}.")
     return int(value)
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return whole("threads", threads, 1, limits.THREADS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def one_of(name: str, value: Any, choices: Sequence[str]) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from psa.analysis.intervals import LOWER, UPPER
 from psa.analysis.regression import conditional_mean
 from psa.arrays import Floats
+from psa.settings import LOWER, UPPER
 
 CURVE_POINTS = 101
 # Regressions, curves and the stored draws use at most this many draws; the tables use all.

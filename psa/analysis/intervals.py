@@ -10,9 +10,8 @@ import xarray as xr
 
 from psa.arrays import Array, Floats
 from psa.errors import listing
+from psa.settings import LOWER, UPPER, Z
 
-LOWER, UPPER = 0.025, 0.975
-Z = 1.959963984540054
 # A limit whose standard error is more than this share of the interval's width is too rough to report.
 ROUGH = 0.02
 FEW_DRAWS = 400

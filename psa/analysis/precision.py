@@ -4,10 +4,11 @@ import numpy as np
 from scipy import stats
 
 from psa import limits
-from psa.analysis.intervals import Z, summarise
+from psa.analysis.intervals import summarise
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import main_design
+from psa.settings import Z
 
 # A figure near zero is judged against this share of the interval's width, as no run could meet its own size.
 FLOOR = 0.1

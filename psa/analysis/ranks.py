@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from psa.analysis.intervals import LOWER, UPPER
 from psa.engine.simulator import Draws
+from psa.settings import LOWER, UPPER
 from psa.strata.levels import Levels
 
 COLUMNS = ("p_first", "rank_median", "rank_lower", "rank_upper")

@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from psa.analysis.intervals import LOWER, UPPER, Z
 from psa.analysis.variation import Variation
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.sampling.design import paired_designs
+from psa.settings import LOWER, UPPER, Z
 
 OUTER = 64
 

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from SALib.analyze import sobol as salib
 
-from psa.analysis.intervals import Z
 from psa.analysis.variation import Variation
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs, Variant
@@ -17,6 +16,7 @@ from psa.errors import listing
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
 from psa.scenario.factors import connected, ties
+from psa.settings import Z
 
 COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
 WIDE = 0.15

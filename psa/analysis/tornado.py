@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from psa.analysis.intervals import LOWER, UPPER, summarise
+from psa.analysis.intervals import summarise
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
@@ -16,6 +16,7 @@ from psa.sampling.design import Design
 from psa.scenario.build import MAIN
 from psa.scenario.case import Case
 from psa.scenario.factors import Factor, connected
+from psa.settings import LOWER, UPPER
 
 MOST_DRAWS = 16_384
 

@@ -13,11 +13,11 @@ from psa.draft.survey import survey
 from psa.errors import InputError, listing
 from psa.scenario.bundled import SCENARIO_FILE
 from psa.scenario.choices import CHOOSE
-from psa.scenario.schema import validate
 from psa.tables import workbook
 from psa.tables.options import AS_FLAG, ReadOptions, as_toml
 from psa.tables.read import read_table
 from psa.tables.text import read_bytes
+from psa.validate import validate
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Where blocks run: this machine's threads, or a Dask cluster."""
 
-import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,25 +8,18 @@ from contextlib import ExitStack, contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
-from psa import limits
 from psa.arrays import Floats
 from psa.engine.job import Job
 from psa.engine.plain import PlainProgram
 from psa.errors import InputError
 from psa.sampling import approximate
-from psa.settings import whole
+from psa.settings import thread_count
 from psa.version import __version__
 
 Span = tuple[int, int]
 Workers = Callable[[Job, list[Span]], Iterable[Floats]]
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 120
-
-
-def thread_count(threads: int | None) -> int:
-    if threads is not None:
-        return whole("threads", threads, 1, limits.THREADS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_order(submit: Callable[..., Any], spans: list[Span], ahead: int) -> Iterator[Floats]:

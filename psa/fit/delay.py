@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from psa.analysis.intervals import Z
 from psa.arrays import Floats
-from psa.errors import InputError
+from psa.errors import InputError, warn
 from psa.fit.fitted import Fit, flag, name_limits, optional, require_columns
-from psa.results.results import warn
-from psa.scenario.schema import validate
-from psa.settings import one_of
+from psa.settings import Z, one_of
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.tables.table import Table
+from psa.validate import validate
 
 REQUIRED = ("study", "from_days", "to_days", "hr", "patients")
 POOLING = {"patients": "weighted by patients", "random": "pooled by inverse-variance random effects"}

@@ -13,16 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from psa.analysis.intervals import Z
 from psa.arrays import Floats, Ints
-from psa.errors import InputError
+from psa.errors import InputError, warn
 from psa.fit.fitted import Fit, flag, name_limits, require_columns
-from psa.results.results import warn
-from psa.scenario.schema import validate
+from psa.settings import Z
 from psa.tables.incomplete import complete_rows
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.tables.table import Table
+from psa.validate import validate
 
 REQUIRED = ("size_mm", "years", "survival")
 

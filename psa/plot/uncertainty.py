@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.analysis.intervals import LOWER, UPPER
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, RED, SKY, begin, chosen, finish
 from psa.report.views import rows_of
 from psa.report.wording import quantity, total
 from psa.results.results import Results
+from psa.settings import LOWER, UPPER
 
 
 def _defined(results: Results, output: str) -> np.ndarray:

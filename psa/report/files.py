@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from psa.engine.workers import thread_count
+from psa.errors import warn
 from psa.report.contents import contents
 from psa.report.page import page
 from psa.report.render import rendering
 from psa.results.folder import RESULTS, Folder, claim
 from psa.results.netcdf import is_lazy, write_dataset
-from psa.results.results import Results, open_results, warn
+from psa.results.results import Results, open_results
 from psa.results.tables import csv_bytes
+from psa.settings import thread_count
 
 
 def write_all(

@@ -1,14 +1,13 @@
 """The public Results."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from psa.errors import InputError, PsaWarning, suggest
+from psa.errors import InputError, suggest, warn
 from psa.results.folder import claim
 from psa.results.netcdf import open_dataset
 from psa.results.tables import TABLES
@@ -85,11 +84,6 @@ class Results:
         from psa.report.page import notebook_view
 
         return notebook_view(self)
-
-
-def warn(notes: list[str]) -> None:
-    for note in notes:
-        warnings.warn(note, PsaWarning, stacklevel=3)
 
 
 def open_results(path: str | Path) -> Results:

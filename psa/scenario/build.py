@@ -19,7 +19,7 @@ from psa.scenario.function import find_function
 from psa.scenario.misreads import misreads
 from psa.scenario.model import Model
 from psa.scenario.parameters import Resolver
-from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml, validate
+from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml
 from psa.strata.join import joined
 from psa.strata.keys import keyed
 from psa.strata.levels import Levels
@@ -29,6 +29,7 @@ from psa.tables.incomplete import with_complete_rows
 from psa.tables.options import UNDER_JOIN, UNDER_STRATA
 from psa.tables.read import read_table
 from psa.tables.table import Table
+from psa.validate import validate
 
 MAIN = "main"
 

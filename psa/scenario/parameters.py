@@ -18,13 +18,14 @@ from psa.scenario.copies import copied_estimate
 from psa.scenario.entries import ABOUT_KEYS, Entry, Parameter, is_number, stated_text
 from psa.scenario.files import Files
 from psa.scenario.reader import Reader
-from psa.scenario.schema import About, validate
+from psa.scenario.schema import About
 from psa.strata.strata import Grouping, Strata
 from psa.tables.incomplete import complete_rows
 from psa.tables.options import IN_PARAMETER, ReadOptions
 from psa.tables.read import read_table
 from psa.tables.table import Table
 from psa.tables.text import as_label
+from psa.validate import validate
 
 _DISTS = (*FAMILIES, "dirichlet", "empirical")
 

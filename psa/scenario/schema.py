@@ -1,14 +1,13 @@
-"""The keys of a scenario file, and messages for the ones that are wrong."""
+"""The keys of a scenario file."""
 
 import re
 import tomllib
-import typing
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
 from psa import limits
-from psa.errors import InputError, refuse, suggest
+from psa.errors import InputError
 from psa.tables.options import Names, ReadOptions, Strict
 from psa.tables.text import decode
 
@@ -17,7 +16,6 @@ Breakdowns = Annotated[
 ]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Basis = Literal["published", "derived", "assumed"]
-M = TypeVar("M", bound=BaseModel)
 
 
 class JoinSpec(ReadOptions):
@@ -73,37 +71,6 @@ class Spec(Included):
     report: ReportSpec = ReportSpec()
     alternatives: dict[str, dict[str, Any]] = {}
     sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}
-
-
-def _keys_at(schema: Any, path: tuple[Any, ...]) -> list[str]:
-    for step in path:
-        if isinstance(step, str):
-            kind = schema.model_fields[step].annotation
-            schema = next(k for k in (kind, *typing.get_args(kind)) if hasattr(k, "model_fields"))
-    return list(schema.model_fields)
-
-
-def _explain(schema: type[BaseModel], error: Any) -> str:
-    # pydantic adds the name of each type that it tried.
-    *path, last = [step for step in error["loc"] if step not in ("str", "int", "constrained-int")] or [""]
-    place = ".".join(str(step + 1 if isinstance(step, int) else step) for step in path)
-    inside = f" in {place}" if place else ""
-    if error["type"] == "extra_forbidden":
-        return f'unknown key "{last}"{inside}. {suggest(last, _keys_at(schema, tuple(path)))}'
-    if error["type"] == "missing":
-        return f'"{last}" is missing{inside}. Add it.'
-    wanted = re.sub(r"dictionary( or instance of \w+)?", "table", error["msg"]).replace("Input should", "should")
-    hint = f" Write [[{'.'.join(error['loc'])}]], with double brackets." if last in ("correlation", "join") else ""
-    what = f"item {last + 1}" if isinstance(last, int) else f'"{last}"'
-    return f"{what}{inside}: {wanted}, got {error['input']!r:.60}.{hint}"
-
-
-def validate(schema: type[M], data: Any, where: str) -> M:
-    try:
-        return schema.model_validate(data)
-    except ValidationError as error:
-        refuse(f"{where}: {_explain(schema, fault)}" for fault in error.errors())
-        raise
 
 
 def read_toml(data: bytes, name: str) -> dict[str, Any]:

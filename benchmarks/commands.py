@@ -14,7 +14,7 @@ PHASES = """
 import gc, json, time
 gc.set_threshold(200_000, 20, 100)
 marks = [time.perf_counter()]
-import psa.api, psa.report.files
+import psa.api, psa.output.files
 marks.append(time.perf_counter()); scenario = psa.load("surgery-delay")
 marks.append(time.perf_counter()); results = psa.run(scenario)
 marks.append(time.perf_counter()); results.save("phases")

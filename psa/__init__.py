@@ -11,13 +11,12 @@ from psa.version import __version__
 
 if TYPE_CHECKING:
     from psa import plot
-    from psa.api import analyze, check, compare, run
+    from psa.api import analyze, check, compare, rebuild_report, run
     from psa.fit.delay import fit_delay
     from psa.fit.fitted import Fit
     from psa.fit.survival import fit_survival
     from psa.models.declare import ranges
-    from psa.report.files import rebuild_report
-    from psa.results.results import Results, open_results
+    from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
     from psa.scenario.scenario import Scenario, load
 
@@ -45,15 +44,14 @@ __all__ = [
 
 # Imported on first use, so that `psa --help` loads none of the heavy libraries.
 _HOMES = {
-    **dict.fromkeys(["analyze", "check", "compare", "run"], "psa.api"),
-    **dict.fromkeys(["Results", "open_results"], "psa.results.results"),
+    **dict.fromkeys(["analyze", "check", "compare", "rebuild_report", "run"], "psa.api"),
+    **dict.fromkeys(["Results", "open_results"], "psa.results"),
     **dict.fromkeys(["Scenario", "load"], "psa.scenario.scenario"),
     **dict.fromkeys(["bundled", "new"], "psa.scenario.bundled"),
     "Fit": "psa.fit.fitted",
     "fit_delay": "psa.fit.delay",
     "fit_survival": "psa.fit.survival",
     "ranges": "psa.models.declare",
-    "rebuild_report": "psa.report.files",
 }
 
 

@@ -13,15 +13,16 @@ import pandas as pd
 
 from psa.analysis import comparisons, pipeline
 from psa.analysis.strategies import require_decision
+from psa.dataset.tables import COMPARED
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES, require_space
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
 from psa.kernel.graph import digest, in_order
+from psa.output.files import report_folder, write_all
+from psa.output.folder import RESULTS, Folder, claim
 from psa.report.progress import progress_bar
-from psa.results.folder import RESULTS, Folder, claim
-from psa.results.results import Results, open_results
-from psa.results.tables import COMPARED
+from psa.results import Results, open_results
 from psa.scenario.describe import describe
 from psa.scenario.record import record, stored_run
 from psa.scenario.scenario import Scenario, load
@@ -113,8 +114,6 @@ def run(
             saved = f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint."
             notes.append(saved if sim.resumed_blocks else "There was nothing to resume, so the run started afresh.")
         if folder:
-            from psa.report.files import write_all
-
             notes += write_all(results, folder, sim.threads, sim.progress)
             if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
                 results = open_results(folder.path)
@@ -180,4 +179,17 @@ def analyze(
     if out is not None:
         results.save(out)
     warn(results.warnings)
+    return results
+
+
+def rebuild_report(path: str | Path, *, out: str | Path | None = None) -> Results:
+    """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
+    path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
+    results = open_results(path)
+    with claim(report_folder(path) if out is None else Path(out)) as folder:
+        in_place = path.resolve() == (folder.path / RESULTS).resolve()
+        if in_place:
+            # Another run may have replaced the file before the folder was locked.
+            results = open_results(path)
+        warn(write_all(results, folder, results_in_place=in_place))
     return results

@@ -12,8 +12,8 @@ import typer
 from typer import Argument, Option
 
 import psa
+from psa.dataset.numbers import printable
 from psa.errors import InputError, PsaWarning
-from psa.report.numbers import printable
 
 _STYLE: dict[str, Any] = {
     "no_args_is_help": True,
@@ -195,7 +195,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write the tables, figures and page again, without running."""
-    from psa.report.files import report_folder
+    from psa.output.files import report_folder
 
     _show(psa.rebuild_report(path, out=out), out or report_folder(path), quiet, as_json)
 

@@ -15,10 +15,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import psa
+from psa.dataset.numbers import number, supported
 from psa.plot.canvas import new_axes
 from psa.report import wording
 from psa.report.contents import contents
-from psa.report.numbers import number, supported
 
 LABELS = [
     "<script>alert(1)</script>",

@@ -16,8 +16,8 @@ from helpers import NORMAL, PSA, command, refusal
 
 import psa
 from psa.engine import store
-from psa.results import folder as output_folder
-from psa.results import swap
+from psa.output import folder as output_folder
+from psa.output import swap
 
 SCENARIO = """
 [strata]
@@ -156,7 +156,7 @@ def test_large_results_stay_on_disk(study, monkeypatch):
     expected = psa.run(study, only="intervals", draws=3001).draws().values
     for module in ("psa.engine.store", "psa.engine.simulator"):
         monkeypatch.setattr(f"{module}.IN_MEMORY_BYTES", 1000)
-    monkeypatch.setattr("psa.results.netcdf._LOADED_BYTES", 1000)
+    monkeypatch.setattr("psa.dataset.netcdf._LOADED_BYTES", 1000)
     results = psa.run(study, only="intervals", draws=3001)
     results.save(study / "out")
     for lazy in (results, psa.open_results(study / "out")):

@@ -9,8 +9,8 @@ import xarray as xr
 
 from psa.analysis.intervals import intervals, summarise
 from psa.arrays import Floats
+from psa.dataset.tables import COMPARED
 from psa.engine.simulator import Draws, Simulator
-from psa.results.tables import COMPARED
 from psa.sampling.design import Design
 
 

@@ -12,8 +12,8 @@ from psa.analysis.decision import LARGEST_GROUP, decision
 from psa.analysis.importance import importance
 from psa.analysis.variation import is_constant
 from psa.arrays import Floats
+from psa.dataset.layout import combine, frame
 from psa.errors import InputError, listing, refuse, suggest
-from psa.results.layout import combine, frame
 from psa.scenario.record import stored_files
 from psa.strata.levels import TOTAL
 from psa.tables.incomplete import complete_rows

@@ -12,9 +12,9 @@ from psa.analysis.ranks import ranks
 from psa.analysis.research import research
 from psa.analysis.shapley import shapley
 from psa.analysis.sobol import sobol
+from psa.dataset.layout import combine, frame
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
-from psa.results.layout import combine, frame
 from psa.sampling.design import main_design
 from psa.scenario.build import MAIN, Built
 from psa.scenario.describe import describe

@@ -8,10 +8,10 @@ import xarray as xr
 
 from psa.analysis.intervals import summarise
 from psa.arrays import Floats
+from psa.dataset.tables import BARS
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.engine.tracing import at_quantiles
-from psa.results.tables import BARS
 from psa.sampling.design import Design
 from psa.scenario.build import MAIN
 from psa.scenario.case import Case

@@ -10,9 +10,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from psa.dataset.findings import Findings
+from psa.dataset.numbers import number, printable
 from psa.errors import InputError, suggest
-from psa.report.numbers import number, printable
-from psa.results.results import Results
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = BLUE, ORANGE, GREEN, RED, PINK, SKY, *_ = (
@@ -45,7 +45,7 @@ class _Ticks(Formatter):
         return [number(value, 9).replace("-", "−", int(value < 0)) + suffix * bool(value) for value in cleaned]
 
 
-def begin(results: Results, table: str, ax: Axes | None) -> Axes:
+def begin(results: Findings, table: str, ax: Axes | None) -> Axes:
     if table not in results.tables:
         results.table(table)
     if ax is None:

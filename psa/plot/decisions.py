@@ -5,28 +5,28 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from psa.dataset.findings import Findings
+from psa.dataset.numbers import number
 from psa.errors import InputError
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, begin, finish
 from psa.plot.sensitivity import TOP, bars
-from psa.report.numbers import number
-from psa.results.results import Results
 
 POINTS = 1600
 
 
-def _unit(results: Results, output: str) -> str:
+def _unit(results: Findings, output: str) -> str:
     return str(results.dataset["unit"].sel(output=output).item()) if output in results.outputs else ""
 
 
-def _with_unit(results: Results, text: str, output: str) -> str:
+def _with_unit(results: Findings, text: str, output: str) -> str:
     return f"{text} ({unit})" if (unit := _unit(results, output)) else text
 
 
-def _wtp_label(results: Results) -> str:
+def _wtp_label(results: Findings) -> str:
     return _with_unit(results, "Willingness to pay for a unit of effect", "cost")
 
 
-def plane(results: Results, *, ax: Axes | None = None) -> Axes:
+def plane(results: Findings, *, ax: Axes | None = None) -> Axes:
     """The cost-effectiveness plane: each strategy's cost and effect, less those of the first."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     names = dataset["strategy"].values
@@ -63,7 +63,7 @@ def plane(results: Results, *, ax: Axes | None = None) -> Axes:
     )
 
 
-def acceptability(results: Results, *, ax: Axes | None = None) -> Axes:
+def acceptability(results: Findings, *, ax: Axes | None = None) -> Axes:
     """Acceptability curves, and their frontier: the curve of the strategy with the highest net benefit."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     wtp, chances = dataset["curve_wtp"].values, dataset["curve_p_best"].values
@@ -76,7 +76,7 @@ def acceptability(results: Results, *, ax: Axes | None = None) -> Axes:
     return finish(ax, _wtp_label(results), "Probability of being best", [*legend, (frontier, "frontier")])
 
 
-def evpi(results: Results, *, ax: Axes | None = None) -> Axes:
+def evpi(results: Findings, *, ax: Axes | None = None) -> Axes:
     """The expected value of perfect information against the willingness to pay."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     ax.plot(dataset["curve_wtp"].values, dataset["curve_evpi"].values, color=BLUE)
@@ -84,7 +84,7 @@ def evpi(results: Results, *, ax: Axes | None = None) -> Axes:
     return finish(ax, _wtp_label(results), _with_unit(results, "EVPI", "cost"))
 
 
-def evppi(results: Results, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def evppi(results: Findings, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """The expected value of learning each parameter or group, at one willingness to pay (by default the first)."""
     ax, table, known = (
         begin(results, "evppi", ax),

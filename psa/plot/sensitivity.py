@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from psa.dataset.findings import Findings, rows_of, total
+from psa.dataset.labels import quantity
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, INK, ORANGE, SKY, begin, chosen, finish
-from psa.report.views import rows_of
-from psa.report.wording import quantity, total
-from psa.results.results import Results
 
 TOP = 20
 
 
-def tornado(results: Results, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def tornado(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """The output as each factor moves alone. ``output`` may also be an incremental net benefit of tornado.csv."""
     ax, dataset = begin(results, "tornado", ax), results.dataset
     benefits = dataset["inb_base"].to_series() if "inb_base" in dataset else pd.Series()
@@ -43,7 +42,7 @@ def tornado(results: Results, output: str | None = None, *, top: int | None = TO
     return finish(ax, title + remark, legend=legend)
 
 
-def sobol(results: Results, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def sobol(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """First-order and total Sobol indices, with their 95% confidence limits."""
     ax, output = begin(results, "sobol", ax), chosen(output, results.outputs, "output")
     table, remark = canvas.leading(rows_of(results, "sobol", output).query("by == 'total'"), "ST", top)
@@ -70,21 +69,21 @@ def bars(ax: Axes, table: pd.DataFrame, name: str, value: str, title: str, top: 
     return finish(ax, title + remark, legend=legend)
 
 
-def shapley(results: Results, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def shapley(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """Shapley effects, with their 95% confidence limits."""
     ax, output = begin(results, "shapley", ax), chosen(output, results.outputs, "output")
     title = f"{quantity(results, output)}: share of variance (Shapley effect)"
     return bars(ax, rows_of(results, "shapley", output), "parameter", "effect", title, top)
 
 
-def importance(results: Results, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def importance(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """First-order indices from ``analyze``."""
     ax, output = begin(results, "importance", ax), chosen(output, results.outputs, "output")
     title = f"{quantity(results, output)}: share of variance (first order)"
     return bars(ax, rows_of(results, "importance", output), "parameter", "S1", title, top)
 
 
-def research(results: Results, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def research(results: Findings, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """How much narrower the headline's interval is expected to be with each factor known."""
     ax, table = begin(results, "research", ax), results.table("research")
     table[["narrowing", "narrowing_conf"]] *= 100

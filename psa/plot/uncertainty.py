@@ -4,20 +4,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from psa.dataset.findings import Findings, rows_of, total
+from psa.dataset.labels import quantity
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, RED, SKY, begin, chosen, finish
-from psa.report.views import rows_of
-from psa.report.wording import quantity, total
-from psa.results.results import Results
 from psa.settings import LOWER, UPPER
 
 
-def _defined(results: Results, output: str) -> np.ndarray:
+def _defined(results: Findings, output: str) -> np.ndarray:
     values = results.draws(output).values
     return values[~np.isnan(values)]
 
 
-def distribution(results: Results, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def distribution(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A histogram of the draws, with their 95% interval and mean, and the base case."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     own, values, remark = total(results, output), _defined(results, output), ""
@@ -51,7 +50,7 @@ def _points(ax: Axes, labels: pd.Series, table: pd.DataFrame, title: str) -> Axe
 
 
 def forest(
-    results: Results,
+    results: Findings,
     output: str | None = None,
     *,
     by: str | None = None,
@@ -69,7 +68,7 @@ def forest(
     return _points(ax, table["level"], table, f"{quantity(results, output)}, by {by}{remark}")
 
 
-def alternatives(results: Results, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def alternatives(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The mean and 95% interval of the main case and of each alternative."""
     ax, output = begin(results, "alternatives", ax), chosen(output, results.outputs, "output")
     main = rows_of(results, "summary", output)[:1].assign(alternative="main")
@@ -77,7 +76,7 @@ def alternatives(results: Results, output: str | None = None, *, ax: Axes | None
     return _points(ax, table["alternative"], table, quantity(results, output))
 
 
-def convergence(results: Results, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def convergence(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The mean and the limits as the draws accumulate."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     values, legend = _defined(results, output), []
@@ -98,7 +97,7 @@ def convergence(results: Results, output: str | None = None, *, ax: Axes | None 
 
 
 def sweep(
-    results: Results,
+    results: Findings,
     output: str | None = None,
     *,
     parameter: str | None = None,

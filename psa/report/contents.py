@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from psa import plot
+from psa.dataset.findings import Findings, rows_of, total
+from psa.dataset.labels import quantity
+from psa.dataset.numbers import number
 from psa.report import views, wording
-from psa.report.numbers import number
 from psa.report.views import View
-from psa.results.results import Results
 
 MOST_OUTPUTS = 12
 
@@ -41,7 +42,7 @@ _TORNADO = (
 )
 
 
-def _uncertainty(results: Results, output: str) -> Iterator[Item]:
+def _uncertainty(results: Findings, output: str) -> Iterator[Item]:
     if wording.varies(results, output):
         text = (
             "Each draw is one plausible set of inputs. Taller parts are likelier "
@@ -55,8 +56,8 @@ def _uncertainty(results: Results, output: str) -> Iterator[Item]:
         yield Item(f"By {by}", text if draw else "", f"forest-{by}", draw, views.breakdown(results, output, by))
 
 
-def _sensitivity(results: Results, output: str) -> Iterator[Item]:
-    tables, own = results.tables, wording.total(results, output)
+def _sensitivity(results: Findings, output: str) -> Iterator[Item]:
+    tables, own = results.tables, total(results, output)
     if "tornado" in tables and (own["tornado_swing"] > 0).any():
         yield Item(
             "Tornado",
@@ -116,9 +117,9 @@ def _sensitivity(results: Results, output: str) -> Iterator[Item]:
         yield Item("Convergence", text, "convergence", partial(plot.convergence, results, output))
 
 
-def _comparisons(results: Results, output: str) -> Iterator[Item]:
+def _comparisons(results: Findings, output: str) -> Iterator[Item]:
     if "alternatives" in results.tables:
-        found = views.rows_of(results, "alternatives", output)
+        found = rows_of(results, "alternatives", output)
         if found[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any():
             text = (
                 "The result under other assumptions. Each is compared with the main case draw by draw, so the table's "
@@ -132,7 +133,7 @@ def _comparisons(results: Results, output: str) -> Iterator[Item]:
                 views.alternatives(results, output),
             )
     if "sweep" in results.tables:
-        for (parameter, by), rows in views.rows_of(results, "sweep", output).groupby(["parameter", "by"], sort=False):
+        for (parameter, by), rows in rows_of(results, "sweep", output).groupby(["parameter", "by"], sort=False):
             ends = rows.groupby("level")[["mean", "lower", "upper"]]
             if ((ends.max() - ends.min()) > 1e-9 * ends.max().abs()).any(axis=None) or rows["value"].nunique() == 1:
                 text = (
@@ -151,7 +152,7 @@ def _comparisons(results: Results, output: str) -> Iterator[Item]:
                     yield Item(f"As {parameter} changes, by {by}", text, f"sweep-{parameter}-{by}", draw)
 
 
-def _decision(results: Results) -> Iterator[Item]:
+def _decision(results: Findings) -> Iterator[Item]:
     dataset = results.dataset
     text = (
         "In order of cost. A dominated strategy costs more and does less than another; an extendedly dominated one is "
@@ -202,7 +203,7 @@ def _decision(results: Results) -> Iterator[Item]:
         )
 
 
-def contents(results: Results) -> list[Section]:
+def contents(results: Findings) -> list[Section]:
     """Each figure's `name` is safe as a file name, and unlike any other even where case is ignored."""
     sections = {}
     if "decision" in results.tables:
@@ -216,7 +217,7 @@ def contents(results: Results) -> list[Section]:
             wording.gap(results, output),
         ]
         section = Section(
-            wording.quantity(results, output),
+            quantity(results, output),
             list(filter(None, sentences)),
             [*items, *_comparisons(results, output)],
         )

@@ -2,8 +2,8 @@
 
 import json
 
-from psa.report.numbers import number
-from psa.results.results import Results
+from psa.dataset.findings import Findings
+from psa.dataset.numbers import number
 from psa.settings import REPLICATES
 
 _SAMPLERS = {
@@ -15,7 +15,7 @@ _SAMPLERS = {
 }
 
 
-def methods(results: Results) -> str:
+def methods(results: Findings) -> str:
     dataset, settings, tables = results.dataset, results.settings, results.tables
     versions = json.loads(dataset.attrs["versions"])
     given = dataset.attrs["engine"] == "given"

@@ -9,12 +9,12 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from psa.dataset.findings import Findings
+from psa.dataset.numbers import printable
 from psa.report import views, wording
 from psa.report.contents import MOST_OUTPUTS, Section
 from psa.report.methods import methods
-from psa.report.numbers import printable
 from psa.report.views import View
-from psa.results.results import Results
 
 PAGE_BYTES = 4_800_000
 
@@ -33,7 +33,7 @@ def _templates() -> Environment:
     return Environment(loader=PackageLoader("psa.report"), autoescape=True, **options)
 
 
-def _opening(results: Results) -> dict[str, Any]:
+def _opening(results: Findings) -> dict[str, Any]:
     headline = results.outputs[0]
     answer, *rest = [*wording.choices(results), wording.answer(results, headline)]
     rest += json.loads(results.dataset.attrs.get("remarks", "[]"))
@@ -46,11 +46,11 @@ def _opening(results: Results) -> dict[str, Any]:
     return {"answer": answer, "context": list(filter(None, rest)), **common}
 
 
-def notebook_view(results: Results) -> str:
+def notebook_view(results: Findings) -> str:
     return _templates().get_template("notebook.html").render(**_opening(results), most_rows=50)
 
 
-def _correlations(results: Results) -> View:
+def _correlations(results: Findings) -> View:
     rows = [
         [a, b, f"{block['matrix'][i][j]:.4g}"]
         for block in json.loads(results.dataset.attrs.get("correlations", "[]"))
@@ -59,7 +59,7 @@ def _correlations(results: Results) -> View:
     return View(["input", "with", "correlation (normal scale)"], rows, texts=2)
 
 
-def page(results: Results, sections: list[Section], svgs: Mapping[str, bytes]) -> bytes:
+def page(results: Findings, sections: list[Section], svgs: Mapping[str, bytes]) -> bytes:
     known = {
         **_opening(results),
         "description": results.dataset.attrs["description"],

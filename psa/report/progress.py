@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from psa.report.numbers import printable
+from psa.dataset.numbers import printable
 
 
 @contextmanager

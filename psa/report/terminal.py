@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from psa.dataset.findings import Findings
+from psa.dataset.numbers import printable
 from psa.report import views, wording
-from psa.report.numbers import printable
 from psa.report.views import View
-from psa.results.results import Results
 
 WIDTH = 100
 TOP = 6
@@ -26,7 +26,7 @@ def text_table(view: View, title: str = "", widest: int = 44) -> str:
     return "\n".join(lines + [f"  and {view.more} more"] * bool(view.more))
 
 
-def summary(results: Results) -> str:
+def summary(results: Findings) -> str:
     headline, tables = results.outputs[0], results.tables
     sentences = [*wording.choices(results), wording.answer(results, headline)]
     sentences += json.loads(results.dataset.attrs.get("remarks", "[]"))
@@ -60,7 +60,7 @@ def records(table: Any) -> list[dict[str, Any]]:
     return [{k: None if isinstance(v, float) and not np.isfinite(v) else v for k, v in row.items()} for row in rows]
 
 
-def as_json(results: Results, folder: str) -> str:
+def as_json(results: Findings, folder: str) -> str:
     head = {"title": results.dataset.attrs["title"], "headline": results.outputs[0], "out": folder}
     head |= {"settings": results.settings, "warnings": results.warnings}
     tables = {name: records(results.table(name)) for name in results.tables if name != "strata"}

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from psa.report.numbers import index, number, percent
+from psa.dataset.findings import Findings, rows_of
+from psa.dataset.numbers import index, number, percent
 from psa.report.wording import estimates
-from psa.results.results import Results
 
 
 class View(NamedTuple):
@@ -35,7 +35,7 @@ def _span(lower: float, upper: float, digits: int = 3, show: Callable[[float, in
     return " to ".join(show(end, digits + min(max(extra, 0), 6)) for end in (lower, upper))
 
 
-def outputs(results: Results) -> View:
+def outputs(results: Findings) -> View:
     totals = results.dataset.isel(level=0)
     rows = [[name, number(base)] for name, base in zip(results.outputs, totals["base"].values, strict=True)]
     if "mean" not in totals:
@@ -45,7 +45,7 @@ def outputs(results: Results) -> View:
     return View(["output", "base case", "mean", "95% interval", "MC error"], rows)
 
 
-def breakdown(results: Results, output: str, by: str) -> View:
+def breakdown(results: Findings, output: str, by: str) -> View:
     own = results.dataset[["base", "mean", "lower", "upper", "mc_se", "lower_se", "upper_se"]].sel(output=output)
     own = own.isel(level=own["by"].values == by)
     cells = zip(own["label"].values, own["base"].values, estimates(own), strict=True)
@@ -55,12 +55,7 @@ def breakdown(results: Results, output: str, by: str) -> View:
     )
 
 
-def rows_of(results: Results, table: str, output: str) -> pd.DataFrame:
-    found = results.table(table)
-    return found[found["output"] == output]
-
-
-def tornado(results: Results, output: str) -> View:
+def tornado(results: Findings, output: str) -> View:
     rows = [
         [
             r.factor,
@@ -73,20 +68,20 @@ def tornado(results: Results, output: str) -> View:
     return View(["factor", "input", "output", "swing"], rows)
 
 
-def sobol(results: Results, output: str) -> View:
+def sobol(results: Findings, output: str) -> View:
     found = rows_of(results, "sobol", output).query("by == 'total'").sort_values("ST", ascending=False)
     rows = [[r.factor, index(r.S1, r.S1_conf), index(r.ST, r.ST_conf)] for r in found.itertuples()]
     return View(["factor", "first order", "total"], rows)
 
 
-def sobol_by_level(results: Results, output: str) -> View:
+def sobol_by_level(results: Findings, output: str) -> View:
     found = rows_of(results, "sobol", output).query("by != 'total'").dropna(subset="ST")
     leading = found.loc[found.groupby(["by", "level"], sort=False)["ST"].idxmax()]
     rows = [[r.by, r.level, r.factor, index(r.S1, r.S1_conf), index(r.ST, r.ST_conf)] for r in leading.itertuples()]
     return View(["by", "level", "leading factor", "first order", "total"], rows, texts=3)
 
 
-def sobol_pairs(results: Results, output: str) -> View:
+def sobol_pairs(results: Findings, output: str) -> View:
     found = rows_of(results, "sobol_pairs", output).sort_values("S2", ascending=False)
     return View(
         ["factor", "with", "second order"],
@@ -95,7 +90,7 @@ def sobol_pairs(results: Results, output: str) -> View:
     )
 
 
-def shapley(results: Results, output: str) -> View:
+def shapley(results: Findings, output: str) -> View:
     found = rows_of(results, "shapley", output).sort_values("effect", ascending=False)
     return View(
         ["parameter", "Shapley effect"],
@@ -103,18 +98,18 @@ def shapley(results: Results, output: str) -> View:
     )
 
 
-def importance(results: Results, output: str) -> View:
+def importance(results: Findings, output: str) -> View:
     found = rows_of(results, "importance", output).sort_values("S1", ascending=False)
     return View(["parameter", "first order"], [[r.parameter, index(r.S1)] for r in found.itertuples()])
 
 
-def research(results: Results) -> View:
+def research(results: Findings) -> View:
     found = results.table("research").itertuples()
     rows = [[r.factor, f"{round(100 * r.narrowing, 1) + 0.0:.1f}% ± {100 * r.narrowing_conf:.1f}"] for r in found]
     return View(["if this were known", "interval narrower by"], rows)
 
 
-def alternatives(results: Results, output: str) -> View:
+def alternatives(results: Findings, output: str) -> View:
     rows = [
         [
             r.alternative,
@@ -129,14 +124,14 @@ def alternatives(results: Results, output: str) -> View:
     return View(["alternative", "mean", "95% interval", "difference", "95% interval", "greater in"], rows)
 
 
-def sweep(results: Results, output: str, parameter: str) -> View:
+def sweep(results: Findings, output: str, parameter: str) -> View:
     found = rows_of(results, "sweep", output)
     found = found[(found["parameter"] == parameter) & (found["by"] == "total")]
     rows = [[number(r.value), number(r.base), _rough(r.mean), _span(r.lower, r.upper)] for r in found.itertuples()]
     return View([parameter, "base case", "mean", "95% interval"], rows)
 
 
-def incremental(results: Results) -> View:
+def incremental(results: Findings) -> View:
     found = results.table("incremental").itertuples()
     rows = [
         [r.strategy, r.status, *map(number, (r.cost, r.effect, r.extra_cost, r.extra_effect, r.icer))] for r in found
@@ -144,13 +139,13 @@ def incremental(results: Results) -> View:
     return View(["strategy", "status", "cost", "effect", "extra cost", "extra effect", "ICER"], rows, texts=2)
 
 
-def decision(results: Results) -> View:
+def decision(results: Findings) -> View:
     found = results.table("decision").itertuples()
     rows = [[number(r.wtp), r.strategy, number(r.net_benefit), percent(r.p_best), number(r.evpi)] for r in found]
     return View(["willingness to pay", "strategy", "net benefit", "best in", "EVPI"], rows, texts=2)
 
 
-def evppi(results: Results) -> View:
+def evppi(results: Findings) -> View:
     values = results.dataset["evppi"].to_pandas().T
     values = values.loc[values.max(axis=1).sort_values(ascending=False, kind="stable").index]
     header = ["parameter", *(f"EVPPI at {number(wtp)}" for wtp in values.columns)]

@@ -5,23 +5,13 @@ import json
 import numpy as np
 import xarray as xr
 
+from psa.dataset.findings import Findings, total
+from psa.dataset.labels import quantity
+from psa.dataset.numbers import number, percent, supported
 from psa.errors import listing
-from psa.report.numbers import number, percent, supported
-from psa.results.results import Results
 
 
-def total(results: Results, output: str) -> xr.Dataset:
-    return results._total(output)
-
-
-def quantity(results: Results, output: str) -> str:
-    """An output's name for an axis or a heading, with its unit."""
-    own = total(results, output)
-    label, unit = own["output_label"].item(), own["unit"].item()
-    return label[:1].upper() + label[1:] + (f" ({unit})" if unit else "")
-
-
-def varies(results: Results, output: str) -> bool:
+def varies(results: Findings, output: str) -> bool:
     own = total(results, output)
     if "sd" in own:
         return bool(own["sd"] > 1e-12 * abs(own["mean"]))
@@ -37,7 +27,7 @@ def estimates(summary: xr.Dataset) -> list[list[str]]:
     return [supported(*pair) for pair in zip(values, errors, strict=True)]
 
 
-def answer(results: Results, output: str) -> str:
+def answer(results: Findings, output: str) -> str:
     own = total(results, output)
     label, unit = own["output_label"].item(), own["unit"].item()
     if "mean" not in own:
@@ -57,7 +47,7 @@ def answer(results: Results, output: str) -> str:
     return f"{label[:1].upper()}{label[1:]}: {amount}{rest}."
 
 
-def _named(results: Results, factor: str) -> str:
+def _named(results: Findings, factor: str) -> str:
     dataset = results.dataset
     if "input_parameter" in dataset:
         labels = dataset["input_label"].values[dataset["input_parameter"].values == factor]
@@ -66,7 +56,7 @@ def _named(results: Results, factor: str) -> str:
     return factor
 
 
-def drivers(results: Results, output: str) -> str:
+def drivers(results: Findings, output: str) -> str:
     own = total(results, output)
     for variable, dim in (("S1", "factor"), ("importance", "parameter"), ("tornado_swing", "factor")):
         if variable not in own or not varies(results, output) or not np.isfinite(own[variable]).any():
@@ -85,7 +75,7 @@ def drivers(results: Results, output: str) -> str:
     return ""
 
 
-def assumptions(results: Results, output: str) -> str:
+def assumptions(results: Findings, output: str) -> str:
     own = total(results, output)
     if "assumed_S1" not in own or np.isnan(own["assumed_S1"]):
         return ""
@@ -119,7 +109,7 @@ def assumptions(results: Results, output: str) -> str:
     return text
 
 
-def gap(results: Results, output: str) -> str:
+def gap(results: Findings, output: str) -> str:
     own = total(results, output)
     if "mean" not in own or not varies(results, output) or np.isnan(own["base"]):
         return ""
@@ -144,7 +134,7 @@ def gap(results: Results, output: str) -> str:
     )
 
 
-def choices(results: Results) -> list[str]:
+def choices(results: Findings) -> list[str]:
     if "decision" not in results.tables:
         return []
     best = (

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from psa.dataset.netcdf import open_dataset
 from psa.errors import InputError
-from psa.results.netcdf import open_dataset
 from psa.scenario.build import Source
 from psa.scenario.files import Files
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from psa.dataset.layout import FORMAT
 from psa.errors import InputError
-from psa.results.layout import FORMAT
 
 _STREAMED = ("draws", "parameter_draws")
 _LOADED_BYTES = 2**28

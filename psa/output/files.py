@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from psa.errors import warn
+from psa.dataset.findings import Findings
+from psa.dataset.netcdf import is_lazy, write_dataset
+from psa.dataset.tables import csv_bytes
+from psa.output.folder import RESULTS, Folder
 from psa.report.contents import contents
 from psa.report.page import page
 from psa.report.render import rendering
-from psa.results.folder import RESULTS, Folder, claim
-from psa.results.netcdf import is_lazy, write_dataset
-from psa.results.results import Results, open_results
-from psa.results.tables import csv_bytes
 from psa.settings import thread_count
 
 
 def write_all(
-    results: Results,
+    results: Findings,
     folder: Folder,
     threads: int | None = None,
     progress: Callable[[str, int, int], None] = lambda task, done, total: None,
@@ -44,16 +43,3 @@ def write_all(
 def report_folder(path: Path) -> Path:
     """Beside a results.nc; a file of another name gets a folder of its own, as it may sit beside another run."""
     return path if path.is_dir() else path.parent if path.name == RESULTS else path.with_name(f"{path.stem}-report")
-
-
-def rebuild_report(path: str | Path, *, out: str | Path | None = None) -> Results:
-    """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
-    path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
-    results = open_results(path)
-    with claim(report_folder(path) if out is None else Path(out)) as folder:
-        in_place = path.resolve() == (folder.path / RESULTS).resolve()
-        if in_place:
-            # Another run may have replaced the file before the folder was locked.
-            results = open_results(path)
-        warn(write_all(results, folder, results_in_place=in_place))
-    return results

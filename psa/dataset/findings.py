@@ -1,23 +1,21 @@
-"""The public Results."""
+"""A results dataset as figures and reports read it. The public Results adds saving and showing."""
 
 import json
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from psa.errors import InputError, suggest, warn
-from psa.results.folder import claim
-from psa.results.netcdf import open_dataset
-from psa.results.tables import TABLES
+from psa.dataset.tables import TableOf
+from psa.errors import InputError, suggest
 
 
-class Results:
-    """The outcome of a run."""
+class Findings:
+    """`known` says how to make each table."""
 
-    def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
+    def __init__(self, dataset: xr.Dataset, known: Mapping[str, TableOf]) -> None:
+        self._dataset, self._known = dataset, known
         self._tables: dict[str, pd.DataFrame] = {}
         self._totals: dict[str, xr.Dataset] = {}
 
@@ -25,11 +23,6 @@ class Results:
     def dataset(self) -> xr.Dataset:
         """What ``results.nc`` holds."""
         return self._dataset
-
-    def _total(self, output: str) -> xr.Dataset:
-        if output not in self._totals:
-            self._totals[output] = self.dataset.sel(output=output).isel(level=0)
-        return self._totals[output]
 
     @property
     def outputs(self) -> list[str]:
@@ -47,15 +40,15 @@ class Results:
     @property
     def tables(self) -> list[str]:
         """The names that ``table`` accepts for these results."""
-        return [name for name, (variable, _) in TABLES.items() if variable in self.dataset]
+        return [name for name, (variable, _) in self._known.items() if variable in self.dataset]
 
     def table(self, name: str = "summary") -> pd.DataFrame:
         """A table, with the columns of the CSV file of that name."""
         if name not in self.tables:
-            advice = "Run the analysis that makes it." if name in TABLES else suggest(name, self.tables)
+            advice = "Run the analysis that makes it." if name in self._known else suggest(name, self.tables)
             raise InputError(f'These results have no table "{name}". {advice}')
         if name not in self._tables:
-            self._tables[name] = TABLES[name][1](self.dataset)
+            self._tables[name] = self._known[name].make(self.dataset)
         return self._tables[name].copy()
 
     def draws(self, output: str | None = None, level: str = "total") -> xr.DataArray:
@@ -68,25 +61,14 @@ class Results:
                 raise InputError(f'There is no {dim} "{label}". {suggest(label, self.dataset.indexes[dim])}')
         return self.dataset["draws"].sel(chosen)
 
-    def save(self, folder: str | Path) -> None:
-        """Write ``results.nc``, the tables, the figures and ``report.html``."""
-        from psa.report.files import write_all
 
-        with claim(Path(folder)) as claimed:
-            warn(write_all(self, claimed))
-
-    def __repr__(self) -> str:
-        from psa.report.terminal import summary
-
-        return summary(self)
-
-    def _repr_html_(self) -> str:
-        from psa.report.page import notebook_view
-
-        return notebook_view(self)
+def total(results: Findings, output: str) -> xr.Dataset:
+    """All that is known of an output's total."""
+    if output not in results._totals:
+        results._totals[output] = results.dataset.sel(output=output).isel(level=0)
+    return results._totals[output]
 
 
-def open_results(path: str | Path) -> Results:
-    """Open a ``results.nc``, or the folder that holds one. Large draws stay on disk until they are read."""
-    path = Path(path)
-    return Results(open_dataset(path / "results.nc" if path.is_dir() else path))
+def rows_of(results: Findings, table: str, output: str) -> pd.DataFrame:
+    found = results.table(table)
+    return found[found["output"] == output]

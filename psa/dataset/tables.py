@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,13 @@ import xarray as xr
 BARS = ("low_input", "high_input", "low", "high", "swing")
 COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
 _LEVEL = {"output": "output", "by": "by", "level": "label"}
+
+
+class TableOf(NamedTuple):
+    """A table: the variable whose presence says that it applies, and how to make it."""
+
+    variable: str
+    make: Callable[[xr.Dataset], pd.DataFrame]
 
 
 def _named(names: Sequence[str], prefix: str = "") -> dict[str, str]:

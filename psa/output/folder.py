@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from psa.errors import InputError, listing
-from psa.results import swap
+from psa.output import swap
 
 RESULTS = "results.nc"
 

@@ -1,0 +1,1 @@
+"""Results as labelled data: their layout, their file, their tables, and numbers as text."""

@@ -1,0 +1,38 @@
+"""The public Results."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from psa.dataset.findings import Findings
+from psa.dataset.netcdf import open_dataset
+from psa.dataset.tables import TABLES, TableOf
+from psa.errors import warn
+from psa.output.files import write_all
+from psa.output.folder import claim
+from psa.report.page import notebook_view
+from psa.report.terminal import summary
+
+
+class Results(Findings):
+    """The outcome of a run."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        super().__init__(dataset, {name: TableOf(*own) for name, own in TABLES.items()})
+
+    def save(self, folder: str | Path) -> None:
+        """Write ``results.nc``, the tables, the figures and ``report.html``."""
+        with claim(Path(folder)) as claimed:
+            warn(write_all(self, claimed))
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self)
+
+
+def open_results(path: str | Path) -> Results:
+    """Open a ``results.nc``, or the folder that holds one. Large draws stay on disk until they are read."""
+    path = Path(path)
+    return Results(open_dataset(path / "results.nc" if path.is_dir() else path))

@@ -1,1 +1,0 @@
-"""Labelled results: their layout, their tables, and the folder that holds them."""

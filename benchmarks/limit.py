@@ -14,12 +14,12 @@ from numba.extending import intrinsic
 from benchmarks import workloads
 from benchmarks.timing import in_turn
 from psa.engine.inputs import Inputs
-from psa.engine.tracing import trace
 from psa.kernel.emit import compiled
 from psa.kernel.link import link
 from psa.kernel.program import Program
 from psa.kernel.vector import INT, LANES, Cell, splat
 from psa.sampling.design import Design
+from psa.trace.columns import trace
 
 DRAWS = 4096
 WIDTHS = {"x": 2, "y": 4, "z": 8}
@@ -60,7 +60,10 @@ def _peak(rounds, start):
 
 def arithmetic() -> list[dict]:
     built = workloads.surgery(workloads.surgery_table(), per_row=False)._built
-    graph, inputs = trace(built.model, built.main, 462), Inputs(built.main).drawn(Design(0))
+    graph, inputs = (
+        trace(built.model, built.main.values, built.main.uncertain, 462, []),
+        Inputs(built.main).drawn(Design(0)),
+    )
     program = link([([graph[name] for name in built.outputs], inputs.nodes)], built.levels.layout, [1, 1])
     rounds = 2_000_000
     timings = in_turn({"peak": partial(_peak, rounds, 0.5), "kernel": partial(program.run, 0, DRAWS)}, 60)

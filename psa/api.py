@@ -23,9 +23,9 @@ from psa.output.files import report_folder, write_all
 from psa.output.folder import RESULTS, Folder, claim
 from psa.report.progress import progress_bar
 from psa.results import Results, open_results
-from psa.scenario.describe import describe
-from psa.scenario.record import record, stored_run
+from psa.scenario.inputs_table import describe
 from psa.scenario.scenario import Scenario, load
+from psa.scenario.stored import record, stored_run
 from psa.settings import Settings, share, thread_count, thresholds
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table

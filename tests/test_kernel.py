@@ -17,7 +17,7 @@ import psa
 from psa.kernel import emit
 from psa.kernel.link import elementwise
 from psa.kernel.stage import Code
-from psa.scenario.formulas import parse
+from psa.trace.formulas import parse
 
 RANDOM = np.random.default_rng(0)
 ROWS = 300

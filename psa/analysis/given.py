@@ -14,7 +14,7 @@ from psa.analysis.variation import is_constant
 from psa.arrays import Floats
 from psa.dataset.layout import combine, frame
 from psa.errors import InputError, listing, refuse, suggest
-from psa.scenario.record import stored_files
+from psa.scenario.stored import stored_files
 from psa.strata.levels import TOTAL
 from psa.tables.incomplete import complete_rows
 from psa.tables.table import Table

@@ -17,8 +17,8 @@ from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import main_design
 from psa.scenario.build import MAIN, Built
-from psa.scenario.describe import describe
-from psa.scenario.record import record
+from psa.scenario.inputs_table import describe
+from psa.scenario.stored import record
 from psa.settings import Settings
 
 

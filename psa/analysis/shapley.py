@@ -16,7 +16,7 @@ from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design, paired_designs
-from psa.scenario.factors import connected, joint_name, ties
+from psa.scenario.parameters.factors import connected, joint_name, ties
 from psa.settings import REPLICATES
 
 MOST_TO_ENUMERATE = 8

@@ -15,7 +15,7 @@ from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
-from psa.scenario.factors import connected, ties
+from psa.scenario.parameters.factors import connected, ties
 from psa.settings import Z
 
 COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")

@@ -11,11 +11,10 @@ from psa.arrays import Floats
 from psa.dataset.tables import BARS
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
-from psa.engine.tracing import at_quantiles
 from psa.sampling.design import Design
 from psa.scenario.build import MAIN
 from psa.scenario.case import Case
-from psa.scenario.factors import Factor, connected
+from psa.scenario.parameters.factors import Factor, connected
 from psa.settings import LOWER, UPPER
 
 MOST_DRAWS = 16_384
@@ -61,7 +60,7 @@ def _bars(
         else:
             when = f"with {name} at the end of its 95% range"
             at_ends = [
-                [sim.at(at_quantiles(c, dict.fromkeys(moved[name], q)), when)[:, 0] for q in (LOWER, UPPER)]
+                [sim.at(c.at_quantiles(dict.fromkeys(moved[name], q)), when)[:, 0] for q in (LOWER, UPPER)]
                 for c in cases.values()
             ]
             ends = measure(np.transpose(at_ends, (0, 2, 1)))

@@ -8,7 +8,7 @@ import numpy as np
 from psa.arrays import Array, Floats
 from psa.engine.plain import PlainProgram
 from psa.kernel.program import Program
-from psa.scenario.model import Model
+from psa.trace.model import Model
 
 
 class NotFinite(Exception):

@@ -7,12 +7,12 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.engine.inputs import Variant
-from psa.engine.tracing import agree
 from psa.kernel.graph import as_node
 from psa.kernel.link import link_values
 from psa.kernel.program import Layout, Program
-from psa.scenario.model import Model
 from psa.strata.levels import Levels
+from psa.trace.columns import agree
+from psa.trace.model import Model
 
 BATCH_VALUES = 2**17
 

@@ -14,7 +14,6 @@ from psa.engine.inputs import Inputs, Variant
 from psa.engine.job import Job, NotFinite, finish
 from psa.engine.plain import PlainInputs, PlainProgram
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
-from psa.engine.tracing import trace
 from psa.engine.workers import Workers
 from psa.kernel.graph import Node, Untraceable
 from psa.kernel.link import link, link_values
@@ -22,9 +21,10 @@ from psa.kernel.program import Layout, Program
 from psa.sampling.design import Design
 from psa.scenario.build import Built
 from psa.scenario.case import Case
-from psa.scenario.model import Model
 from psa.settings import Settings
 from psa.strata.levels import Levels
+from psa.trace.columns import trace
+from psa.trace.model import Model
 
 CASES_TOGETHER = 12
 ONE_ROW = Layout.of(np.zeros(1, np.int64))
@@ -65,7 +65,9 @@ class Simulator:
     def graph(self, case: Case) -> dict[str, Node] | None:
         if case not in self._traces:
             try:
-                self._traces[case] = trace(self.built.model, case, len(self.built.strata))
+                rows = len(self.built.strata)
+                probes = case.probes(24 if rows < 2000 else 4)
+                self._traces[case] = trace(self.built.model, case.values, case.uncertain, rows, probes)
             except Untraceable as reason:
                 self._traces[case] = None
                 self.notes.append(

@@ -8,17 +8,14 @@ import numpy as np
 
 from psa.errors import Faults, InputError, refuse, suggest
 from psa.sampling.variables import Variable
-from psa.scenario import formulas as language
 from psa.scenario.case import Case, CaseBuilder
 from psa.scenario.choices import refuse_open_choices
-from psa.scenario.conduct import check_conduct
 from psa.scenario.credits import without_lapsed_credits
-from psa.scenario.entries import Entry
 from psa.scenario.files import Files
-from psa.scenario.function import find_function
 from psa.scenario.misreads import misreads
-from psa.scenario.model import Model
-from psa.scenario.parameters import Resolver
+from psa.scenario.model_file import find_function
+from psa.scenario.parameters.entry import Entry
+from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml
 from psa.strata.join import joined
 from psa.strata.keys import keyed
@@ -29,6 +26,9 @@ from psa.tables.incomplete import with_complete_rows
 from psa.tables.options import UNDER_JOIN, UNDER_STRATA
 from psa.tables.read import read_table
 from psa.tables.table import Table
+from psa.trace import formulas as language
+from psa.trace.model import Model
+from psa.trace.slips import check_for_slips
 from psa.validate import validate
 
 MAIN = "main"
@@ -257,7 +257,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, str
         faults.raise_any()
         from_function = list(model.function_outputs(first.values, len(strata)))
         if not model.published:
-            notes += check_conduct(model, first.values, len(strata))
+            notes += check_for_slips(model, first.values, len(strata))
     main = builder.build("the main case", stated.entries, stated.correlations, from_function)
     copied_later = [
         raw.get("same_as") for own in spec.alternatives.values() for raw in own.values() if isinstance(raw, dict)

@@ -1,6 +1,6 @@
 """One set of parameters (the main case, an alternative or a point of a sweep), resolved and checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 from psa.errors import InputError, nearest, suggest
 from psa.models.declare import Stated
 from psa.sampling.variables import Block, Variable
-from psa.scenario import factors
-from psa.scenario.arguments import Labels
-from psa.scenario.entries import Entry, Parameter
-from psa.scenario.model import Model
-from psa.scenario.parameters import Resolver
+from psa.scenario.parameters import factors
+from psa.scenario.parameters.entry import Entry, Parameter
+from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.schema import Correlation
+from psa.trace.arguments import Labels
+from psa.trace.model import Model
 
 # More than this chance of a draw outside a declared range earns a warning.
 REAL_MASS = 1e-3
@@ -34,6 +34,22 @@ class Case:
     @property
     def uncertain(self) -> dict[str, Parameter]:
         return {name: p for name, p in self.parameters.items() if p.variable and name in self.values}
+
+    def at_quantiles(self, quantiles: Mapping[str, float]) -> dict[Any, Any]:
+        """The values with these variables at these quantiles, and the rest at base."""
+        values = dict(self.values)
+        for name, parameter in self.uncertain.items():
+            if parameter.variable and parameter.variable.name in quantiles:
+                values[name] = parameter.variable.distribution.ppf(quantiles[parameter.variable.name])[parameter.units]
+        return values
+
+    def probes(self, count: int) -> Iterator[dict[Any, Any]]:
+        """The base case, both extremes, and random mixtures that reach the floors and caps in the tails."""
+        random = np.random.default_rng(0)
+        yield self.values
+        for number in range(count):
+            quantiles = {name: random.choice([0.001, 0.999, *random.random(2)]) for name in self.variables}
+            yield self.at_quantiles(quantiles if number > 1 else dict.fromkeys(quantiles, [0.001, 0.999][number]))
 
 
 @dataclass

@@ -4,7 +4,7 @@ import re
 import tomllib
 
 from psa.scenario import bundled
-from psa.scenario.entries import Entry
+from psa.scenario.parameters.entry import Entry
 from psa.scenario.schema import Spec
 from psa.tables.table import Table
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from psa import limits
 from psa.errors import InputError, nearest
-from psa.scenario import bundled, objects, record
+from psa.scenario import bundled, stored
 from psa.scenario.build import Source, build
 from psa.scenario.files import Files
+from psa.scenario.parameters import from_python
 from psa.scenario.schema import read_toml
 from psa.tables.grid import SUFFIXES
 from psa.tables.read import as_csv, as_frame
@@ -68,7 +69,7 @@ class Scenario:
         elif table is not None:
             files.kept["table"], exact = as_csv(table)
             data["strata"] = {"table": "table", "keys": keys, **exact, **(read or {})}
-        stated = objects.plain({key: value for key, value in data.items() if value is not None})
+        stated = from_python.plain({key: value for key, value in data.items() if value is not None})
         self._built = build(Source("scenario", "Scenario", stated, files, {}, model if callable(model) else None))
 
     @property
@@ -94,8 +95,8 @@ class Scenario:
 
 def _parameters(given: Mapping[str, Any] | None, table: pd.DataFrame | None = None) -> dict[str, Any]:
     for name, value in (given or {}).items():
-        objects.require_aligned(name, value, table)
-    return {name: objects.parameter(value) for name, value in (given or {}).items()}
+        from_python.require_aligned(name, value, table)
+    return {name: from_python.parameter(value) for name, value in (given or {}).items()}
 
 
 def _source(scenario: str | Path) -> Source:
@@ -109,7 +110,7 @@ def _source(scenario: str | Path) -> Source:
         advice = f'Did you mean "{close}"?' if close else "`psa list` shows the bundled ones."
         raise InputError(f'"{scenario}" is not a file, a folder or a bundled scenario. {advice}')
     if path.suffix == ".nc":
-        return record.stored_run(path)[0]
+        return stored.stored_run(path)[0]
     if path.suffix.lower() in SUFFIXES:
         raise InputError(f"{path.name} is a table, not a scenario. `psa init {path.name} mine` drafts one for it.")
     data = read_bytes(path, path.name, limits.SCENARIO_BYTES)

@@ -8,12 +8,12 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import Faults, InputError, refuse, suggest
-from psa.scenario.entries import ABOUT_KEYS, Entry, is_number
+from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, is_number
 from psa.strata.strata import Grouping, Strata
 from psa.tables.text import as_label, matching
 
 
-class Reader:
+class StatedNumbers:
     """Reads the numbers of one entry: literals, columns, lists by row, or tables by `per` level."""
 
     def __init__(self, entry: Entry, strata: Strata, faults: Faults) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, listing
-from psa.scenario.model import Model, row_of
+from psa.trace.model import Model, row_of
 
 
 def _attempt(model: Model, values: Mapping[Any, Any]) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def _refuse_changed_inputs(model: Model, values: Mapping[Any, Any], rows: int) -
     return outputs
 
 
-def check_conduct(model: Model, values: Mapping[Any, Any], rows: int) -> list[str]:
+def check_for_slips(model: Model, values: Mapping[Any, Any], rows: int) -> list[str]:
     """Returns warnings."""
     with np.errstate(all="ignore"):
         outputs = _refuse_changed_inputs(model, values, rows)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from psa.scenario.build import MAIN, Built
 from psa.scenario.case import Case
-from psa.scenario.entries import Parameter
+from psa.scenario.parameters.entry import Parameter
 
 MOST_LISTED = 8
 TEXTS = [

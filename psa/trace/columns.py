@@ -1,15 +1,13 @@
 """Traces a model, and makes sure that the trace is the model."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import InputError
 from psa.kernel.graph import Input, Node, Traced, Untraceable, as_node, in_order, interpret
-from psa.scenario.case import Case
-from psa.scenario.model import Model
+from psa.trace.model import Model, Values
 
 
 def agree(a: Floats, b: Floats) -> bool:
@@ -18,20 +16,10 @@ def agree(a: Floats, b: Floats) -> bool:
     return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12 * scale, equal_nan=True))
 
 
-def at_quantiles(case: Case, quantiles: Mapping[str, float]) -> dict[Any, Any]:
-    """The case's values with these variables at these quantiles, and the rest at base."""
-    values = dict(case.values)
-    for name, parameter in case.uncertain.items():
-        if parameter.variable and parameter.variable.name in quantiles:
-            q = quantiles[parameter.variable.name]
-            values[name] = parameter.variable.distribution.ppf(q)[parameter.units]
-    return values
-
-
-def _trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
-    values = dict(case.values)
-    for name, parameter in case.uncertain.items():
-        by_row = np.ndim(parameter.units) > 0
+def _trace(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
+    values = dict(base)
+    for name in uncertain:
+        by_row = np.ndim(base[name]) > 0
         values[name] = Traced(Node("input", value=Input(name, by_row)), is_array=by_row)
     objections: list[Untraceable] = []
     token = Untraceable.made.set(objections)
@@ -49,27 +37,20 @@ def _trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
     return outputs
 
 
-def _probes(case: Case, count: int) -> Iterator[dict[Any, Any]]:
-    """The base case, both extremes, and random mixtures that reach the floors and caps in the tails."""
-    random = np.random.default_rng(0)
-    yield case.values
-    for number in range(count):
-        quantiles = {name: random.choice([0.001, 0.999, *random.random(2)]) for name in case.variables}
-        yield at_quantiles(case, quantiles if number > 1 else dict.fromkeys(quantiles, [0.001, 0.999][number]))
-
-
-def trace(model: Model, case: Case, rows: int) -> dict[str, Node]:
+def trace(
+    model: Model, base: Values, uncertain: Collection[str], rows: int, probes: Iterable[Values]
+) -> dict[str, Node]:
     """Each output and step as a graph. Raises Untraceable, with the reason, if the model has none."""
     if model.function is None or model.published:
-        return _trace(model, case, rows)
-    once, again = (model.evaluate(case.values, rows) for _ in range(2))
+        return _trace(model, base, uncertain, rows)
+    once, again = (model.evaluate(base, rows) for _ in range(2))
     if not all(np.array_equal(once[name], again[name], equal_nan=True) for name in once):
         raise InputError(
             "The model gives different results for the same inputs. If it draws random numbers, make them "
             "parameters; if it keeps anything between calls, start afresh in each call."
         )
-    outputs = _trace(model, case, rows)
-    for probe in _probes(case, 24 if rows < 2000 else 4):
+    outputs = _trace(model, base, uncertain, rows)
+    for probe in probes:
         try:
             expected = model.evaluate(probe, rows)
         except InputError as error:

@@ -14,10 +14,10 @@ from psa.sampling.joint import Empirical, External, NamedShare, RowShares, gamma
 from psa.sampling.parametric import parametric
 from psa.sampling.statement import Statement
 from psa.sampling.variables import Distribution, Variable
-from psa.scenario.copies import copied_estimate
-from psa.scenario.entries import ABOUT_KEYS, Entry, Parameter, is_number, stated_text
 from psa.scenario.files import Files
-from psa.scenario.reader import Reader
+from psa.scenario.parameters.copied_estimates import copied_estimate
+from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, Parameter, is_number, stated_text
+from psa.scenario.parameters.numbers import StatedNumbers
 from psa.scenario.schema import About
 from psa.strata.strata import Grouping, Strata
 from psa.tables.incomplete import complete_rows
@@ -45,7 +45,7 @@ class Resolver:
         about = validate(About, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
         blank = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
         try:
-            reader = Reader(entry, self.strata, self.faults)
+            reader = StatedNumbers(entry, self.strata, self.faults)
             if "same_as" in table:
                 return {entry.name: self._copy(blank, reader, lookup)}
             if table.get("dist") == "empirical":
@@ -61,7 +61,7 @@ class Resolver:
         self._done[entry] = {parameter.name: parameter for parameter in made}
         return self._done[entry]
 
-    def _constant(self, blank: Parameter, reader: Reader) -> Parameter:
+    def _constant(self, blank: Parameter, reader: StatedNumbers) -> Parameter:
         if "value" not in reader.entry.table:
             reader.only("dist", "value", "same_as", *(key for f in FAMILIES.values() for way in f.ways for key in way))
             raise InputError('it needs a "dist", a "value" or a "same_as".')
@@ -86,7 +86,7 @@ class Resolver:
             return replace(blank, base=distribution.base[units])
         return replace(blank, base=distribution.base[units], variable=variable, units=units)
 
-    def _random(self, blank: Parameter, reader: Reader) -> Parameter:
+    def _random(self, blank: Parameter, reader: StatedNumbers) -> Parameter:
         table = dict(reader.entry.table)
         name = table["dist"]
         if hasattr(name, "cdf"):
@@ -143,7 +143,7 @@ class Resolver:
         blank = replace(blank, locate=lambda row: reader.locate(row, centre))
         return self._with(blank, parametric(statement), grouping)
 
-    def _dirichlet(self, blank: Parameter, reader: Reader) -> list[Parameter]:
+    def _dirichlet(self, blank: Parameter, reader: StatedNumbers) -> list[Parameter]:
         reader.only("dist", "counts", "per", "min", "max")
         table, name = reader.entry.table, blank.name
         if "min" in table or "max" in table:
@@ -168,7 +168,7 @@ class Resolver:
         self._check_counts(reader, {"counts": by_row}, np.bincount(sets, by_row)[sets])
         return [self._with(blank, RowShares(by_row, sets, self.strata.order), reader.rows(), tie=name)]
 
-    def _check_counts(self, reader: Reader, values: Mapping[str, Any], totals: Any) -> None:
+    def _check_counts(self, reader: StatedNumbers, values: Mapping[str, Any], totals: Any) -> None:
         for key, counts in values.items():
             # Below this, draws of a share would underflow.
             for row in np.flatnonzero((counts < 0.02) & (counts != 0)):
@@ -193,7 +193,7 @@ class Resolver:
         only = table.columns[0] if len(table.columns) == 1 else entry.name
         return table, str(entry.table.get("column", only))
 
-    def _empirical(self, blank: Parameter, reader: Reader, siblings: list[Entry]) -> Parameter:
+    def _empirical(self, blank: Parameter, reader: StatedNumbers, siblings: list[Entry]) -> Parameter:
         reader.only("dist", "file", "column", "read", "min", "max")
         table, column = self._stored_draws(reader.entry)
         values, kept = table.numbers(column), np.ones(len(table), bool)
@@ -213,7 +213,7 @@ class Resolver:
         stream = f"file {table.name}{sheet}"
         return self._with(blank, Empirical(values[kept]), None, stream, tie=stream)
 
-    def _copy(self, blank: Parameter, reader: Reader, lookup: Callable[[str], Parameter]) -> Parameter:
+    def _copy(self, blank: Parameter, reader: StatedNumbers, lookup: Callable[[str], Parameter]) -> Parameter:
         reader.only("same_as", "where")
         name, where = reader.entry.table["same_as"], reader.entry.table.get("where", {})
         if not isinstance(name, str) or not isinstance(where, dict):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import classes
-from psa.scenario.entries import Entry
+from psa.scenario.parameters.entry import Entry
 from psa.strata.strata import Strata
 from psa.tables.options import as_toml
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from psa.errors import Faults, InputError, suggest
 from psa.sampling.variables import Block, Variable
-from psa.scenario.entries import Parameter
+from psa.scenario.parameters.entry import Parameter
 from psa.scenario.schema import Correlation
 
 

@@ -3,7 +3,6 @@
 import linecache
 import sys
 import tempfile
-import traceback
 import types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,13 +12,7 @@ from typing import Any
 from psa.errors import InputError, suggest
 from psa.models import BUILT_IN
 from psa.scenario.files import Files
-
-
-def explain(error: BaseException, file: str) -> str:
-    """An exception from the user's code, with the line that raised it."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    line = getattr(error, "lineno", None) or (frames[-1].lineno if frames else None)
-    return f"{Path(file).name}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
+from psa.trace.model import explain
 
 
 @contextmanager

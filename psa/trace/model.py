@@ -1,9 +1,11 @@
 """A model: a function, formulas, or both, and the totals computed from their sums."""
 
 import inspect
+import traceback
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,18 @@ from psa.errors import InputError
 from psa.kernel.graph import Traced
 from psa.models import BUILT_IN
 from psa.models.declare import Published
-from psa.scenario.arguments import whole_if_it_is
-from psa.scenario.formulas import OPERATIONS, Formula
-from psa.scenario.function import explain
+from psa.trace.arguments import whole_if_it_is
+from psa.trace.formulas import OPERATIONS, Formula
+
+# One draw of all that a model reads, by name.
+Values = Mapping[Any, Any]
+
+
+def explain(error: BaseException, file: str) -> str:
+    """An exception from the user's code, with the line that raised it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+    line = getattr(error, "lineno", None) or (frames[-1].lineno if frames else None)
+    return f"{Path(file).name}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True)

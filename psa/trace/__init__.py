@@ -1,0 +1,1 @@
+"""What a model means: formulas and users' functions, called on numbers or traced into graphs."""

@@ -19,6 +19,7 @@ from psa.kernel.link import link
 from psa.kernel.program import Program
 from psa.kernel.vector import INT, LANES, Cell, splat
 from psa.sampling.design import Design
+from psa.scenario.scenario import problem_of
 from psa.trace.columns import trace
 
 DRAWS = 4096
@@ -59,12 +60,12 @@ def _peak(rounds, start):
 
 
 def arithmetic() -> list[dict]:
-    built = workloads.surgery(workloads.surgery_table(), per_row=False)._built
+    problem = problem_of(workloads.surgery(workloads.surgery_table(), per_row=False))
     graph, inputs = (
-        trace(built.model, built.main.values, built.main.uncertain, 462, []),
-        Inputs(built.main).drawn(Design(0)),
+        trace(problem.model, problem.main.values, problem.main.uncertain, 462, []),
+        Inputs(problem.main).drawn(Design(0)),
     )
-    program = link([([graph[name] for name in built.outputs], inputs.nodes)], built.levels.layout, [1, 1])
+    program = link([([graph[name] for name in problem.outputs], inputs.nodes)], problem.levels.layout, [1, 1])
     rounds = 2_000_000
     timings = in_turn({"peak": partial(_peak, rounds, 0.5), "kernel": partial(program.run, 0, DRAWS)}, 60)
     peak, kernel = (min(timing.seconds) for timing in timings.values())

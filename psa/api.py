@@ -24,7 +24,7 @@ from psa.output.folder import RESULTS, Folder, claim
 from psa.report.progress import progress_bar
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
-from psa.scenario.scenario import Scenario, load
+from psa.scenario.scenario import Scenario, problem_of
 from psa.scenario.stored import record, stored_run
 from psa.settings import Settings, share, thread_count, thresholds
 from psa.tables.options import ReadOptions
@@ -35,13 +35,13 @@ from psa.version import __version__
 
 def _fingerprints(sim: Simulator) -> dict[str, str]:
     """All that decides a run's numbers, named as a user would name it."""
-    built = sim.built
+    problem = sim.problem
     # These catch what a Python model reads for itself.
-    computed = list(built.model.evaluate(built.main.values, len(built.strata)).values())
-    computed += [node.value for node in in_order((sim.graph(built.main) or {}).values()) if node.op == "const"]
+    computed = list(problem.model.evaluate(problem.main.values, len(problem.strata)).values())
+    computed += [node.value for node in in_order((sim.graph(problem.main) or {}).values()) if node.op == "const"]
     parts = {
-        **built.source.files.kept,
-        "the scenario": record(built.source)["scenario"].item().encode(),
+        **problem.source.files.kept,
+        "the scenario": record(problem.source)["scenario"].item().encode(),
         "what the model computes": b"".join(map(digest, computed)),
         "the version of psa": __version__.encode(),
         **{f"--{name.replace('_', '-')}": json.dumps(value).encode() for name, value in asdict(sim.settings).items()},
@@ -55,7 +55,7 @@ def _prepare(sim: Simulator, folder: Folder, resume: bool) -> None:
     folder.require_free([RESULTS, "report.html", *(f"{name}.csv" for name in tables)])
     sim.checkpoints = folder.checkpoint(_fingerprints(sim), resume)
     saved = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
-    require_space(folder.path, pipeline.disk_needed(sim.built, sim.settings) - saved)
+    require_space(folder.path, pipeline.disk_needed(sim.problem, sim.settings) - saved)
 
 
 def run(
@@ -91,13 +91,13 @@ def run(
     settings = Settings(**earlier | {name: value for name, value in asked.items() if value is not None})
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
-    built = load(scenario, set=set)._built
+    problem = problem_of(scenario, set)
     if settings.wtp:
-        require_decision(built)
+        require_decision(problem)
     with ExitStack() as stack:
         computing = stack.enter_context(ExitStack())
-        sim = Simulator(built, settings, computing.enter_context(workers(threads, scheduler)), thread_count(threads))
-        sim.base(built.main)
+        sim = Simulator(problem, settings, computing.enter_context(workers(threads, scheduler)), thread_count(threads))
+        sim.base(problem.main)
         folder = None if out is None else stack.enter_context(claim(Path(out)))
         sim.progress = stack.enter_context(progress_bar(progress))
         try:
@@ -129,14 +129,14 @@ def check(
 
     An input with many values gets one row that spans them all, unless ``every`` is true.
     """
-    built = load(scenario, set=set)._built
+    problem = problem_of(scenario, set)
     with workers(1, None) as unused:
-        sim = Simulator(built, Settings(), unused)
-    for case in (built.main, *built.alternatives.values(), *built.sweeps.values()):
+        sim = Simulator(problem, Settings(), unused)
+    for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
         sim.base(case)
-    sim.graph(built.main)
-    warn([*built.notes, *sim.notes])
-    return describe(built, every)
+    sim.graph(problem.main)
+    warn([*problem.notes, *sim.notes])
+    return describe(problem, every)
 
 
 def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFrame:

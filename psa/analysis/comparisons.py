@@ -24,44 +24,44 @@ def paired(main: Floats, other: Floats) -> list[float]:
 
 
 def run_alternatives(sim: Simulator, design: Design, draws: int) -> dict[str, Draws]:
-    cases = sim.built.alternatives
+    cases = sim.problem.alternatives
     return dict(
         zip(
             cases,
-            sim.simulate_cases("alternatives", list(cases.values()), design, draws, sim.built.levels),
+            sim.simulate_cases("alternatives", list(cases.values()), design, draws, sim.problem.levels),
             strict=True,
         )
     )
 
 
 def alternatives(sim: Simulator, main: Draws, others: Mapping[str, Draws]) -> xr.Dataset:
-    built, dims = sim.built, ("alternative", "output")
-    places = list(product(others.values(), built.outputs, range(len(built.levels))))
+    problem, dims = sim.problem, ("alternative", "output")
+    places = list(product(others.values(), problem.outputs, range(len(problem.levels))))
     with ThreadPoolExecutor(min(sim.threads, 4)) as pool:
         rows = list(pool.map(lambda place: paired(main.of(*place[1:]), place[0].of(*place[1:])), places))
-    table = np.reshape(rows, (len(others), len(built.outputs), len(built.levels), len(COMPARED)))
-    base = [sim.base(case)[:, 0] for case in built.alternatives.values()]
+    table = np.reshape(rows, (len(others), len(problem.outputs), len(problem.levels), len(COMPARED)))
+    base = [sim.base(case)[:, 0] for case in problem.alternatives.values()]
     dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(others)})
     for i, name in enumerate(COMPARED):
         dataset[f"alternative_{name}"] = (dims, table[:, :, 0, i])
-        if len(built.levels) > 1:
+        if len(problem.levels) > 1:
             dataset[f"alternative_level_{name}"] = ((*dims, "level"), table[..., i])
     return dataset
 
 
 def sweeps(sim: Simulator, design: Design, draws: int) -> xr.Dataset:
-    built, levels, points = sim.built, sim.built.sweep_levels, []
-    cases = list(built.sweeps.values())
+    problem, levels, points = sim.problem, sim.problem.sweep_levels, []
+    cases = list(problem.sweeps.values())
     for case, drawn in zip(cases, sim.simulate_cases("sweep", cases, design, draws, levels), strict=True):
         base = sim.base(case, levels)
-        summary = intervals(drawn.of, built.outputs, len(levels), threads=sim.threads)[
+        summary = intervals(drawn.of, problem.outputs, len(levels), threads=sim.threads)[
             ["mean", "median", "lower", "upper"]
         ]
         points.append(summary.assign(base=(("output", "level"), base)))
     curves = xr.concat(points, "sweep_point")
     coords = {
-        "sweep_parameter": ("sweep_point", [name for name, _ in built.sweeps]),
-        "sweep_value": ("sweep_point", [float(value) for _, value in built.sweeps]),
+        "sweep_parameter": ("sweep_point", [name for name, _ in problem.sweeps]),
+        "sweep_value": ("sweep_point", [float(value) for _, value in problem.sweeps]),
         "sweep_level": levels.names,
         "sweep_by": ("sweep_level", levels.by),
         "sweep_label": ("sweep_level", levels.labels),

@@ -16,34 +16,36 @@ from psa.dataset.layout import combine, frame
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import main_design
-from psa.scenario.build import MAIN, Built
 from psa.scenario.inputs_table import describe
+from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import record
 from psa.settings import Settings
 
 
-def disk_needed(built: Built, settings: Settings) -> int:
+def disk_needed(problem: Problem, settings: Settings) -> int:
     """Bytes for the checkpoints and the results file, a little on the high side."""
-    outputs, levels, factors = len(built.outputs), len(built.levels), len(built.main.factors)
+    outputs, levels, factors = len(problem.outputs), len(problem.levels), len(problem.main.factors)
     values = 0
     if settings.does("intervals"):
-        others = len(built.alternatives) * levels + len(built.sweeps) * len(built.sweep_levels)
-        inputs = sum(min(len(v.free_units), 8) for v in built.main.variables.values())
+        others = len(problem.alternatives) * levels + len(problem.sweeps) * len(problem.sweep_levels)
+        inputs = sum(min(len(v.free_units), 8) for v in problem.main.variables.values())
         values += settings.draws * (2 * (outputs * levels + inputs) + outputs * others)
     if settings.does("sobol"):
         values += settings.sobol_draws * (factors + 3) * (1 + settings.second_order) * (outputs + levels + 4)
     if settings.shapley:
         values += (
-            settings.sobol_draws * outputs * min(2 ** len(built.main.variables), 256 + 16 * len(built.main.variables))
+            settings.sobol_draws
+            * outputs
+            * min(2 ** len(problem.main.variables), 256 + 16 * len(problem.main.variables))
         )
-    return 8 * values + sum(map(len, built.source.files.kept.values())) + 2**20 * (2 + outputs // 2)
+    return 8 * values + sum(map(len, problem.source.files.kept.values())) + 2**20 * (2 + outputs // 2)
 
 
 def _base_case(sim: Simulator) -> xr.Dataset:
-    built, strata = sim.built, sim.built.strata
-    base = sim.base(built.main, built.levels)
-    by_row = built.model.evaluate(built.main.values, len(strata))
-    summed = [name for name in built.outputs if name in by_row]
+    problem, strata = sim.problem, sim.problem.strata
+    base = sim.base(problem.main, problem.levels)
+    by_row = problem.model.evaluate(problem.main.values, len(strata))
+    summed = [name for name in problem.outputs if name in by_row]
     variables = {
         "base": (("output", "level"), base),
         "stratum_base": (
@@ -59,28 +61,28 @@ def _base_case(sim: Simulator) -> xr.Dataset:
 
 
 def _intervals(sim: Simulator) -> list[xr.Dataset]:
-    built, settings, draws = sim.built, sim.settings, sim.settings.draws
-    design = main_design(settings.seed, settings.sampler, draws, *built.variables)
-    main = sim.simulate("intervals", [Inputs(built.main).drawn(design)], draws, levels=built.levels)
-    summary = intervals.intervals(main.of, built.outputs, len(built.levels), design.replicates, sim.threads)
-    sim.notes += intervals.cautions(summary, np.array(built.outputs), np.array(built.levels.names), draws)
-    shape = (len(built.outputs), len(built.levels), draws)
+    problem, settings, draws = sim.problem, sim.settings, sim.settings.draws
+    design = main_design(settings.seed, settings.sampler, draws, *problem.variables)
+    main = sim.simulate("intervals", [Inputs(problem.main).drawn(design)], draws, levels=problem.levels)
+    summary = intervals.intervals(main.of, problem.outputs, len(problem.levels), design.replicates, sim.threads)
+    sim.notes += intervals.cautions(summary, np.array(problem.outputs), np.array(problem.levels.names), draws)
+    shape = (len(problem.outputs), len(problem.levels), draws)
     summary["mean"].attrs["design"] = design.signature
     parts = [
         summary,
         xr.Dataset({"draws": xr.Variable(("output", "level", "draw"), main.store.array(shape))}),
     ]
-    nodes = {name: node for own in strategies.few_valued(built.main, design).values() for name, node in own.items()}
+    nodes = {name: node for own in strategies.few_valued(problem.main, design).values() for name, node in own.items()}
     if nodes:
         drawn = sim.sample("inputs", nodes, draws).store.array((len(nodes), draws))
         parts.append(
             xr.Dataset({"parameter_draws": xr.Variable(("parameter", "draw"), drawn)}, {"parameter": list(nodes)})
         )
-    if len(built.levels) > 1:
-        parts.append(ranks(main, built.outputs[0], built.levels))
+    if len(problem.levels) > 1:
+        parts.append(ranks(main, problem.outputs[0], problem.levels))
     if others := comparisons.run_alternatives(sim, design, draws):
         parts.append(comparisons.alternatives(sim, main, others))
-    if built.sweeps:
+    if problem.sweeps:
         parts.append(comparisons.sweeps(sim, design, draws))
     if settings.wtp:
         parts.append(strategies.decide(sim, design, draws, {MAIN: main, **others}))
@@ -88,11 +90,11 @@ def _intervals(sim: Simulator) -> list[xr.Dataset]:
 
 
 def analyse(sim: Simulator) -> xr.Dataset:
-    built, report, levels = sim.built, sim.built.spec.report, sim.built.levels
-    labels = frame(built.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
+    problem, report, levels = sim.problem, sim.problem.spec.report, sim.problem.levels
+    labels = frame(problem.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
     labels["level_parts"] = ("level", [json.dumps(own) for own in levels.parts])
-    parts = [labels, _base_case(sim), record(built.source)]
-    inputs = describe(built)
+    parts = [labels, _base_case(sim), record(problem.source)]
+    inputs = describe(problem)
     parts.append(xr.Dataset({f"input_{column}": ("input", inputs[column].to_numpy()) for column in inputs}))
     if sim.settings.precision:
         sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
@@ -111,14 +113,14 @@ def analyse(sim: Simulator) -> xr.Dataset:
         parts.append(shapley(sim))
     return combine(
         parts,
-        [*built.notes, *sim.notes],
-        title=built.spec.title or built.source.name,
-        description=built.spec.description,
-        remarks=json.dumps(built.remarks),
+        [*problem.notes, *sim.notes],
+        title=problem.spec.title or problem.source.name,
+        description=problem.spec.description,
+        remarks=json.dumps(problem.remarks),
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiled else "numpy",
         correlations=json.dumps(
-            [{"names": b.names, "matrix": b.matrix.tolist()} for b in built.main.blocks if len(b.names) > 1]
+            [{"names": b.names, "matrix": b.matrix.tolist()} for b in problem.main.blocks if len(b.names) > 1]
         ),
     )

@@ -16,10 +16,10 @@ FLOOR = 0.1
 
 def draws_for_precision(sim: Simulator, target: float) -> int:
     """Draws at which the 95% Monte Carlo half-width of the mean and of each limit is within the target."""
-    settings, case, headline = sim.settings, sim.built.main, sim.built.outputs[0]
+    settings, case, headline = sim.settings, sim.problem.main, sim.problem.outputs[0]
     draws = max(settings.draws, 1024)
     while True:
-        design = main_design(settings.seed, settings.sampler, draws, *sim.built.variables)
+        design = main_design(settings.seed, settings.sampler, draws, *sim.problem.variables)
         values = sim.simulate("precision", [Inputs(case).drawn(design)], draws, outputs=[headline])
         s = summarise(values.of(headline), design.replicates)
         if not s.sd > 0:

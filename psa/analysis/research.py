@@ -20,7 +20,7 @@ OUTER = 64
 
 
 def research(sim: Simulator) -> xr.Dataset:
-    case, settings, headline = sim.built.main, sim.settings, sim.built.outputs[0]
+    case, settings, headline = sim.problem.main, sim.settings, sim.problem.outputs[0]
     if not case.factors:
         return xr.Dataset()
     inner = max(256, settings.sobol_draws // 16)

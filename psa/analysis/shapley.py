@@ -26,7 +26,7 @@ Subset = frozenset[int]
 
 class _Game:
     def __init__(self, sim: Simulator) -> None:
-        self.sim, self.case = sim, sim.built.main
+        self.sim, self.case = sim, sim.problem.main
         self.players = connected(self.case.variables, ties(self.case.variables))
         self.inputs, self.variation = Inputs(self.case), Variation(sim)
         self.scales: dict[str, float] = {}
@@ -37,7 +37,7 @@ class _Game:
         variants = [self.inputs.drawn(designs[0], designs[1], names) for names in redrawn]
         drawn = self.sim.simulate("Shapley effects", variants, draws, first=first)
         worths = []
-        for output in self.sim.built.outputs:
+        for output in self.sim.problem.outputs:
             y = drawn.across_variants(output)
             if output not in self.scales:
                 self.scales[output] = float(np.ptp(y)) if self.variation.is_real(y, output) else np.nan
@@ -65,7 +65,7 @@ class _Game:
         count, settings = len(self.players), self.sim.settings
         designs = [Design(settings.seed, f"shapley {name}") for name in "AB"]
         draws, random = max(64, settings.sobol_draws // 8), np.random.default_rng(settings.seed)
-        gains = np.zeros((len(self.sim.built.outputs), count, PERMUTATIONS))
+        gains = np.zeros((len(self.sim.problem.outputs), count, PERMUTATIONS))
         for batch in range(PERMUTATIONS):
             forward = random.permutation(count).tolist()
             orders = (forward, forward[::-1])
@@ -79,7 +79,7 @@ class _Game:
 
 def shapley(sim: Simulator) -> xr.Dataset:
     game = _Game(sim)
-    effect = conf = np.zeros((len(sim.built.outputs), 0))
+    effect = conf = np.zeros((len(sim.problem.outputs), 0))
     enumerated = len(game.players) <= MOST_TO_ENUMERATE
     if game.players:
         gains = game.by_enumeration() if enumerated else game.by_permutation()

@@ -74,26 +74,26 @@ def assumed_variables(case: Case) -> frozenset[str]:
 
 
 def sobol(sim: Simulator) -> xr.Dataset:
-    built, settings, case = sim.built, sim.settings, sim.built.main
+    problem, settings, case = sim.problem, sim.settings, sim.problem.main
     groups, assumed = [factor.names for factor in case.factors], assumed_variables(case)
     count = len(groups)
     # The assumed inputs are swapped as one more group: their separate indices would miss their interactions.
     extra = [assumed] if assumed and assumed not in groups and assumed != set(case.variables) else []
     layout = Saltelli(groups + extra, settings.second_order)
-    table = np.full((len(built.outputs), len(built.levels), count + len(extra), len(COLUMNS)), np.nan)
-    pairs = np.full((len(built.outputs), count, count, 2), np.nan)
+    table = np.full((len(problem.outputs), len(problem.levels), count + len(extra), len(COLUMNS)), np.nan)
+    pairs = np.full((len(problem.outputs), count, count, 2), np.nan)
     if count:
         variants = layout.variants(Inputs(case), *paired_designs(settings.seed, "sobol", case.variables.values()))
-        which = {"levels": built.levels, "by_level": built.outputs[:1]}
+        which = {"levels": problem.levels, "by_level": problem.outputs[:1]}
         draws = sim.simulate("Sobol indices", variants, settings.sobol_draws, **which)  # type: ignore[arg-type]
         variation, undefined = Variation(sim, **which), []
-        for o, output in enumerate(built.outputs):
+        for o, output in enumerate(problem.outputs):
             for level in range(draws.widths[output]):
                 y = draws.across_variants(output, level)
                 if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, level):
                     # Outputs and levels that are plainly constant need no warning, unless it is the headline.
                     if np.ptp(y) != 0 or o == level == 0:
-                        undefined.append(output if level == 0 else f"{output} in {built.levels.names[level]}")
+                        undefined.append(output if level == 0 else f"{output} in {problem.levels.names[level]}")
                     continue
                 table[o, level], second = layout.indices(y)
                 if level == 0:

@@ -11,22 +11,22 @@ from psa.engine.simulator import Draws, Simulator
 from psa.errors import InputError, listing
 from psa.kernel.graph import Node
 from psa.sampling.design import Design
-from psa.scenario.build import MAIN, Built
 from psa.scenario.case import Case
+from psa.scenario.problem import MAIN, Problem
 
 
-def require_decision(built: Built) -> None:
-    if not {"cost", "effect"} <= set(built.outputs) or not built.alternatives:
+def require_decision(problem: Problem) -> None:
+    if not {"cost", "effect"} <= set(problem.outputs) or not problem.alternatives:
         raise InputError(
             'A willingness to pay needs outputs named "cost" and "effect", and at least one [alternatives.NAME]. '
             "`psa new breast-screening mine` makes an example."
         )
 
 
-def _in_lockstep(built: Built) -> list[str]:
+def _in_lockstep(problem: Problem) -> list[str]:
     """Strategies that give one parameter different distributions still share its random numbers."""
     stated: dict[str, set[str]] = {}
-    for case in (built.main, *built.alternatives.values()):
+    for case in (problem.main, *problem.alternatives.values()):
         for name in case.variables:
             stated.setdefault(name, set()).add(case.parameters[name].stated)
     return [
@@ -49,14 +49,14 @@ def few_valued(case: Case, design: Design) -> dict[str, dict[str, Node]]:
 
 
 def decide(sim: Simulator, design: Design, draws: int, results: Mapping[str, Draws]) -> xr.Dataset:
-    built = sim.built
-    sim.notes += _in_lockstep(built)
+    problem = sim.problem
+    sim.notes += _in_lockstep(problem)
     cost, effect = (np.array([drawn.of(name) for drawn in results.values()]) for name in ("cost", "effect"))
     if np.isnan(cost).any() or np.isnan(effect).any():
         raise InputError("cost or effect is 0 / 0 in some draws, so the strategies cannot be compared. Mend [totals].")
     values: dict[str, dict[str, np.ndarray]] = {}
     groups: dict[str, list[str]] = {}
-    for label, case in {MAIN: built.main, **built.alternatives}.items():
+    for label, case in {MAIN: problem.main, **problem.alternatives}.items():
         # A parameter that strategies state differently shares its random numbers, so one version tells all.
         for name, nodes in few_valued(case, design).items():
             if new := {key: node for key, node in nodes.items() if key not in values.get(name, {})}:

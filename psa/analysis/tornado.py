@@ -12,9 +12,9 @@ from psa.dataset.tables import BARS
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design
-from psa.scenario.build import MAIN
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import Factor, connected
+from psa.scenario.problem import MAIN
 from psa.settings import LOWER, UPPER
 
 MOST_DRAWS = 16_384
@@ -54,7 +54,7 @@ def _bars(
     bars = []
     for name in factors:
         if name in many:
-            values = np.array([[d.of(output, 0, many.index(name)) for output in sim.built.outputs] for d in drawn])
+            values = np.array([[d.of(output, 0, many.index(name)) for output in sim.problem.outputs] for d in drawn])
             summaries = map(summarise, measure(values))
             ends = np.array([(s.lower, s.upper) for s in summaries])
         else:
@@ -79,23 +79,23 @@ def _dataset(prefix: str, dims: tuple[str, str], bars: Floats, coords: dict[str,
 
 def tornado(sim: Simulator) -> xr.Dataset:
     factors, bars = _bars(
-        sim, {MAIN: sim.built.main}, lambda values: values[0], [[sim.built.main]] * len(sim.built.outputs)
+        sim, {MAIN: sim.problem.main}, lambda values: values[0], [[sim.problem.main]] * len(sim.problem.outputs)
     )
     return _dataset("tornado", ("output", "factor"), bars, {"factor": np.array(factors, str)})
 
 
 def net_benefit_tornado(sim: Simulator) -> xr.Dataset:
     """Each alternative's incremental net benefit over the main case, which stays sound when a sign flips."""
-    built, wtp = sim.built, sim.settings.wtp
-    cost, effect = built.outputs.index("cost"), built.outputs.index("effect")
-    cases = {MAIN: built.main, **built.alternatives}
+    problem, wtp = sim.problem, sim.settings.wtp
+    cost, effect = problem.outputs.index("cost"), problem.outputs.index("effect")
+    cases = {MAIN: problem.main, **problem.alternatives}
 
     def measure(values: Floats) -> Floats:
         gain = values[1:] - values[0]
         return np.vstack([k * gain[:, effect] - gain[:, cost] for k in wtp])
 
-    factors, bars = _bars(sim, cases, measure, [[c, built.main] for _ in wtp for c in built.alternatives.values()])
-    names = [f"incremental net benefit of {name} at {k:.12g}" for k in wtp for name in built.alternatives]
+    factors, bars = _bars(sim, cases, measure, [[c, problem.main] for _ in wtp for c in problem.alternatives.values()])
+    names = [f"incremental net benefit of {name} at {k:.12g}" for k in wtp for name in problem.alternatives]
     base = measure(np.array([sim.base(case) for case in cases.values()]))[:, 0]
     coords = {"comparison": names, "inb_factor": np.array(factors, str)}
     return _dataset("inb", ("comparison", "inb_factor"), bars, coords).assign(inb_base=("comparison", base))

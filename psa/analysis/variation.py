@@ -23,7 +23,7 @@ class Variation:
 
     @cached_property
     def _nudged(self) -> Draws:
-        case, design = self.sim.built.main, Design(self.sim.settings.seed)
+        case, design = self.sim.problem.main, Design(self.sim.settings.seed)
         variants = [Inputs(case).drawn(d) for d in (design, replace(design, nudge=1e-7))]
         return self.sim.simulate("checking round-off", variants, 256, **self.which)
 

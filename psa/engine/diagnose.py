@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, listing
-from psa.scenario.build import Built
+from psa.scenario.problem import Problem
 
 _ADVICE = (
     "Look for a division by zero, or a logarithm, root or power of a negative number. Keep an input in "
@@ -14,8 +14,8 @@ _ADVICE = (
 )
 
 
-def _inputs(built: Built, values: Mapping[Any, Any], name: str, row: int) -> str:
-    model, needed = built.model, {name}
+def _inputs(problem: Problem, values: Mapping[Any, Any], name: str, row: int) -> str:
+    model, needed = problem.model, {name}
     for formula_name, formula in reversed(list(model.formulas.items())):
         if formula_name in needed:
             needed |= set(formula.names)
@@ -25,9 +25,9 @@ def _inputs(built: Built, values: Mapping[Any, Any], name: str, row: int) -> str
     return listing([f"{k} = {v}" if isinstance(v, str) else f"{k} = {v:.8g}" for k, v in shown.items()], 40) or "none"
 
 
-def not_finite(built: Built, values: Mapping[Any, Any], output: str, level: str, when: str) -> InputError:
+def not_finite(problem: Problem, values: Mapping[Any, Any], output: str, level: str, when: str) -> InputError:
     """The error for an output that was not finite with these input values."""
-    model, strata = built.model, built.strata
+    model, strata = problem.model, problem.strata
     by_row = model.evaluate(values, len(strata))
     for name in (name for name in model.sources([output]) if name in by_row):
         if len(rows := np.flatnonzero(~np.isfinite(by_row[name]))):
@@ -36,9 +36,9 @@ def not_finite(built: Built, values: Mapping[Any, Any], output: str, level: str,
             cause = "" if first == name else f' The first step that is not finite is "{first}".'
             return InputError(
                 f'Output "{name}" is {by_row[name][row]} {when}, in {strata.locate(row)}.{cause}\n'
-                f"Inputs: {_inputs(built, values, name, row)}.\n{_ADVICE}"
+                f"Inputs: {_inputs(problem, values, name, row)}.\n{_ADVICE}"
             )
-    levels = built.levels if level in built.levels.names else built.sweep_levels
+    levels = problem.levels if level in problem.levels.names else problem.sweep_levels
     with np.errstate(all="ignore"):
         sums = {
             **values,

@@ -19,8 +19,8 @@ from psa.kernel.graph import Node, Untraceable
 from psa.kernel.link import link, link_values
 from psa.kernel.program import Layout, Program
 from psa.sampling.design import Design
-from psa.scenario.build import Built
 from psa.scenario.case import Case
+from psa.scenario.problem import Problem
 from psa.settings import Settings
 from psa.strata.levels import Levels
 from psa.trace.columns import trace
@@ -52,7 +52,7 @@ class Draws:
 
 @dataclass
 class Simulator:
-    built: Built
+    problem: Problem
     settings: Settings
     workers: Workers
     threads: int = 1
@@ -65,9 +65,9 @@ class Simulator:
     def graph(self, case: Case) -> dict[str, Node] | None:
         if case not in self._traces:
             try:
-                rows = len(self.built.strata)
+                rows = len(self.problem.strata)
                 probes = case.probes(24 if rows < 2000 else 4)
-                self._traces[case] = trace(self.built.model, case.values, case.uncertain, rows, probes)
+                self._traces[case] = trace(self.problem.model, case.values, case.uncertain, rows, probes)
             except Untraceable as reason:
                 self._traces[case] = None
                 self.notes.append(
@@ -81,27 +81,27 @@ class Simulator:
 
     def at(self, values: Mapping[Any, Any], when: str, levels: Levels | None = None) -> Floats:
         """(outputs, levels) for one set of input values, on plain NumPy."""
-        built, levels = self.built, levels or self.built.levels.total
-        by_row = built.model.evaluate(values, len(built.strata))
+        problem, levels = self.problem, levels or self.problem.levels.total
+        by_row = problem.model.evaluate(values, len(problem.strata))
         sums: dict[str, Any] = {"": np.zeros((1, len(levels), 1))}
         with np.errstate(all="ignore"):
-            for name in built.model.sources(built.outputs):
+            for name in problem.model.sources(problem.outputs):
                 if name in by_row or name in values:
                     sums[name] = levels.sum(by_row[name])[None, :, None] if name in by_row else values[name]
         try:
-            return np.array([values[0, :, 0] for values in finish(built.model, sums, built.outputs).values()])
+            return np.array([values[0, :, 0] for values in finish(problem.model, sums, problem.outputs).values()])
         except NotFinite as error:
-            raise diagnose.not_finite(built, values, error.args[0], levels.names[error.args[2]], when) from None
+            raise diagnose.not_finite(problem, values, error.args[0], levels.names[error.args[2]], when) from None
 
     def base(self, case: Case, levels: Levels | None = None) -> Floats:
         return self.at(case.values, f"with the base values of {case.name}", levels)
 
     def _job(self, variants: Sequence[Variant], widths: dict[str, int], levels: Levels) -> Job:
-        built, rows = self.built, len(self.built.strata)
+        problem, rows = self.problem, len(self.problem.strata)
         summed: dict[str, int] = {}
         for output, width in widths.items():
-            summed |= {n: max(width, summed.get(n, 1)) for n in built.model.sources([output]) if n in built.summed}
-        summed = summed or {built.summed[0]: 1}
+            summed |= {n: max(width, summed.get(n, 1)) for n in problem.model.sources([output]) if n in problem.summed}
+        summed = summed or {problem.summed[0]: 1}
         graphs = [graph for variant in variants if (graph := self.graph(variant.case))]
         program: Program | PlainProgram
         if len(graphs) == len(variants):
@@ -109,12 +109,14 @@ class Simulator:
             parts = [([graph[n] for n in summed], v.nodes) for graph, v in zip(graphs, variants, strict=True)]
             program = link(parts, levels.layout, groupings)
         else:
-            program = PlainProgram(built.model, [PlainInputs.of(variant, rows) for variant in variants], levels, summed)
-        shared = [name for name in built.model.sources(widths) if name in built.main.values and name not in summed]
+            program = PlainProgram(
+                problem.model, [PlainInputs.of(variant, rows) for variant in variants], levels, summed
+            )
+        shared = [name for name in problem.model.sources(widths) if name in problem.main.values and name not in summed]
         nodes = [variant.node(name) for name in shared for variant in variants]
         for_totals = link_values(nodes, ONE_ROW) if nodes else None
         return Job(
-            program, len(variants), rows, widths, summed, Model(None, {}, built.model.totals), shared, for_totals
+            program, len(variants), rows, widths, summed, Model(None, {}, problem.model.totals), shared, for_totals
         )
 
     def _run(self, task: str, job: Job, draws: int, first: int = 0) -> Draws:
@@ -152,19 +154,19 @@ class Simulator:
         first: int = 0,
     ) -> Draws:
         """The outputs' totals; and, for those in `by_level` (by default all), their `levels` too."""
-        built, levels = self.built, levels or self.built.levels.total
-        widths = {n: len(levels) if by_level is None or n in by_level else 1 for n in outputs or built.outputs}
+        problem, levels = self.problem, levels or self.problem.levels.total
+        widths = {n: len(levels) if by_level is None or n in by_level else 1 for n in outputs or problem.outputs}
         try:
             return self._run(task, self._job(variants, widths, levels), draws, first)
         except NotFinite as error:
             output, variant, level, draw = error.args
             case, nodes = variants[variant]
-            values, every_row = dict(case.values), Layout.of(np.arange(len(built.strata)))
+            values, every_row = dict(case.values), Layout.of(np.arange(len(problem.strata)))
             for name, node in nodes.items():
                 drawn = link_values([node], every_row).run(draw, draw + 1)[:, 0]
                 values[name] = drawn if np.ndim(values[name]) else drawn[0]
             raise diagnose.not_finite(
-                built, values, output, levels.names[level], f"in draw {draw} of {case.name} ({task})"
+                problem, values, output, levels.names[level], f"in draw {draw} of {case.name} ({task})"
             ) from None
 
     def simulate_cases(

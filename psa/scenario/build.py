@@ -1,13 +1,12 @@
 """Assembles and checks a scenario from its specification and its files."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from psa.errors import Faults, InputError, refuse, suggest
-from psa.sampling.variables import Variable
 from psa.scenario.case import Case, CaseBuilder
 from psa.scenario.choices import refuse_open_choices
 from psa.scenario.credits import without_lapsed_credits
@@ -16,6 +15,7 @@ from psa.scenario.misreads import misreads
 from psa.scenario.model_file import find_function
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.resolve import Resolver
+from psa.scenario.problem import MAIN, Problem, Source
 from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml
 from psa.strata.join import joined
 from psa.strata.keys import keyed
@@ -30,46 +30,6 @@ from psa.trace import formulas as language
 from psa.trace.model import Model
 from psa.trace.slips import check_for_slips
 from psa.validate import validate
-
-MAIN = "main"
-
-
-@dataclass(frozen=True)
-class Source:
-    """All that a scenario is made from."""
-
-    name: str
-    file: str
-    data: dict[str, Any]
-    files: Files
-    overrides: dict[str, Any]
-    function: Callable[..., Any] | None = None
-
-    def with_overrides(self, overrides: dict[str, Any]) -> "Source":
-        return replace(self, overrides=self.overrides | overrides, files=Files(self.files.root, dict(self.files.kept)))
-
-
-@dataclass(frozen=True)
-class Built:
-    source: Source
-    spec: Spec
-    strata: Strata
-    model: Model
-    outputs: list[str]
-    summed: list[str]
-    levels: Levels
-    sweep_levels: Levels
-    main: Case
-    alternatives: dict[str, Case]
-    sweeps: dict[tuple[str, float], Case]
-    notes: list[str]
-    # What a reader should be told, though nothing is amiss.
-    remarks: list[str]
-
-    @property
-    def variables(self) -> list[list[Variable]]:
-        """Those of the main case, then those of each alternative."""
-        return [list(case.variables.values()) for case in (self.main, *self.alternatives.values())]
 
 
 @dataclass(frozen=True)
@@ -217,7 +177,7 @@ def _other_cases(
     return alternatives, sweeps
 
 
-def build(source: Source) -> Built:
+def build(source: Source) -> Problem:
     file, files = source.file, source.files
     refuse_open_choices(source.data, file)
     spec = validate(Spec, source.data, file)
@@ -233,7 +193,7 @@ def build(source: Source) -> Built:
     return with_complete_rows(table, lambda rows: _assemble(source, spec, model, stated, Strata(rows)))
 
 
-def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, strata: Strata) -> Built:
+def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, strata: Strata) -> Problem:
     file, files = source.file, source.files
     if model.published and spec.strata:
         with np.errstate(all="ignore"):
@@ -276,7 +236,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, str
     notes = list(dict.fromkeys(notes))
     labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
     spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})
-    return Built(
+    return Problem(
         source,
         spec,
         strata,

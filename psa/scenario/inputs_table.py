@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psa.scenario.build import MAIN, Built
 from psa.scenario.case import Case
 from psa.scenario.parameters.entry import Parameter
+from psa.scenario.problem import MAIN, Problem
 
 MOST_LISTED = 8
 TEXTS = [
@@ -77,9 +77,9 @@ def _rows(name: str, case: Case, main: Case, every: bool) -> Iterator[dict[str, 
             yield from (common | values for values in _values(parameter, every))
 
 
-def describe(built: Built, every: bool = False) -> pd.DataFrame:
+def describe(problem: Problem, every: bool = False) -> pd.DataFrame:
     """One row for each value. Without `every`, an input with many values gets one row that spans them."""
     blank = dict.fromkeys(TEXTS, "") | dict.fromkeys(NUMBERS, np.nan)
-    cases = {MAIN: built.main, **built.alternatives}
-    rows = [blank | row for name, case in cases.items() for row in _rows(name, case, built.main, every)]
+    cases = {MAIN: problem.main, **problem.alternatives}
+    rows = [blank | row for name, case in cases.items() for row in _rows(name, case, problem.main, every)]
     return pd.DataFrame(rows, columns=[*TEXTS[:4], *NUMBERS, *TEXTS[4:]]).astype(dict.fromkeys(NUMBERS, float))

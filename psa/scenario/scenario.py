@@ -9,9 +9,10 @@ import pandas as pd
 from psa import limits
 from psa.errors import InputError, nearest
 from psa.scenario import bundled, stored
-from psa.scenario.build import Source, build
+from psa.scenario.build import build
 from psa.scenario.files import Files
 from psa.scenario.parameters import from_python
+from psa.scenario.problem import Problem, Source
 from psa.scenario.schema import read_toml
 from psa.tables.grid import SUFFIXES
 from psa.tables.read import as_csv, as_frame
@@ -70,27 +71,27 @@ class Scenario:
             files.kept["table"], exact = as_csv(table)
             data["strata"] = {"table": "table", "keys": keys, **exact, **(read or {})}
         stated = from_python.plain({key: value for key, value in data.items() if value is not None})
-        self._built = build(Source("scenario", "Scenario", stated, files, {}, model if callable(model) else None))
+        self._problem = build(Source("scenario", "Scenario", stated, files, {}, model if callable(model) else None))
 
     @property
     def title(self) -> str:
-        return self._built.spec.title or self._built.source.name
+        return self._problem.spec.title or self._problem.source.name
 
     @property
     def outputs(self) -> list[str]:
         """The reported outputs. The first is the headline."""
-        return list(self._built.outputs)
+        return list(self._problem.outputs)
 
     @property
     def factors(self) -> list[str]:
-        return [factor.name for factor in self._built.main.factors]
+        return [factor.name for factor in self._problem.main.factors]
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._built.notes)
+        return list(self._problem.notes)
 
     def __repr__(self) -> str:
-        return f"<psa.Scenario {self.title!r}: {len(self._built.strata):,} strata, outputs {', '.join(self.outputs)}>"
+        return f"<psa.Scenario {self.title!r}: {len(self._problem.strata):,} strata, outputs {', '.join(self.outputs)}>"
 
 
 def _parameters(given: Mapping[str, Any] | None, table: pd.DataFrame | None = None) -> dict[str, Any]:
@@ -126,7 +127,12 @@ def load(scenario: str | Path | Scenario, *, set: Mapping[str, Any] | None = Non
     """
     if isinstance(scenario, Scenario) and not set:
         return scenario
-    source = scenario._built.source if isinstance(scenario, Scenario) else _source(scenario)
+    source = scenario._problem.source if isinstance(scenario, Scenario) else _source(scenario)
     loaded = Scenario.__new__(Scenario)
-    loaded._built = build(source.with_overrides(_parameters(set)))
+    loaded._problem = build(source.with_overrides(_parameters(set)))
     return loaded
+
+
+def problem_of(scenario: str | Path | Scenario, changes: Mapping[str, Any] | None = None) -> Problem:
+    """What the floors above need of a scenario."""
+    return load(scenario, set=changes)._problem

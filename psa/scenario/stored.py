@@ -12,8 +12,8 @@ import xarray as xr
 
 from psa.dataset.netcdf import open_dataset
 from psa.errors import InputError
-from psa.scenario.build import Source
 from psa.scenario.files import Files
+from psa.scenario.problem import Source
 
 
 def stored_files(files: dict[str, bytes]) -> xr.Dataset:

@@ -1,61 +1,31 @@
 """What the commands do, as functions."""
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from psa.analysis import comparisons, pipeline
+from psa.analysis import pipeline
+from psa.analysis.alternatives import COMPARED, paired
+from psa.analysis.given import analyse_given
 from psa.analysis.strategies import require_decision
-from psa.dataset.tables import COMPARED
 from psa.engine.simulator import Simulator
-from psa.engine.store import IN_MEMORY_BYTES, require_space
+from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
-from psa.kernel.graph import digest, in_order
 from psa.output.files import report_folder, write_all
-from psa.output.folder import RESULTS, Folder, claim
+from psa.output.folder import RESULTS, claim
+from psa.output.run import checkpointing
 from psa.report.progress import progress_bar
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
-from psa.scenario.scenario import Scenario, problem_of
-from psa.scenario.stored import record, stored_run
+from psa.scenario.scenario import Scenario, problem_of, stored_settings
 from psa.settings import Settings, share, thread_count, thresholds
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.validate import validate
-from psa.version import __version__
-
-
-def _fingerprints(sim: Simulator) -> dict[str, str]:
-    """All that decides a run's numbers, named as a user would name it."""
-    problem = sim.problem
-    # These catch what a Python model reads for itself.
-    computed = list(problem.model.evaluate(problem.main.values, len(problem.strata)).values())
-    computed += [node.value for node in in_order((sim.graph(problem.main) or {}).values()) if node.op == "const"]
-    parts = {
-        **problem.source.files.kept,
-        "the scenario": record(problem.source)["scenario"].item().encode(),
-        "what the model computes": b"".join(map(digest, computed)),
-        "the version of psa": __version__.encode(),
-        **{f"--{name.replace('_', '-')}": json.dumps(value).encode() for name, value in asdict(sim.settings).items()},
-    }
-    return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
-
-
-def _prepare(sim: Simulator, folder: Folder, resume: bool) -> None:
-    tables = ["strata", "inputs", *(name for name in ("tornado", "sobol") if sim.settings.does(name))]
-    tables += ["summary"] * sim.settings.does("intervals")
-    folder.require_free([RESULTS, "report.html", *(f"{name}.csv" for name in tables)])
-    sim.checkpoints = folder.checkpoint(_fingerprints(sim), resume)
-    saved = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
-    require_space(folder.path, pipeline.disk_needed(sim.problem, sim.settings) - saved)
 
 
 def run(
@@ -85,41 +55,33 @@ def run(
     asked: dict[str, Any] = {"draws": draws, "sobol_draws": sobol_draws, "seed": seed, "sampler": sampler, "only": only}
     asked |= {"precision": share(precision), "second_order": second_order or None, "shapley": shapley or None}
     asked |= {"wtp": thresholds(wtp) or None}
-    earlier = (
-        stored_run(Path(scenario))[1] if str(scenario).endswith(".nc") and not isinstance(scenario, Scenario) else {}
+    settings = Settings(
+        **stored_settings(scenario) | {name: value for name, value in asked.items() if value is not None}
     )
-    settings = Settings(**earlier | {name: value for name, value in asked.items() if value is not None})
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
     problem = problem_of(scenario, set)
     if settings.wtp:
         require_decision(problem)
-    with ExitStack() as stack:
-        computing = stack.enter_context(ExitStack())
-        sim = Simulator(problem, settings, computing.enter_context(workers(threads, scheduler)), thread_count(threads))
+    with workers(threads, scheduler) as pool, progress_bar(progress) as bar:
+        sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
         sim.base(problem.main)
-        folder = None if out is None else stack.enter_context(claim(Path(out)))
-        sim.progress = stack.enter_context(progress_bar(progress))
-        try:
-            if folder:
-                _prepare(sim, folder, resume)
-            results = Results(pipeline.analyse(sim))
-        except InputError:
-            if folder and sim.checkpoints and not resume:
-                folder.drop_checkpoint()
-            raise
-        computing.close()
-        notes = results.warnings
-        if resume:
-            saved = f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint."
-            notes.append(saved if sim.resumed_blocks else "There was nothing to resume, so the run started afresh.")
-        if folder:
-            notes += write_all(results, folder, sim.threads, sim.progress)
-            if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
-                results = open_results(folder.path)
-            folder.drop_checkpoint()
-    warn(notes)
+        results, notes = (Results(pipeline.analyse(sim)), []) if out is None else _run_into(Path(out), sim, resume)
+    warn([*results.warnings, *notes])
     return results
+
+
+def _run_into(out: Path, sim: Simulator, resume: bool) -> tuple[Results, list[str]]:
+    with claim(out) as folder:
+        with checkpointing(sim, folder, resume):
+            results = Results(pipeline.analyse(sim))
+        sim.workers.close()
+        write_all(results, folder, sim.threads, sim.progress)
+        # Draws that were left in the checkpoint must now be read from the results file.
+        if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
+            results = open_results(folder.path)
+        folder.drop_checkpoint()
+    return results, folder.notes
 
 
 def check(
@@ -157,7 +119,7 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
             "These results cannot be paired: the sobol sampler gives other random numbers when the uncertain "
             "parameters differ. Use another sampler, or make one an alternative of the other."
         )
-    rows = [[name, o, *comparisons.paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
+    rows = [[name, o, *paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
     return pd.DataFrame(rows, columns=["alternative", "output", *COMPARED])
 
 
@@ -171,8 +133,6 @@ def analyze(
     read: Mapping[str, Any] | None = None,
 ) -> Results:
     """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
-    from psa.analysis.given import analyse_given
-
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
     results = Results(analyse_given(table, outputs, thresholds(wtp), groups))
@@ -191,5 +151,6 @@ def rebuild_report(path: str | Path, *, out: str | Path | None = None) -> Result
         if in_place:
             # Another run may have replaced the file before the folder was locked.
             results = open_results(path)
-        warn(write_all(results, folder, results_in_place=in_place))
+        write_all(results, folder, results_in_place=in_place)
+    warn(folder.notes)
     return results

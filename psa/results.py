@@ -4,9 +4,9 @@ from pathlib import Path
 
 import xarray as xr
 
+from psa.analysis.pipeline import TABLES
 from psa.dataset.findings import Findings
 from psa.dataset.netcdf import open_dataset
-from psa.dataset.tables import TABLES, TableOf
 from psa.errors import warn
 from psa.output.files import write_all
 from psa.output.folder import claim
@@ -18,12 +18,13 @@ class Results(Findings):
     """The outcome of a run."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        super().__init__(dataset, {name: TableOf(*own) for name, own in TABLES.items()})
+        super().__init__(dataset, TABLES)
 
     def save(self, folder: str | Path) -> None:
         """Write ``results.nc``, the tables, the figures and ``report.html``."""
         with claim(Path(folder)) as claimed:
-            warn(write_all(self, claimed))
+            write_all(self, claimed)
+        warn(claimed.notes)
 
     def __repr__(self) -> str:
         return summary(self)

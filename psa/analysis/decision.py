@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from psa.analysis.regression import conditional_mean
 from psa.arrays import Floats
+from psa.dataset.tables import TableOf, flat, flat_table, named
 from psa.settings import LOWER, UPPER
 
 CURVE_POINTS = 101
@@ -95,3 +97,25 @@ def decision(
         effect_draws=(("strategy", "decision_draw"), effect),
         evppi=(("wtp", "learned"), np.reshape(evppi, (-1, len(thresholds))).T),
     ).assign_coords(learned=np.array(list(learnable), str))
+
+
+def _incremental(dataset: xr.Dataset) -> pd.DataFrame:
+    names = [
+        "cost",
+        "cost_lower",
+        "cost_upper",
+        "effect",
+        "effect_lower",
+        "effect_upper",
+        "extra_cost",
+        "extra_effect",
+    ]
+    table = flat(dataset, {"strategy": "strategy"} | named([*names, "icer", "status"], "strategy_"), ["strategy"])
+    return table.sort_values("cost", kind="stable", ignore_index=True)
+
+
+TABLES = {
+    "incremental": TableOf("strategy_icer", _incremental),
+    "decision": flat_table("evpi", named(["wtp", "strategy", "net_benefit", "p_best", "evpi"]), "wtp", "strategy"),
+    "evppi": flat_table("evppi", {"wtp": "wtp", "parameter": "learned", "evppi": "evppi"}, "wtp", "learned"),
+}

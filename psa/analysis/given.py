@@ -98,7 +98,7 @@ def analyse_given(
 
     names = list(values)
     labels = frame(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
-    summary = intervals.intervals(lambda name, level: values[name], names, 1)
+    summary = intervals.intervals(lambda name, level: values[name], names, [TOTAL])
     notes = [*table.notes, *intervals.cautions(summary, np.array(names), np.array([TOTAL]), len(table))]
     notes += [f'Output "{name}" is constant, so nothing explains it.' for name in names if is_constant(values[name])]
     draws = {

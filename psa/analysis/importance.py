@@ -9,6 +9,7 @@ from SALib.analyze import rbd_fast
 from psa.analysis.regression import conditional_mean
 from psa.analysis.variation import is_constant
 from psa.arrays import Floats
+from psa.dataset.tables import flat_table, named
 
 
 def _first_order(x: Floats, y: Floats) -> float:
@@ -40,3 +41,8 @@ def importance(parameters: Mapping[str, Floats], outputs: Mapping[str, Floats]) 
         {"importance": (("output", "parameter"), np.array(table))},
         {"parameter": np.array(list(parameters), str)},
     )
+
+
+TABLES = {
+    "importance": flat_table("importance", named(["output", "parameter"]) | {"S1": "importance"}, "output", "parameter")
+}

@@ -78,12 +78,16 @@ def summarise(draws: Floats, replicates: int = 1) -> Summary:
 
 
 def intervals(
-    series: Callable[[str, int], Floats], outputs: Sequence[str], levels: int, replicates: int = 1, threads: int = 1
+    series: Callable[[str, str], Floats],
+    outputs: Sequence[str],
+    levels: Sequence[str],
+    replicates: int = 1,
+    threads: int = 1,
 ) -> xr.Dataset:
     # Sorting lets other threads run. Each holds a few copies of one series, so only some are used.
     with ThreadPoolExecutor(min(threads, 4)) as pool:
-        summaries = pool.map(lambda place: summarise(series(*place), replicates), product(outputs, range(levels)))
-        table = np.reshape(list(summaries), (len(outputs), levels, -1))
+        summaries = pool.map(lambda place: summarise(series(*place), replicates), product(outputs, levels))
+        table = np.reshape(list(summaries), (len(outputs), len(levels), -1))
     return xr.Dataset({name: (("output", "level"), table[:, :, i]) for i, name in enumerate(Summary._fields)})
 
 

@@ -8,6 +8,7 @@ from psa.analysis.intervals import summarise
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import main_design
+from psa.scenario.problem import MAIN
 from psa.settings import Z
 
 # A figure near zero is judged against this share of the interval's width, as no run could meet its own size.
@@ -20,7 +21,7 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
     draws = max(settings.draws, 1024)
     while True:
         design = main_design(settings.seed, settings.sampler, draws, *sim.problem.variables)
-        values = sim.simulate("precision", [Inputs(case).drawn(design)], draws, outputs=[headline])
+        values = sim.simulate("precision", {MAIN: Inputs(case).drawn(design)}, draws, outputs=[headline])
         s = summarise(values.of(headline), design.replicates)
         if not s.sd > 0:
             return draws

@@ -7,11 +7,13 @@ is set against that of the same draws with nothing held, so a factor without eff
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from psa.analysis.analysis import Analysis, Run
 from psa.analysis.variation import Variation
+from psa.dataset.tables import TableOf, flat, named
 from psa.engine.inputs import Inputs
-from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.sampling.design import paired_designs
 from psa.settings import LOWER, UPPER, Z
@@ -19,14 +21,15 @@ from psa.settings import LOWER, UPPER, Z
 OUTER = 64
 
 
-def research(sim: Simulator) -> xr.Dataset:
+def research(run: Run) -> xr.Dataset:
+    sim = run.sim
     case, settings, headline = sim.problem.main, sim.settings, sim.problem.outputs[0]
     if not case.factors:
         return xr.Dataset()
     inner = max(256, settings.sobol_draws // 16)
     free, known = paired_designs(settings.seed, "research", case.variables.values())
     inputs, known = Inputs(case), replace(known, hold=inner)
-    variants = [inputs.drawn(free), *(inputs.drawn(free, known, factor.names) for factor in case.factors)]
+    variants = {held: inputs.drawn(free, known, held) for held in (frozenset[str](), *(f.names for f in case.factors))}
     y = sim.simulate("what to research", variants, OUTER * inner, outputs=[headline]).across_variants(headline)
     if np.isnan(y).any() or not Variation(sim, outputs=[headline]).is_real(y[0], headline):
         return xr.Dataset()
@@ -46,3 +49,15 @@ def research(sim: Simulator) -> xr.Dataset:
         "narrowing_conf": ("factor", conf),
     }
     return xr.Dataset(variables, {"factor": [factor.name for factor in case.factors]})
+
+
+def _research(dataset: xr.Dataset) -> pd.DataFrame:
+    table = flat(dataset.isel(output=0), named(["output", "factor", "narrowing", "narrowing_conf"]), ["factor"])
+    return table.sort_values("narrowing", ascending=False, kind="stable", ignore_index=True)
+
+
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.only is None,
+    compute=research,
+    tables={"research": TableOf("narrowing", _research)},
+)

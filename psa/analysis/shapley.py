@@ -11,13 +11,16 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from psa.analysis.analysis import Analysis, Run
 from psa.analysis.variation import Variation
 from psa.arrays import Floats
+from psa.dataset.tables import flat_table
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.parameters.factors import connected, joint_name, ties
-from psa.settings import REPLICATES
+from psa.scenario.problem import Problem
+from psa.settings import REPLICATES, Settings
 
 MOST_TO_ENUMERATE = 8
 PERMUTATIONS = 64
@@ -34,7 +37,7 @@ class _Game:
     def worth(self, subsets: list[Subset], designs: list[Design], draws: int, first: int = 0) -> Floats:
         """(outputs, subsets, replicates). The first subset is the empty one."""
         redrawn = [{name for player in subset for name in self.players[player]} for subset in subsets]
-        variants = [self.inputs.drawn(designs[0], designs[1], names) for names in redrawn]
+        variants = dict(enumerate(self.inputs.drawn(designs[0], designs[1], names) for names in redrawn))
         drawn = self.sim.simulate("Shapley effects", variants, draws, first=first)
         worths = []
         for output in self.sim.problem.outputs:
@@ -77,8 +80,8 @@ class _Game:
         return gains
 
 
-def shapley(sim: Simulator) -> xr.Dataset:
-    game = _Game(sim)
+def shapley(run: Run) -> xr.Dataset:
+    sim, game = run.sim, _Game(run.sim)
     effect = conf = np.zeros((len(sim.problem.outputs), 0))
     enumerated = len(game.players) <= MOST_TO_ENUMERATE
     if game.players:
@@ -94,3 +97,17 @@ def shapley(sim: Simulator) -> xr.Dataset:
     )
     variables = {"shapley_effect": (dims, effect, {"method": method}), "shapley_conf": (dims, conf)}
     return xr.Dataset(variables, {"player": np.array(names, str)})
+
+
+def _values(problem: Problem, settings: Settings) -> int:
+    players = len(problem.main.variables)
+    return settings.sobol_draws * len(problem.outputs) * min(1 << players, 256 + 16 * players)
+
+
+_COLUMNS = {"output": "output", "parameter": "player", "effect": "shapley_effect", "effect_conf": "shapley_conf"}
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.shapley,
+    compute=shapley,
+    tables={"shapley": flat_table("shapley_effect", _COLUMNS, "output", "player")},
+    values=_values,
+)

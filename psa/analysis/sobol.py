@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from SALib.analyze import sobol as salib
 
+from psa.analysis.analysis import Analysis, Run
 from psa.analysis.variation import Variation
 from psa.arrays import Floats
+from psa.dataset.tables import LEVEL, TableOf, flat, named
 from psa.engine.inputs import Inputs, Variant
-from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import connected, ties
-from psa.settings import Z
+from psa.scenario.problem import Problem
+from psa.settings import Settings, Z
 
 COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
 WIDE = 0.15
@@ -29,11 +32,11 @@ class Saltelli:
     groups: list[frozenset[str]]
     second_order: bool
 
-    def variants(self, inputs: Inputs, a: Design, b: Design) -> list[Variant]:
-        swapped = [inputs.drawn(a, b, group) for group in self.groups]
+    def variants(self, inputs: Inputs, a: Design, b: Design) -> dict[object, Variant]:
+        swapped = {("AB", group): inputs.drawn(a, b, group) for group in self.groups}
         if self.second_order:
-            swapped += [inputs.drawn(b, a, group) for group in self.groups]
-        return [inputs.drawn(a), *swapped, inputs.drawn(b)]
+            swapped |= {("BA", group): inputs.drawn(b, a, group) for group in self.groups}
+        return {"A": inputs.drawn(a), **swapped, "B": inputs.drawn(b)}
 
     def indices(self, y: Floats) -> tuple[Floats, Floats]:
         """From (variants, draws): (groups, COLUMNS), and (groups, groups, 2) for second order.
@@ -73,7 +76,8 @@ def assumed_variables(case: Case) -> frozenset[str]:
     return frozenset(name for names in dependent if marked.intersection(names) for name in names)
 
 
-def sobol(sim: Simulator) -> xr.Dataset:
+def sobol(run: Run) -> xr.Dataset:
+    sim = run.sim
     problem, settings, case = sim.problem, sim.settings, sim.problem.main
     groups, assumed = [factor.names for factor in case.factors], assumed_variables(case)
     count = len(groups)
@@ -88,12 +92,12 @@ def sobol(sim: Simulator) -> xr.Dataset:
         draws = sim.simulate("Sobol indices", variants, settings.sobol_draws, **which)  # type: ignore[arg-type]
         variation, undefined = Variation(sim, **which), []
         for o, output in enumerate(problem.outputs):
-            for level in range(draws.widths[output]):
-                y = draws.across_variants(output, level)
-                if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, level):
+            for level, name in enumerate(draws.levels_of(output)):
+                y = draws.across_variants(output, name)
+                if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, name):
                     # Outputs and levels that are plainly constant need no warning, unless it is the headline.
                     if np.ptp(y) != 0 or o == level == 0:
-                        undefined.append(output if level == 0 else f"{output} in {problem.levels.names[level]}")
+                        undefined.append(output if level == 0 else f"{output} in {name}")
                     continue
                 table[o, level], second = layout.indices(y)
                 if level == 0:
@@ -121,3 +125,33 @@ def sobol(sim: Simulator) -> xr.Dataset:
             other_factor=names
         )
     return dataset
+
+
+def _sobol(dataset: xr.Dataset) -> pd.DataFrame:
+    columns, dims = (
+        LEVEL | named(["factor", "S1", "S1_conf", "ST", "ST_conf"]),
+        ["output", "level", "factor"],
+    )
+    # Only the headline has indices by level.
+    parts = [dataset.isel(output=[0]), dataset.isel(output=slice(1, None), level=[0])]
+    return pd.concat([flat(part, columns, dims) for part in parts], ignore_index=True)
+
+
+def _second_order(dataset: xr.Dataset) -> pd.DataFrame:
+    dims = ["output", "factor", "other_factor"]
+    above = np.triu(np.ones((dataset.sizes["factor"],) * 2, bool), 1)
+    table = flat(dataset, named([*dims, "S2", "S2_conf"]), dims)
+    return table[np.tile(above.ravel(), dataset.sizes["output"])].reset_index(drop=True)
+
+
+def _values(problem: Problem, settings: Settings) -> int:
+    variants = (len(problem.main.factors) + 3) * (1 + settings.second_order)
+    return settings.sobol_draws * variants * (len(problem.outputs) + len(problem.levels) + 4)
+
+
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.does("sobol"),
+    compute=sobol,
+    tables={"sobol": TableOf("S1", _sobol), "sobol_pairs": TableOf("S2", _second_order)},
+    values=_values,
+)

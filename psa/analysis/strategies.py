@@ -1,13 +1,11 @@
 """A scenario's main case and alternatives as the strategies of a decision."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 
-from psa.analysis.decision import LARGEST_GROUP, decision
+from psa.analysis.analysis import Analysis, Run
+from psa.analysis.decision import LARGEST_GROUP, TABLES, decision
 from psa.engine.inputs import Inputs
-from psa.engine.simulator import Draws, Simulator
 from psa.errors import InputError, listing
 from psa.kernel.graph import Node
 from psa.sampling.design import Design
@@ -48,8 +46,9 @@ def few_valued(case: Case, design: Design) -> dict[str, dict[str, Node]]:
     }
 
 
-def decide(sim: Simulator, design: Design, draws: int, results: Mapping[str, Draws]) -> xr.Dataset:
-    problem = sim.problem
+def decide(run: Run) -> xr.Dataset:
+    sim, problem, design, draws = run.sim, run.problem, run.design, run.settings.draws
+    results = {MAIN: run.main, **run.alternatives}
     sim.notes += _in_lockstep(problem)
     cost, effect = (np.array([drawn.of(name) for drawn in results.values()]) for name in ("cost", "effect"))
     if np.isnan(cost).any() or np.isnan(effect).any():
@@ -79,3 +78,6 @@ def decide(sim: Simulator, design: Design, draws: int, results: Mapping[str, Dra
             f"EVPPI is not estimated for {listing(skipped)}: regression needs 1 to {LARGEST_GROUP} varying values."
         )
     return decision(list(results), cost, effect, sim.settings.wtp, learnable)
+
+
+ANALYSIS = Analysis(applies=lambda problem, settings: settings.wtp, compute=decide, tables=TABLES)

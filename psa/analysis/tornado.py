@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from psa.analysis.analysis import Analysis
 from psa.analysis.intervals import summarise
 from psa.arrays import Floats
-from psa.dataset.tables import BARS
+from psa.dataset.tables import TableOf, flat, named
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design
@@ -17,6 +19,7 @@ from psa.scenario.parameters.factors import Factor, connected
 from psa.scenario.problem import MAIN
 from psa.settings import LOWER, UPPER
 
+BARS = ("low_input", "high_input", "low", "high", "swing")
 MOST_DRAWS = 16_384
 
 
@@ -48,13 +51,13 @@ def _bars(
         inputs = Inputs(case)
         task = "tornado" if label == MAIN else f"tornado of {label}"
         drawn.append(
-            sim.simulate(f"{task}: {', '.join(many)}", [inputs.drawn(design, only=moved[n]) for n in many], draws)
+            sim.simulate(f"{task}: {', '.join(many)}", {n: inputs.drawn(design, only=moved[n]) for n in many}, draws)
         )
 
     bars = []
     for name in factors:
         if name in many:
-            values = np.array([[d.of(output, 0, many.index(name)) for output in sim.problem.outputs] for d in drawn])
+            values = np.array([[d.of(output, variant=name) for output in sim.problem.outputs] for d in drawn])
             summaries = map(summarise, measure(values))
             ends = np.array([(s.lower, s.upper) for s in summaries])
         else:
@@ -99,3 +102,20 @@ def net_benefit_tornado(sim: Simulator) -> xr.Dataset:
     base = measure(np.array([sim.base(case) for case in cases.values()]))[:, 0]
     coords = {"comparison": names, "inb_factor": np.array(factors, str)}
     return _dataset("inb", ("comparison", "inb_factor"), bars, coords).assign(inb_base=("comparison", base))
+
+
+def _tornado(dataset: xr.Dataset) -> pd.DataFrame:
+    parts = []
+    for prefix, output, factor in (("tornado_", "output", "factor"), ("inb_", "comparison", "inb_factor")):
+        if f"{prefix}swing" in dataset:
+            table = flat(dataset, {"output": output, "factor": factor} | named(BARS, prefix), [output, factor])
+            table = table.dropna(subset="swing") if prefix == "inb_" else table
+            parts.append(table.iloc[np.lexsort([-table["swing"], pd.factorize(table["output"])[0]])])
+    return pd.concat(parts, ignore_index=True)
+
+
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.does("tornado"),
+    compute=lambda run: tornado(run.sim).merge(net_benefit_tornado(run.sim) if run.settings.wtp else {}),
+    tables={"tornado": TableOf("tornado_swing", _tornado)},
+)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
+from psa.engine.draws import Draws
 from psa.engine.inputs import Inputs
-from psa.engine.simulator import Draws, Simulator
+from psa.engine.simulator import Simulator
 from psa.sampling.design import Design
+from psa.strata.levels import TOTAL
 
 
 def is_constant(values: Floats) -> bool:
@@ -24,10 +26,10 @@ class Variation:
     @cached_property
     def _nudged(self) -> Draws:
         case, design = self.sim.problem.main, Design(self.sim.settings.seed)
-        variants = [Inputs(case).drawn(d) for d in (design, replace(design, nudge=1e-7))]
+        variants = {nudge: Inputs(case).drawn(replace(design, nudge=nudge)) for nudge in (0, 1e-7)}
         return self.sim.simulate("checking round-off", variants, 256, **self.which)
 
-    def is_real(self, values: Floats, output: str, level: int = 0) -> bool:
+    def is_real(self, values: Floats, output: str, level: str = TOTAL) -> bool:
         if np.isnan(values).any() or is_constant(values):
             return False
         if np.ptp(values) > 1e-2:

@@ -2,20 +2,21 @@
 
 import hashlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from psa.arrays import Floats
 from psa.engine import diagnose
+from psa.engine.draws import Draws
 from psa.engine.inputs import Inputs, Variant
 from psa.engine.job import Job, NotFinite, finish
 from psa.engine.plain import PlainInputs, PlainProgram
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
 from psa.engine.workers import Workers
-from psa.kernel.graph import Node, Untraceable
+from psa.kernel.graph import Node, Untraceable, digest, in_order
 from psa.kernel.link import link, link_values
 from psa.kernel.program import Layout, Program
 from psa.sampling.design import Design
@@ -28,26 +29,8 @@ from psa.trace.model import Model
 
 CASES_TOGETHER = 12
 ONE_ROW = Layout.of(np.zeros(1, np.int64))
+K = TypeVar("K")
 Progress = Callable[[str, int, int], None]
-
-
-@dataclass(frozen=True)
-class Draws:
-    store: Store
-    widths: dict[str, int]
-    variants: int
-    skipped: int = 0
-
-    def of(self, output: str, level: int = 0, variant: int = 0) -> Floats:
-        sizes = list(self.widths.values())
-        before = (self.skipped + variant) * sum(sizes) + sum(sizes[: list(self.widths).index(output)])
-        return self.store.read(before + level)
-
-    def variant(self, number: int) -> "Draws":
-        return replace(self, variants=1, skipped=self.skipped + number)
-
-    def across_variants(self, output: str, level: int = 0) -> Floats:
-        return np.array([self.of(output, level, variant) for variant in range(self.variants)])
 
 
 @dataclass
@@ -78,6 +61,13 @@ class Simulator:
     @property
     def compiled(self) -> bool:
         return None not in self._traces.values()
+
+    def fingerprint(self) -> bytes:
+        """What the model computes, which also catches what a Python model reads for itself."""
+        problem = self.problem
+        computed = list(problem.model.evaluate(problem.main.values, len(problem.strata)).values())
+        computed += [node.value for node in in_order((self.graph(problem.main) or {}).values()) if node.op == "const"]
+        return b"".join(map(digest, computed))
 
     def at(self, values: Mapping[Any, Any], when: str, levels: Levels | None = None) -> Floats:
         """(outputs, levels) for one set of input values, on plain NumPy."""
@@ -112,14 +102,15 @@ class Simulator:
             program = PlainProgram(
                 problem.model, [PlainInputs.of(variant, rows) for variant in variants], levels, summed
             )
-        shared = [name for name in problem.model.sources(widths) if name in problem.main.values and name not in summed]
+        sources = problem.model.sources(widths)
+        shared = [name for name in sources if name in problem.main.values and name not in summed]
         nodes = [variant.node(name) for name in shared for variant in variants]
         for_totals = link_values(nodes, ONE_ROW) if nodes else None
         return Job(
             program, len(variants), rows, widths, summed, Model(None, {}, problem.model.totals), shared, for_totals
         )
 
-    def _run(self, task: str, job: Job, draws: int, first: int = 0) -> Draws:
+    def _run(self, task: str, job: Job, draws: int, first: int = 0) -> Store:
         store: Store
         if self.checkpoints:
             name = hashlib.sha256(repr((task, draws, first, job.variants, job.widths)).encode()).hexdigest()[:24]
@@ -136,16 +127,16 @@ class Simulator:
         self.resumed_blocks += len(finished)
         spans = [span for span in spans if span not in finished]
         self.progress(task, draws - sum(stop - start for start, stop in spans), draws)
-        blocks = self.workers(job, [(first + start, first + stop) for start, stop in spans])
+        blocks = self.workers.run(job, [(first + start, first + stop) for start, stop in spans])
         for (start, stop), block in zip(spans, blocks, strict=True):
             store.write(start, block)
             self.progress(task, stop, draws)
-        return Draws(store, job.widths, job.variants)
+        return store
 
     def simulate(
         self,
         task: str,
-        variants: Sequence[Variant],
+        variants: Mapping[Any, Variant],
         draws: int,
         *,
         outputs: Sequence[str] = (),
@@ -157,10 +148,11 @@ class Simulator:
         problem, levels = self.problem, levels or self.problem.levels.total
         widths = {n: len(levels) if by_level is None or n in by_level else 1 for n in outputs or problem.outputs}
         try:
-            return self._run(task, self._job(variants, widths, levels), draws, first)
+            store = self._run(task, self._job(list(variants.values()), widths, levels), draws, first)
+            return Draws(store, widths, {name: place for place, name in enumerate(variants)}, levels.names)
         except NotFinite as error:
             output, variant, level, draw = error.args
-            case, nodes = variants[variant]
+            case, nodes = list(variants.values())[variant]
             values, every_row = dict(case.values), Layout.of(np.arange(len(problem.strata)))
             for name, node in nodes.items():
                 drawn = link_values([node], every_row).run(draw, draw + 1)[:, 0]
@@ -170,16 +162,17 @@ class Simulator:
             ) from None
 
     def simulate_cases(
-        self, task: str, cases: Sequence[Case], design: Design, draws: int, levels: Levels | None = None
-    ) -> Iterator[Draws]:
+        self, task: str, cases: Mapping[K, Case], design: Design, draws: int, levels: Levels | None = None
+    ) -> Iterator[tuple[K, Draws]]:
         """Several cases at a time, since they can share the work of sampling."""
         for start in range(0, len(cases), CASES_TOGETHER):
-            variants = [Inputs(case).drawn(design) for case in cases[start : start + CASES_TOGETHER]]
+            variants = {name: Inputs(cases[name]).drawn(design) for name in list(cases)[start : start + CASES_TOGETHER]}
             drawn = self.simulate(f"{task} from {start + 1}" if start else task, variants, draws, levels=levels)
-            yield from map(drawn.variant, range(len(variants)))
+            yield from ((name, drawn.variant(name)) for name in variants)
 
     def sample(self, task: str, nodes: Mapping[str, Node], draws: int) -> Draws:
         """Draws of single input values."""
         widths = dict.fromkeys(nodes, 1)
         program = link_values(list(nodes.values()), ONE_ROW)
-        return self._run(task, Job(program, 1, 1, widths, widths, Model(None, {}, {}), [], None), draws)
+        job = Job(program, 1, 1, widths, widths, Model(None, {}, {}), [], None)
+        return Draws(self._run(task, job, draws), widths, {task: 0})

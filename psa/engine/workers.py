@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
@@ -17,7 +18,6 @@ from psa.settings import thread_count
 from psa.version import __version__
 
 Span = tuple[int, int]
-Workers = Callable[[Job, list[Span]], Iterable[Floats]]
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 120
 
@@ -81,12 +81,20 @@ def _connect(scheduler: Any, stack: ExitStack) -> Any:
     return scheduler
 
 
+@dataclass(frozen=True)
+class Workers:
+    """`run` gives a job's blocks in order. `close` lets the threads or the cluster go early."""
+
+    run: Callable[[Job, list[Span]], Iterable[Floats]]
+    close: Callable[[], None]
+
+
 @contextmanager
 def workers(threads: int | None, scheduler: Any) -> Iterator[Workers]:
     count = thread_count(threads)
     with ExitStack() as stack:
         stack.callback(approximate.THREADS.reset, approximate.THREADS.set(count))
         if scheduler is None:
-            yield partial(_on_threads, stack.enter_context(ThreadPoolExecutor(count)), count)
+            yield Workers(partial(_on_threads, stack.enter_context(ThreadPoolExecutor(count)), count), stack.close)
         else:
-            yield partial(_on_cluster, _connect(scheduler, stack))
+            yield Workers(partial(_on_cluster, _connect(scheduler, stack)), stack.close)

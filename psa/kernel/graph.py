@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -234,7 +234,7 @@ class Traced(NDArrayOperatorsMixin):
         raise Untraceable(f"it converts an uncertain value to {np.dtype(dtype)}")
 
 
-def interpret(roots: Sequence[Node], inputs: dict[str, Any]) -> list[Any]:
+def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
     """A model's graph evaluated by NumPy, to check the trace against the function."""
     nodes = in_order(roots)
     last_use = {arg: node for node in nodes for arg in node.args if arg not in roots}

@@ -19,8 +19,7 @@ def write_all(
     threads: int | None = None,
     progress: Callable[[str, int, int], None] = lambda task, done, total: None,
     results_in_place: bool = False,
-) -> list[str]:
-    """Returns notes on anything that was set aside."""
+) -> None:
     staged, sections = folder.stage(), contents(results)
     figures = {item.name: item.draw for section in sections for item in section.items if item.draw}
     names, svgs = list(figures), dict.fromkeys(figures, b"")
@@ -37,7 +36,7 @@ def write_all(
             svgs[names[number]] = images["svg"]
             progress("figures", done, len(names))
     (staged / "report.html").write_bytes(page(results, sections, svgs))
-    return folder.publish([RESULTS] if results_in_place else [])
+    folder.publish([RESULTS] if results_in_place else [])
 
 
 def report_folder(path: Path) -> Path:

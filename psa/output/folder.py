@@ -32,6 +32,8 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.state = path, path / swap.STATE
         self.staged, self.checkpoints = self.state / swap.STAGED, self.state / "checkpoint"
+        # What the user should hear of this folder, once the run is over.
+        self.notes: list[str] = []
 
     def _written(self) -> dict[str, str]:
         try:
@@ -77,8 +79,8 @@ class Folder:
         (self.staged / "figures").mkdir(parents=True)
         return self.staged
 
-    def publish(self, untouched: Iterable[str] = ()) -> list[str]:
-        """Replace the earlier files with the staged ones. Returns notes on edited files that were set aside."""
+    def publish(self, untouched: Iterable[str] = ()) -> None:
+        """Replace the earlier files with the staged ones."""
         staged = sorted(path.relative_to(self.staged).as_posix() for path in self.staged.rglob("*") if path.is_file())
         manifest = {name: _fingerprint(self.staged / name) for name in staged}
         manifest |= {name: _fingerprint(self.path / name) for name in untouched}
@@ -110,7 +112,7 @@ class Folder:
             finally:
                 child.wait()
         swap.complete(self.path)
-        return [f"{name} had been edited, so it was kept as {copy}." for name, copy in edited.items()]
+        self.notes += [f"{name} had been edited, so it was kept as {copy}." for name, copy in edited.items()]
 
     def _spare_name(self, name: str) -> str:
         stem, suffix = os.path.splitext(name)

@@ -136,3 +136,9 @@ def load(scenario: str | Path | Scenario, *, set: Mapping[str, Any] | None = Non
 def problem_of(scenario: str | Path | Scenario, changes: Mapping[str, Any] | None = None) -> Problem:
     """What the floors above need of a scenario."""
     return load(scenario, set=changes)._problem
+
+
+def stored_settings(scenario: str | Path | Scenario) -> dict[str, Any]:
+    """Those of the earlier run, if the scenario is a results file."""
+    repeated = not isinstance(scenario, Scenario) and str(scenario).endswith(".nc")
+    return stored.stored_run(Path(str(scenario)))[1] if repeated else {}

@@ -1,0 +1,56 @@
+"""Alternatives, on the same random numbers as the main case."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from psa.analysis.analysis import Analysis, Run
+from psa.analysis.intervals import summarise
+from psa.arrays import Floats
+from psa.dataset.tables import LEVEL, TableOf, flat, flat_table, named
+
+COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
+
+
+def paired(main: Floats, other: Floats) -> list[float]:
+    """COMPARED, for draws that share their random numbers."""
+    # Two routes to the same number can differ in their last digits, which must not count as "greater".
+    difference = np.where(abs(other - main) <= 1e-12 * abs(main), 0, other - main)
+    own, gap = summarise(other), summarise(difference)
+    greater = np.mean(difference > 0) / gap.defined if gap.defined else np.nan
+    return [own.mean, own.lower, own.upper, gap.mean, gap.lower, gap.upper, float(greater)]
+
+
+def alternatives(run: Run) -> xr.Dataset:
+    problem, main, others, dims = run.problem, run.main, run.alternatives, ("alternative", "output")
+    places = list(product(others.values(), problem.outputs, problem.levels.names))
+    with ThreadPoolExecutor(min(run.sim.threads, 4)) as pool:
+        rows = list(pool.map(lambda place: paired(main.of(*place[1:]), place[0].of(*place[1:])), places))
+    table = np.reshape(rows, (len(others), len(problem.outputs), len(problem.levels), len(COMPARED)))
+    base = [run.sim.base(case)[:, 0] for case in problem.alternatives.values()]
+    dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(others)})
+    for i, name in enumerate(COMPARED):
+        dataset[f"alternative_{name}"] = (dims, table[:, :, 0, i])
+        if len(problem.levels) > 1:
+            dataset[f"alternative_level_{name}"] = ((*dims, "level"), table[..., i])
+    return dataset
+
+
+def _alternatives_by(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {"alternative": "alternative"} | LEVEL | named(COMPARED, "alternative_level_")
+    return flat(dataset.isel(level=slice(1, None)), columns, ["alternative", "output", "level"])
+
+
+_COLUMNS = named(["alternative", "output"]) | named(COMPARED, "alternative_")
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.does("intervals") and problem.alternatives,
+    compute=alternatives,
+    tables={
+        "alternatives": flat_table("alternative_mean", _COLUMNS, "alternative", "output"),
+        "alternatives_by": TableOf("alternative_level_mean", _alternatives_by),
+    },
+    values=lambda problem, s: s.draws * len(problem.outputs) * len(problem.alternatives) * len(problem.levels),
+)

@@ -1,0 +1,40 @@
+"""The main case's draws, and their intervals in every level."""
+
+import numpy as np
+import xarray as xr
+
+from psa.analysis import intervals
+from psa.analysis.analysis import Analysis, Run
+from psa.analysis.strategies import few_valued
+from psa.dataset.tables import LEVEL, flat_table, named
+from psa.scenario.problem import Problem
+from psa.settings import Settings
+
+
+def summary(run: Run) -> xr.Dataset:
+    sim, outputs, levels, draws = run.sim, run.problem.outputs, run.problem.levels.names, run.settings.draws
+    dataset = intervals.intervals(run.main.of, outputs, levels, run.design.replicates, sim.threads)
+    sim.notes += intervals.cautions(dataset, np.array(outputs), np.array(levels), draws)
+    dataset["mean"].attrs["design"] = run.design.signature
+    shape = (len(outputs), len(levels), draws)
+    dataset["draws"] = xr.Variable(("output", "level", "draw"), run.main.store.array(shape))
+    if nodes := {name: node for own in few_valued(run.problem.main, run.design).values() for name, node in own.items()}:
+        drawn = sim.sample("inputs", nodes, draws).store.array((len(nodes), draws))
+        dataset["parameter_draws"] = xr.Variable(("parameter", "draw"), drawn)
+        dataset.coords["parameter"] = list(nodes)
+    return dataset
+
+
+def _values(problem: Problem, settings: Settings) -> int:
+    """Twice: in the checkpoint, and in the results."""
+    inputs = sum(min(len(variable.free_units), 8) for variable in problem.main.variables.values())
+    return 2 * settings.draws * (len(problem.outputs) * len(problem.levels) + inputs)
+
+
+_COLUMNS = LEVEL | named(["base", "mean", "sd", "median", "lower", "upper", "mc_se"])
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.does("intervals"),
+    compute=summary,
+    tables={"summary": flat_table("mean", _COLUMNS, "output", "level")},
+    values=_values,
+)

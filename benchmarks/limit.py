@@ -28,13 +28,13 @@ WIDTHS = {"x": 2, "y": 4, "z": 8}
 
 def _counts(program: Program) -> np.ndarray:
     """Vector and scalar multiplies (fused or not) that one draw executes, counted in doubles."""
-    fresh, total = program.tables[2], np.zeros(2)
-    for number, _, partition in program.steps:
+    computed, total = program.plan.must_compute, np.zeros(2)
+    for number, _, partition in program.plan.steps:
         if not isinstance(code := program.codes[number], int):
             assembly = compiled(code)._library.get_asm_str()
             found = re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)([ps])d\b.*%([xyz])mm", assembly)
             found = [sum(WIDTHS[size] for kind, size in found if kind == "p"), sum(kind == "s" for kind, _ in found)]
-            total += np.array(found) * fresh[:, partition].sum() / LANES
+            total += np.array(found) * computed[:, partition].sum() / LANES
     return total
 
 

@@ -2,22 +2,51 @@
 
 import threading
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from psa.arrays import Array, Floats, Ints
 from psa.kernel.cache import compile_callable
 from psa.kernel.streams import fill
 from psa.kernel.vector import LANES
 
-# A step is (address of its section or one of these, start of its operands, its partition).
+# Steps that are no compiled section: one draws uniform numbers, and one copies values that were fed in.
 UNIFORM, FEED = 0, 1
 
 
+class Plan(NamedTuple):
+    """A linked program as arrays. Rows are in running order, and a place is an offset into the work space.
+
+    A partition divides the rows into classes that give a step the same operands. The step runs once for each.
+    """
+
+    # (steps, 3): the section's address or one of the two above, where its operands start, and its partition.
+    steps: Ints
+    # How many of the first steps serve every row.
+    shared_steps: int
+    # Each step's operands end to end: (place, partition) for a vector, (offset, row stride) for a constant.
+    operands: Ints
+    # (rows, partitions): how far past a value's place this row's class keeps it.
+    class_offsets: Ints
+    # (rows, partitions): whether this row must compute its class's values, or finds them there.
+    must_compute: Array
+    # Numbers and columns, end to end.
+    constants: Floats
+    # The keys of the random streams, Sobol' direction numbers, and which fed series each row takes.
+    stream_keys: Array
+    # (sums, 3): the running sum's place, its first series in the result, and how many groupings it goes to.
+    sums: Ints
+    # (rows, groupings): the level that the row belongs to.
+    levels: Ints
+    # (rows): whether the next row has other levels, so that the running sums must be added to the result.
+    last_of_levels: Array
+
+
 @intrinsic
-def _call(typing: Any, address: Any, arguments: Any) -> Any:
+def call_section(typing: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         args = [builder.extract_value(values[1], i) for i in range(len(arguments))]
         kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
@@ -27,62 +56,47 @@ def _call(typing: Any, address: Any, arguments: Any) -> Any:
     return types.void(address, arguments), generate
 
 
-def _drive(
-    steps: Any,
-    once: int,
-    operands: Any,
-    slots: Any,
-    fresh: Any,
-    pool: Any,
-    words: Any,
-    sums: Any,
-    levels: Any,
-    ends_cell: Any,
-    feed: Any,
-    work: Any,
-    out: Any,
-    start: int,
-    draws: int,
-    block: int,
-) -> None:
-    """Add draws `start` to `start + draws` into `out`. The first `once` steps serve every row."""
+def _drive(plan: Plan, fed: Floats, work: Floats, result: Floats, start: int, draws: int, block: int) -> None:
+    """Add draws `start` to `start + draws` into `result`, (series, draws), a block at a time."""
+    steps, sums, constants = plan.steps, plan.sums, plan.constants.ctypes.data
     for done in range(0, draws, block):
         n = min(block, (draws - done + LANES - 1) // LANES * LANES)
-        for row in range(len(slots)):
-            for step in range(once if row else 0, len(steps)):
+        for row in range(len(plan.levels)):
+            offsets = plan.class_offsets[row]
+            for step in range(plan.shared_steps if row else 0, len(steps)):
                 address, partition = steps[step, 0], steps[step, 2]
-                if not fresh[row, partition]:
+                if not plan.must_compute[row, partition]:
                     continue
-                own = operands[steps[step, 1] :]
+                own = plan.operands[steps[step, 1] :]
                 if address > FEED:
-                    pointers = (own.ctypes.data, slots[row].ctypes.data, pool.ctypes.data, work.ctypes.data)
-                    _call(address, pointers + (row, n))  # type: ignore[call-arg]
+                    pointers = (own.ctypes.data, offsets.ctypes.data, constants, work.ctypes.data)
+                    call_section(address, pointers + (row, n))  # type: ignore[call-arg]
                     continue
-                target = work[own[0] + slots[row, partition] :][:n]
-                source = words[own[1] + row * own[2] :]
+                # A source's operands are its place, the offset and row stride of its keys, then its settings.
+                target = work[own[0] + offsets[partition] :][:n]
+                keys = plan.stream_keys[own[1] + row * own[2] :]
                 if address == UNIFORM:
-                    fill(target, source, words[own[3] :], start + done, own[4:])
+                    fill(target, keys, plan.stream_keys[own[3] :], start + done, own[4:])
                 else:
-                    given = feed[own[3] + types.int64(source[0]), done:]
+                    given = fed[own[3] + types.int64(keys[0]), done:]
                     for i in range(n):
                         target[i] = given[i]
-            if ends_cell[row]:
+            if plan.last_of_levels[row]:
                 for s in range(len(sums)):
-                    cell = work[sums[s, 0] :][:n]
+                    running = work[sums[s, 0] :][:n]
                     for grouping in range(sums[s, 2]):
-                        level = out[sums[s, 1] + levels[row, grouping], done:]
+                        level = result[sums[s, 1] + plan.levels[row, grouping], done:]
                         for i in range(n):
-                            level[i] += cell[i]
+                            level[i] += running[i]
                     for i in range(n):
-                        cell[i] = 0.0
+                        running[i] = 0.0
 
 
 @cache
 def _compile() -> Any:
-    i, f = types.int64, types.float64
-    plan = (i[:, ::1], i, i[::1], i[:, ::1], types.bool_[:, ::1], f[::1], types.uint64[::1])
-    layout = (i[:, ::1], i[:, ::1], types.bool_[::1])
-    return compile_callable(_drive, types.void(*plan, *layout, f[:, ::1], f[::1], f[:, ::1], i, i, i))
+    i, f, b = types.int64, types.float64, types.bool_
+    fields = (i[:, ::1], i, i[::1], i[:, ::1], b[:, ::1], f[::1], types.uint64[::1], i[:, ::1], i[:, ::1], b[::1])
+    return compile_callable(_drive, types.void(types.NamedTuple(fields, Plan), f[:, ::1], f[::1], f[:, ::1], i, i, i))
 
 
 _compiling = threading.Lock()

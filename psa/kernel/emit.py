@@ -16,7 +16,7 @@ from psa.kernel.stage import Code
 from psa.kernel.vector import DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
 
 _LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
-# (operands, this row's slot in each partition, pool of consts, work space, row, draws)
+# (operands, this row's class offsets, constants, work space, row, draws): see driver.Plan
 SIGNATURE = types.void(_LONGS, _LONGS, _DOUBLES, _DOUBLES, types.int64, types.int64)
 
 
@@ -73,17 +73,17 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
 
 
 def _write_loop(b: Any, code: Code, arguments: Any) -> None:
-    operands, slots, pool, work, row, draws = arguments
-    words = (b.load(b.gep(operands, [LONG(i)])) for i in range(2**31))
+    operands, offsets, constants, work, row, draws = arguments
+    stated = (b.load(b.gep(operands, [LONG(i)])) for i in range(2**31))
 
     def vector_address() -> Any:
-        offset, partition = next(words), next(words)
-        start = b.gep(work, [b.add(offset, b.load(b.gep(slots, [partition])))])
+        offset, partition = next(stated), next(stated)
+        start = b.gep(work, [b.add(offset, b.load(b.gep(offsets, [partition])))])
         return b.bitcast(start, DOUBLES.as_pointer())
 
     def const() -> Vec:
-        offset, stride = next(words), next(words)
-        address = b.gep(pool, [b.add(offset, b.mul(row, stride))])
+        offset, stride = next(stated), next(stated)
+        address = b.gep(constants, [b.add(offset, b.mul(row, stride))])
         return splat(b, b.load(address), address)
 
     inputs = [vector_address() for _ in range(code.vectors)]
@@ -117,8 +117,8 @@ def _compile(code: Code) -> Any:
 
         return types.void(arguments), generate
 
-    def section(operands: Any, slots: Any, pool: Any, work: Any, row: int, draws: int) -> None:
-        loop((operands, slots, pool, work, row, draws))  # type: ignore[call-arg]
+    def section(operands: Any, offsets: Any, constants: Any, work: Any, row: int, draws: int) -> None:
+        loop((operands, offsets, constants, work, row, draws))  # type: ignore[call-arg]
 
     return compile_function(section, SIGNATURE, repr(code))
 

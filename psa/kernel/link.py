@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psa.arrays import Array, Floats, Ints, classes, firsts
-from psa.kernel.driver import FEED, UNIFORM
+from psa.kernel.driver import FEED, UNIFORM, Plan
 from psa.kernel.graph import Input, Node, Traced, apply, as_node, digest, in_order
 from psa.kernel.program import PADDING, Feed, Layout, Program
 from psa.kernel.stage import Code, Section, stage
@@ -27,15 +27,19 @@ _ONCE, _EVERY_ROW = 0, 1
 
 
 class _Value(NamedTuple):
+    """One of a step's outputs."""
+
     step: int
     output: int
 
 
 @dataclass
 class _Step:
+    """`fixed_operands` say where its constants are or, for a source, its keys and settings."""
+
     code: Code | int
     vectors: list[_Value]
-    words: list[int]
+    fixed_operands: list[int]
     partition: int
     outputs: int
 
@@ -60,9 +64,11 @@ class _Heap:
 
 
 class _Linker:
+    """`partitions` give each row's class. `known` remembers partitions, steps and inputs, so each is made once."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.pool, self.words = _Heap(np.float64, layout.order), _Heap(np.uint64, layout.order)
+        self.constants, self.stream_keys = _Heap(np.float64, layout.order), _Heap(np.uint64, layout.order)
         self.steps: list[_Step] = []
         self.feeds: list[Feed] = []
         self.partitions = [np.zeros(layout.rows, np.int64), np.arange(layout.rows)]
@@ -90,7 +96,7 @@ class _Linker:
         return self._partition(frozenset(partitions), [self.partitions[p] for p in partitions])
 
     def _add(self, step: _Step) -> list[_Value]:
-        key = (step.code, *step.vectors, *step.words)
+        key = (step.code, *step.vectors, *step.fixed_operands)
         if isinstance(step.code, Code) and step.code.accumulate:
             key = (len(self.steps),)
         if key not in self.known:
@@ -99,18 +105,18 @@ class _Linker:
         return [_Value(self.known[key], output) for output in range(step.outputs)]
 
     def _section(self, code: Code, vectors: list[_Value], consts: list[Node]) -> list[_Value]:
-        words = [word for const in consts for word in self.pool.place(const.content, const.value)]
+        places = [number for const in consts for number in self.constants.place(const.content, const.value)]
         # A table follows from the other consts of its operation, so it splits no class.
         parts = {self._by_value(const.content, const.value) for const in consts if const.value.ndim == 1}
         parts |= {self.steps[vector.step].partition for vector in vectors}
         partition = _EVERY_ROW if code.accumulate else self._joint(parts)
-        return self._add(_Step(code, vectors, words, partition, len(code.outputs)))
+        return self._add(_Step(code, vectors, places, partition, len(code.outputs)))
 
     def _source(self, node: Node) -> _Value:
         leaf = node.value
         if node.op == "uniform":
-            directions = self.words.place(digest(leaf.directions), leaf.directions)[0]
-            kind, table, settings = UNIFORM, leaf.words, [directions, leaf.mode, leaf.replicates, leaf.size, leaf.hold]
+            directions = self.stream_keys.place(digest(leaf.directions), leaf.directions)[0]
+            kind, table, settings = UNIFORM, leaf.keys, [directions, leaf.mode, leaf.replicates, leaf.size, leaf.hold]
         else:
             makers = [feed.make for feed in self.feeds]
             if leaf.make not in makers:
@@ -120,7 +126,7 @@ class _Linker:
             kind, table, settings = FEED, leaf.units.astype(np.uint64).reshape(-1, 1), [before]
         content = digest(table)
         partition = self._by_value(content, np.ascontiguousarray(table[:, 0]))
-        return self._add(_Step(kind, [], [*self.words.place(content, table), *settings], partition, 1))[0]
+        return self._add(_Step(kind, [], [*self.stream_keys.place(content, table), *settings], partition, 1))[0]
 
     def value_of(self, node: Node) -> _Value:
         """The step that draws a model's input."""
@@ -145,53 +151,64 @@ class _Linker:
         return results
 
     def _schedule(self) -> tuple[Ints, Array]:
-        """For each row and partition: the slot that holds its value, and whether to compute it now."""
-        slots = np.zeros((self.layout.rows, len(self.partitions)), np.int64)
-        fresh = np.zeros(slots.shape, bool)
+        """For each row and partition: which remembered class holds its value, and whether to compute it now.
+
+        A partition with many classes remembers only the last, and is computed again whenever the class changes.
+        """
+        remembered = np.zeros((self.layout.rows, len(self.partitions)), np.int64)
+        must_compute = np.zeros(remembered.shape, bool)
         for number, codes in enumerate(self.partitions):
             changes = np.diff(codes, prepend=-1) != 0
             count = codes.max() + 1
             if count <= MOST_REMEMBERED and 3 * count <= 2 * changes.sum():
-                slots[:, number] = codes
-                fresh[firsts(codes), number] = True
+                remembered[:, number] = codes
+                must_compute[firsts(codes), number] = True
             else:
-                fresh[:, number] = changes
-        return slots, fresh
+                must_compute[:, number] = changes
+        return remembered, must_compute
 
     def program(self, sums: list[tuple[_Value, int]]) -> Program:
-        slots, fresh = self._schedule()
-        depth = (slots.max(axis=0) + 1).tolist()
-        bases = np.cumsum([0, *(step.outputs * depth[step.partition] for step in self.steps)]).tolist()
+        """`sums` are the values to add up, each with the number of groupings that it goes to."""
+        remembered, must_compute = self._schedule()
+        depth = (remembered.max(axis=0) + 1).tolist()
+        # The work space holds one block of draws for each output of each step, and each class remembered.
+        first_blocks = np.cumsum([0, *(step.outputs * depth[step.partition] for step in self.steps)]).tolist()
         block = LONGEST_BLOCK
-        while block > SHORTEST_BLOCK and bases[-1] * block * 8 > WORK_BYTES:
+        while block > SHORTEST_BLOCK and first_blocks[-1] * block * 8 > WORK_BYTES:
             block //= 2
         stride = block + PADDING
 
-        def address(value: _Value) -> list[int]:
+        def place(value: _Value) -> list[int]:
             partition = self.steps[value.step].partition
-            return [(bases[value.step] + value.output * depth[partition]) * stride, partition]
+            return [(first_blocks[value.step] + value.output * depth[partition]) * stride, partition]
 
         codes: dict[Code | int, int] = {}
         operands: list[int] = []
         steps = []
         for number, step in sorted(enumerate(self.steps), key=lambda item: item[1].partition != _ONCE):
             steps.append((codes.setdefault(step.code, len(codes)), len(operands), step.partition))
-            outputs = [word for i in range(step.outputs) for word in address(_Value(number, i))]
+            outputs = [part for i in range(step.outputs) for part in place(_Value(number, i))]
             if isinstance(step.code, Code):
-                operands += [*(word for v in step.vectors for word in address(v)), *step.words, *outputs]
+                operands += [*(part for v in step.vectors for part in place(v)), *step.fixed_operands, *outputs]
             else:
-                operands += [outputs[0], *step.words]
+                operands += [outputs[0], *step.fixed_operands]
 
         widths = {groupings: self.layout.width(groupings) for groupings in {g for _, g in sums}}
         starts = np.cumsum([0, *(widths[groupings] for _, groupings in sums)])
-        targets = [(address(value)[0], start, g) for (value, g), start in zip(sums, starts, strict=False)]
         levels = np.ascontiguousarray(self.layout.levels[self.layout.order, : max(widths)], np.int64)
-        ends_cell = np.append(np.diff(levels, axis=0).any(axis=1), True)
-        heaps = (np.concatenate(self.pool.parts), np.concatenate(self.words.parts))
-        tables = (np.array(operands), slots * stride, fresh, *heaps, np.array(targets), levels, ends_cell)
-        once = sum(step.partition == _ONCE for step in self.steps)
-        size = bases[-1] * stride
-        return Program(list(codes), np.array(steps), once, tables, self.feeds, size, block, int(starts[-1]))
+        plan = Plan(
+            steps=np.array(steps),
+            shared_steps=sum(step.partition == _ONCE for step in self.steps),
+            operands=np.array(operands),
+            class_offsets=remembered * stride,
+            must_compute=must_compute,
+            constants=np.concatenate(self.constants.parts),
+            stream_keys=np.concatenate(self.stream_keys.parts),
+            sums=np.array([(place(value)[0], start, g) for (value, g), start in zip(sums, starts, strict=False)]),
+            levels=levels,
+            last_of_levels=np.append(np.diff(levels, axis=0).any(axis=1), True),
+        )
+        return Program(list(codes), plan, self.feeds, first_blocks[-1] * stride, block, int(starts[-1]))
 
 
 def link(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psa.arrays import Array, Floats, Ints, classes
-from psa.kernel.driver import driver
+from psa.arrays import Floats, Ints, classes
+from psa.kernel.driver import Plan, driver
 from psa.kernel.emit import compiled
 from psa.kernel.stage import Code
 from psa.kernel.vector import LANES
@@ -51,10 +51,10 @@ class Feed:
 
 @dataclass(frozen=True)
 class Program:
+    """The plan's steps hold positions in `codes`, since addresses differ from one process to the next."""
+
     codes: list[Code | int]
-    steps: Ints
-    once: int
-    tables: tuple[Array, ...]
+    plan: Plan
     feeds: list[Feed]
     work_size: int
     block: int
@@ -73,16 +73,16 @@ class Program:
         """The sums for these draws, as (series, draws)."""
         draws = stop - start
         padded = -(-draws // LANES) * LANES
-        steps = self.steps.copy()
+        steps = self.plan.steps.copy()
         steps[:, 0] = np.array(self.addresses())[steps[:, 0]]
         fed = [feed.make(start, start + padded) for feed in self.feeds]
         feed = np.ascontiguousarray(np.vstack(fed)) if fed else np.zeros((1, 1))
-        work, out = _aligned(self.work_size), _aligned(self.series * (padded + PADDING))
+        work, out = aligned_zeros(self.work_size), aligned_zeros(self.series * (padded + PADDING))
         out = out.reshape(self.series, -1)
-        driver()(steps, self.once, *self.tables, feed, work, out, start, draws, self.block)
+        driver()(self.plan._replace(steps=steps), feed, work, out, start, draws, self.block)
         return out[:, :draws]
 
 
-def _aligned(size: int) -> Floats:
+def aligned_zeros(size: int) -> Floats:
     memory = np.zeros(size + 8)
     return memory[-memory.ctypes.data % 64 // 8 :][:size]

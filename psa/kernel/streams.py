@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from psa.arrays import Array
+from psa.arrays import Array, Floats, Ints
 
 RANDOM, LATIN, SOBOL = range(3)
 SOBOL_BITS = 32
@@ -20,13 +20,13 @@ GOLDEN = U(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True, eq=False)
 class Uniform:
-    """A leaf of the graph. `words` has a row for each stratum, or one for all.
+    """A leaf of the graph. `keys` has a row for each stratum, or one for all.
 
     A row holds the key and, for SOBOL, where its numbers start in `directions`. `size` is the number of
     points in a Latin hypercube, and each value is held for `hold` draws.
     """
 
-    words: Array
+    keys: Array
     by_row: bool
     mode: int = RANDOM
     replicates: int = 1
@@ -85,8 +85,9 @@ def _scrambled(point: Any, depth: int, key: Any) -> Any:
 
 
 @register_jitable
-def fill(out: Any, words: Any, directions: Any, start: int, settings: Any) -> None:
-    key, mode, replicates, size, hold = words[0], settings[0], settings[1], settings[2], settings[3]
+def fill(out: Floats, keys: Array, directions: Array, start: int, settings: Ints) -> None:
+    """The uniform numbers of draws `start` onwards, for one row of a Uniform and its last four fields."""
+    key, mode, replicates, size, hold = keys[0], settings[0], settings[1], settings[2], settings[3]
     if mode == RANDOM and hold == 1:
         state = key + U(start) * GOLDEN
         for i in range(len(out)):
@@ -105,7 +106,7 @@ def fill(out: Any, words: Any, directions: Any, start: int, settings: Any) -> No
             cell = _shuffled(index % U(size), U(size), design)
             out[i] = min((cell + _unit(noise)) / size, 1 - 2.0**-53)
         else:
-            point, bit = U(0), np.int64(words[1])
+            point, bit = U(0), np.int64(keys[1])
             while index:
                 point ^= directions[bit] * (index & U(1))
                 index >>= U(1)

@@ -43,14 +43,14 @@ class Design:
 
     def uniform(self, stream: str, keys: Any) -> Traced:
         by_row, keys = np.ndim(keys) > 0, np.atleast_1d(keys)
-        words = mix(keys ^ text_hashes([f"{self.seed}\0{self.name}\0{stream}"]))[:, None]
-        leaf = Uniform(words, by_row, self.mode, self.replicates, self.size, self.hold)
+        mixed = mix(keys ^ text_hashes([f"{self.seed}\0{self.name}\0{stream}"]))[:, None]
+        leaf = Uniform(mixed, by_row, self.mode, self.replicates, self.size, self.hold)
         if (stream, int(keys[0])) in self.directions:
             distinct, which = np.unique(keys, return_inverse=True)
             if all((stream, key) in self.directions for key in distinct.tolist()):
                 numbers = np.hstack([self.directions[stream, key] for key in distinct.tolist()])
-                words = np.column_stack([words, (which * SOBOL_BITS).astype(np.uint64)])
-                leaf = replace(leaf, mode=SOBOL, words=words, directions=numbers[None])
+                mixed = np.column_stack([mixed, (which * SOBOL_BITS).astype(np.uint64)])
+                leaf = replace(leaf, mode=SOBOL, keys=mixed, directions=numbers[None])
         u = Traced(Node("uniform", value=leaf))
         return u * (1 - self.nudge) if self.nudge else u
 

@@ -46,3 +46,7 @@ def refusal(function, *args, **options):
 
 def assert_correlation(x, y, rho):
     assert abs(np.corrcoef(x, y)[0, 1] - rho) < SIGMAS * (1 - rho**2) / np.sqrt(len(x))
+
+
+def base(scenario):
+    return psa.run(scenario, only="tornado").dataset["base"].values[0, 0]

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ class Saltelli:
     groups: list[frozenset[str]]
     second_order: bool
 
-    def variants(self, inputs: Inputs, a: Design, b: Design) -> dict[object, Variant]:
+    def variants(self, inputs: Inputs, a: Design, b: Design) -> dict[Any, Variant]:
         swapped = {("AB", group): inputs.drawn(a, b, group) for group in self.groups}
         if self.second_order:
             swapped |= {("BA", group): inputs.drawn(b, a, group) for group in self.groups}

@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIGMAS, command, normal, refusal, simulate, total
+from helpers import SIGMAS, base, normal, refusal, simulate, total
 from scipy import stats
 
 import psa
@@ -25,10 +25,6 @@ def load(tmp_path):
         return psa.Scenario(strata=tmp_path / "t.csv", keys=keys.split(), read=read, **more)
 
     return scenario
-
-
-def base(scenario):
-    return psa.run(scenario, only="tornado").dataset["base"].values[0, 0]
 
 
 def advice(warning, option):
@@ -220,36 +216,3 @@ def test_registry_scenarios_against_numpy(name, figures):
 @pytest.mark.parametrize("name", psa.bundled()["scenarios"])
 def test_no_bundled_scenario_warns(name):
     assert psa.run(name).warnings == []
-
-
-PUBLISHED = """Table 1. Net survival by site,,,,,,,
-Cancer,Sex,Age,Number of patients,1-year survival (%),5-year survival (%),Lower CI,Upper CI
-Lung,Men,Age-standardised,1000,30.1,10.0,9.0,11.0
-,,15-64,412,35.2,14.0,12.0,16.0
-,,65-99,588,27.3,:,:,:
-,Women,Age-standardised,900,40.4,20.0,19.0,21.0
-,,15-64,371,44.5,25.0,23.0,27.0
-,,65-99,529,37.6,17.0,15.0,19.0
-,Persons,Age-standardised,1900,35.7,15.0,14.0,16.0
-Source: made up,,,,,,,
-"""
-
-
-def test_init_marks_the_choices_and_its_lines_make_them(write):
-    folder = write(t_csv=PUBLISHED)
-    said = command("init", "t.csv", "mine", cwd=folder).stdout
-    assert all(part in said for part in ["Header: row 2", "Men, Women, Persons", '1 suppressed (":")', "is a total"])
-    assert refusal(psa.load, folder / "mine").count("CHOOSE") == 4
-    path = folder / "mine" / "scenario.toml"
-    text = re.sub(r'.*= "CHOOSE"\n', "", path.read_text("utf-8"))
-    for picked in ("keep.age = ", "incomplete_rows", "survival = .*5_year", "reference = .*Women"):
-        text = re.sub(f"^# (?={picked})", "", text, count=1, flags=re.MULTILINE)
-    path.write_text(text, "utf-8")
-    assert (base(path), psa.load(path).warnings) == (pytest.approx(100), [])
-    assert "already exists" in command("init", "t.csv", "mine", cwd=folder).stderr
-
-
-def test_init_keeps_users_text_as_text(write):
-    folder = write(t_csv='"si""te\n[x]",cases\n"a""\nmodel = 1",3\nb,4\n')
-    assert command("init", "t.csv", ".", cwd=folder).returncode == 0
-    assert base(folder) == 7

@@ -241,9 +241,9 @@ def test_on_a_generic_processor():
     """SSE2 alone: no AVX, and no fused multiply-add."""
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     tests = [
-        "tests/test_maths.py",
-        "tests/test_quantiles.py",
-        "tests/test_kernel.py",
+        "tests/kernel/test_maths.py",
+        "tests/kernel/test_quantiles.py",
+        "tests/kernel/test_compiled.py",
         "-k",
         "not (generic or random or markov)",
     ]

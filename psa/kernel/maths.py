@@ -77,7 +77,7 @@ def _chain(x: Vec, coefficients: Sequence[float]) -> Vec:
     return total
 
 
-def _product_error(a: Vec, b: Vec, product: Vec) -> Vec:
+def product_error(a: Vec, b: Vec, product: Vec) -> Vec:
     """a * b - product, nearly exactly, where product is close to a * b."""
     if has_fma():
         return a.intrinsic("fma", b, -product)
@@ -152,7 +152,7 @@ def log_parts(x: Vec) -> tuple[Vec, Vec]:
     inverse = 1.0 / (f + 2.0)
     s = f * inverse
     twice, square = s + s, s * s
-    s_error = -_product_error(s, f, f - twice) * inverse
+    s_error = -product_error(s, f, f - twice) * inverse
     ln2_head, ln2_tail = _pieces(LN2, 2)
     whole = k * ln2_head
     head = whole + twice
@@ -164,7 +164,7 @@ def log_parts(x: Vec) -> tuple[Vec, Vec]:
 
 def power(x: Vec, y: Vec, log_high: Vec, log_low: Vec) -> Vec:
     product = y * log_high
-    fast = plain_exp(product, y.muladd(log_low, _product_error(y, log_high, product)))
+    fast = plain_exp(product, y.muladd(log_low, product_error(y, log_high, product)))
     # The logarithm's error grows with the product; past 64 it would exceed a few ulp.
     return patch(fast, ~(abs(product) < 64.0), "pow", x, y)
 

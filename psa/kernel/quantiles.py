@@ -1,5 +1,6 @@
-"""Inverse CDFs as vector code. Lanes that the fast forms do not cover get SciPy's own value."""
+"""Inverse CDFs as vector code. Lanes that the fast forms do not cover get the exact value."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -86,7 +87,8 @@ def gamma(z: Vec, table: Vec, pieces: Vec, shape: Vec) -> Vec:
     return patch(plain_exp(log), outside, "psa_gamma", z, shape)
 
 
-def _poisson_by_counting(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
+def _by_counting(u: Vec, chance_of_none: Vec, ratio: Callable[[Vec], Vec]) -> tuple[Vec, Vec]:
+    """The count, and the lanes that have none. `ratio(k)` is the chance of k over that of k - 1."""
     b = u.b
     count, k, term, total = (Cell(x) for x in (u.like(0.0), u.like(0.0), chance_of_none, chance_of_none))
     # Rounding may keep the running total just under 1, so the far tail is left to SciPy.
@@ -98,11 +100,17 @@ def _poisson_by_counting(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
     short = total.get() < target
     count.set(count.get() + short.choose(1.0, 0.0))
     k.set(k.get() + 1.0)
-    term.set(term.get() * (mean / k.get()))
+    term.set(term.get() * ratio(k.get()))
     total.set(total.get() + term.get())
     b.cbranch(short.any(), again, done)
     b.position_at_end(done)
-    return patch(count.get(), extreme, "psa_poisson", u, mean, mean)
+    return count.get(), extreme
+
+
+def binomial(u: Vec, n: Vec, p: Vec, chance_of_none: Vec) -> Vec:
+    countable, odds = chance_of_none > 1e-30, p / (1.0 - p)
+    count, extreme = _by_counting(countable.choose(u, 1.0), chance_of_none, lambda k: odds * (n + 1.0 - k) / k)
+    return patch(count, extreme, "psa_binomial", u, n, p)
 
 
 def _poisson_by_expansion(u: Vec, mean: Vec) -> Vec:
@@ -122,7 +130,7 @@ def poisson(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
     b, result = u.b, Cell(u)
     with b.if_else(b.fcmp_ordered("<", mean.first(), DOUBLE(_SMALL_POISSON))) as (small, large):
         with small:
-            result.set(_poisson_by_counting(u, mean, chance_of_none))
+            result.set(patch(*_by_counting(u, chance_of_none, lambda k: mean / k), "psa_poisson", u, mean, mean))
         with large:
             result.set(_poisson_by_expansion(u, mean))
     return result.get()

@@ -1,7 +1,7 @@
-"""Polynomials in the normal score that stand in for slow inverse CDFs, each checked against SciPy.
+"""Polynomials in the normal score that stand in for slow inverse CDFs, each checked against the exact one.
 
 Most distributions take one polynomial. Very skewed ones take several pieces, and a piece that still
-fails its check is left to SciPy.
+fails its check is left to the exact function.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from psa.arrays import Array, Floats
+from psa.kernel.exact import beta_logit
 from psa.kernel.quantiles import PIECE_TERMS, PIECES, REACH
 
 # On the logit (Beta) or log (gamma) scale: absolute, and relative to the spread where that is smaller.
@@ -27,30 +28,13 @@ _TINY = 1e-40
 THREADS = ContextVar("threads", default=1)
 
 
-def _lower_logit(z: Floats, a: Floats, b: Floats) -> Floats:
-    x = special.betaincinv(a, b, special.ndtr(z))
-    logit, tiny = special.logit(x), x < _TINY
-    logit[tiny] = (special.log_ndtr(z[tiny]) + np.log(a[tiny]) + special.betaln(a[tiny], b[tiny])) / a[tiny]
-    return logit
-
-
-def _beta_logit(z: Floats, alpha: Floats, beta: Floats) -> Floats:
-    # Work from whichever end the value is near, where SciPy has full relative precision.
-    sign = np.where(alpha > beta, -1.0, 1.0)
-    a, b, z = np.broadcast_arrays(np.minimum(alpha, beta), np.maximum(alpha, beta), sign * z)
-    logit = _lower_logit(z, a, b)
-    high = logit > 5
-    logit[high] = -_lower_logit(-z[high], b[high], a[high])
-    return sign * logit
-
-
 def _gamma_log(z: Floats, shape: Floats) -> Floats:
     x = special.gammaincinv(shape, special.ndtr(z))
     return np.where(x < _TINY, (special.log_ndtr(z) + special.gammaln(shape + 1)) / shape, np.log(x))
 
 
 def _evaluate(exact: Callable[..., Floats], z: Floats, shapes: Floats) -> Floats:
-    """(shapes, z). This is most of a large table's set-up, and SciPy lets other threads run."""
+    """(shapes, z). This is most of a large table's set-up, and it lets other threads run."""
 
     def part(some: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -121,7 +105,7 @@ def _tables(exact: Callable[..., Floats], *shapes: Floats) -> tuple[Floats, Floa
 
 
 def beta_tables(alpha: Floats, beta: Floats) -> tuple[Floats, Floats]:
-    return _tables(_beta_logit, alpha, beta)
+    return _tables(beta_logit, alpha, beta)
 
 
 def gamma_tables(shape: Floats) -> tuple[Floats, Floats]:

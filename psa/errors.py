@@ -14,6 +14,9 @@ _PARTICULARS = re.compile(r'"[^"]*"|[-+]?[0-9][0-9.,e+-]*|Did you mean|Choose fr
 class InputError(ValueError):
     """Input that psa refuses. The message says where, what, and how to mend it."""
 
+    # The stratum in which a model failed, if that is known.
+    row: int | None = None
+
 
 class PsaWarning(UserWarning):
     """Something to know before trusting a result. Results keep these in ``warnings``."""

@@ -1,4 +1,4 @@
-"""Compiles a section into one fused vector loop over a block of draws."""
+"""Compiles a section, or one of a tape's instructions, into a vector loop over a block of draws."""
 
 import operator
 import threading
@@ -10,10 +10,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from psa.kernel import exact, maths, quantiles
+from psa.kernel import exact, maths, normal, quantiles
 from psa.kernel.cache import compile_function
 from psa.kernel.stage import Code
-from psa.kernel.vector import DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
+from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
 
 _LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
 # (operands, this row's class offsets, constants, work space, row, draws): see driver.Plan
@@ -24,8 +24,8 @@ def _indicator(compare: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
     return lambda a, b: compare(a, b).choose(1.0, 0.0)
 
 
-def _scalar(symbol: str) -> Callable[[Vec], Vec]:
-    return lambda x: patch(x, x.equals(x), symbol, x)
+def _scalar(symbol: str) -> Callable[..., Vec]:
+    return lambda x, *others: patch(x, x.equals(x), symbol, x, *others)
 
 
 OPERATIONS: dict[str, Callable[..., Vec]] = {
@@ -63,7 +63,14 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
     "tan": lambda x: maths.sin(x) / maths.cos(x),
     "tanh": maths.tanh,
     "arctan": _scalar("atan"),
-    "ndtr": _scalar("psa_normal_cdf"),
+    "ndtr": normal.ndtr,
+    "log_ndtr": normal.log_ndtr,
+    "erf": _scalar("erf"),
+    "gammaln": _scalar("psa_gammaln"),
+    "gammainc": _scalar("psa_gammainc"),
+    "gammaincc": _scalar("psa_gammaincc"),
+    "muladd": Vec.muladd,
+    "binomial": quantiles.binomial,
     "ndtri": quantiles.ndtri,
     "beta": quantiles.beta,
     "gamma": quantiles.gamma,
@@ -103,24 +110,56 @@ def _write_loop(b: Any, code: Code, arguments: Any) -> None:
     keep_rolled(loop)
 
 
-@cache
-def _compile(code: Code) -> Any:
-    for op, _ in code.instructions:
-        for function in exact.NEEDED_BY.get(op, []):
-            exact.provide(function)
+def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
+    """An intrinsic that takes one tuple of arguments, and whose body `write` makes."""
+    for function in (function for op in ops for function in exact.NEEDED_BY.get(op, [])):
+        exact.provide(function)
 
     @intrinsic
     def loop(typing: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            _write_loop(builder, code, cgutils.unpack_tuple(builder, values[0]))
+            write(builder, cgutils.unpack_tuple(builder, values[0]))
             return context.get_dummy_value()
 
         return types.void(arguments), generate
 
+    return loop
+
+
+@cache
+def _compile(code: Code) -> Any:
+    loop = _loop([op for op, _ in code.instructions], lambda builder, arguments: _write_loop(builder, code, arguments))
+
     def section(operands: Any, offsets: Any, constants: Any, work: Any, row: int, draws: int) -> None:
-        loop((operands, offsets, constants, work, row, draws))  # type: ignore[call-arg]
+        loop((operands, offsets, constants, work, row, draws))
 
     return compile_function(section, SIGNATURE, repr(code))
+
+
+def _write_instruction(b: Any, op: str, consts: tuple[bool, ...], arguments: Any) -> None:
+    *places, result, vectors = arguments
+    starts = [
+        b.inttoptr(place, (DOUBLE if const else DOUBLES).as_pointer())
+        for place, const in zip(places, consts, strict=False)
+    ]
+    fixed = [splat(b, b.load(start)) if const else None for start, const in zip(starts, consts, strict=True)]
+    with cgutils.for_range(b, vectors) as loop:
+        args = [
+            own or Vec(b, b.load(b.gep(start, [loop.index]), align=8)) for own, start in zip(fixed, starts, strict=True)
+        ]
+        value = OPERATIONS[op](*args, *(maths.log_parts(args[0]) if op == "power" else ()))
+        b.store(value.value, b.gep(b.inttoptr(result, DOUBLES.as_pointer()), [loop.index]), align=8)
+    keep_rolled(loop)
+
+
+@cache
+def _compile_instruction(op: str, consts: tuple[bool, ...]) -> Any:
+    loop = _loop([op], lambda builder, arguments: _write_instruction(builder, op, consts, arguments))
+
+    def instruction(a: int, b: int, c: int, result: int, vectors: int) -> None:
+        loop((a, b, c, result, vectors))
+
+    return compile_function(instruction, types.void(*[types.int64] * 5), repr((op, consts)))
 
 
 _compiling = threading.Lock()
@@ -130,3 +169,9 @@ def compiled(code: Code) -> Any:
     """The section as a numba cfunc, which lives as long as the process."""
     with _compiling:
         return _compile(code)
+
+
+def compiled_instruction(op: str, consts: tuple[bool, ...]) -> Any:
+    """It takes the addresses of three operands and of the result, and the number of vectors."""
+    with _compiling:
+        return _compile_instruction(op, consts)

@@ -69,6 +69,11 @@ class Program:
     def values_per_draw(self) -> int:
         return self.series + sum(feed.count for feed in self.feeds)
 
+    @property
+    def effort(self) -> int:
+        """About the work of one draw, in strata of a short formula."""
+        return len(self.plan.levels) * max(1, len(self.plan.sums) // 4)
+
     def run(self, start: int, stop: int) -> Floats:
         """The sums for these draws, as (series, draws)."""
         draws = stop - start

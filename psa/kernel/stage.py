@@ -16,7 +16,8 @@ WORTH_A_SECTION = 20
 # Longer runs of code spill registers and compile slowly.
 LONGEST_SECTION = 160
 _COSTLY = {"exp", "expm1", "log", "log1p", "log_high", "log_low", "power", "sin", "cos", "tan", "tanh"}
-_COSTLY |= {"arctan", "ndtr", "ndtri", "beta", "gamma", "poisson"}
+_COSTLY |= {"arctan", "ndtr", "ndtri", "beta", "gamma", "poisson", "binomial"}
+_COSTLY |= {"log_ndtr", "erf", "gammaln", "gammainc", "gammaincc"}
 
 
 class Code(NamedTuple):

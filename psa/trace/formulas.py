@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from scipy import special
 
 from psa import limits
 from psa.errors import InputError, suggest
@@ -22,6 +23,7 @@ _COMPARISONS = {
     **{"==": np.equal, "!=": np.not_equal},
 }
 _UNARY = {name: getattr(np, name) for name in ("exp", "log", "log1p", "expm1", "sqrt", "abs", "sin", "cos")}
+_UNARY |= {name: getattr(special, name) for name in ("ndtr", "ndtri", "expit", "logit")}
 _ARGUMENTS = dict.fromkeys(_UNARY, 1) | {"where": 3, "min": None, "max": None}
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{
@@ -43,6 +45,7 @@ _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"""
     r"""|(?P<text>"[^"]*"|'[^']*')|(?P<symbol>\*\*|[<>=!]=|\S)"""
 )
+_ELSEWHERE = {"ln": "log", "if": "where", "pnorm": "ndtr", "phi": "ndtr", "qnorm": "ndtri", "plogis": "expit"}
 _HINTS = {
     "^": "Write powers with **.",
     "=": "Compare with ==.",
@@ -160,10 +163,7 @@ class _Parser:
 
     def call(self, name: str, depth: int) -> None:
         if name not in _ARGUMENTS:
-            self.fail(
-                f'there is no function "{name}". '
-                f"{suggest({'ln': 'log', 'if': 'where'}.get(name.lower(), name), _ARGUMENTS)}"
-            )
+            self.fail(f'there is no function "{name}". {suggest(_ELSEWHERE.get(name.lower(), name), _ARGUMENTS)}')
         self.at += 1
         count = 0
         while count == 0 or self.next == ",":

@@ -1,0 +1,119 @@
+"""NumPy's and SciPy's element-wise functions in terms of the kernel's operations, for any kind of stand-in."""
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+
+class Untraceable(Exception):
+    """The model did something that cannot be recorded."""
+
+    # Each one made during a trace, since a model's own `except` may hide it.
+    made: ClassVar[ContextVar[list["Untraceable"] | None]] = ContextVar("made", default=None)
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        if (made := self.made.get()) is not None:
+            made.append(self)
+
+
+def clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for bound, limit in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
+        x = x if limit is None else bound(x, limit)
+    return x
+
+
+def select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = np.where(condition, choice, default)
+    return default
+
+
+LITERAL_POWERS: dict[float, Callable[[Any], Any]] = {
+    -1: lambda x: 1.0 / x,
+    0.5: np.sqrt,
+    1: lambda x: x * 1.0,
+    2: lambda x: x * x,
+    3: lambda x: x * x * x,
+    4: lambda x: (x * x) * (x * x),
+}
+COMPARISONS: tuple[Any, ...] = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_DIRECT: tuple[Any, ...] = (
+    *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.absolute, np.sqrt),
+    *(np.maximum, np.minimum, np.floor, np.ceil, np.rint, np.trunc),
+    *(np.exp, np.expm1, np.log, np.log1p, np.sin, np.cos, np.tan, np.tanh, np.arctan),
+    *(special.ndtr, special.log_ndtr, special.ndtri, special.erf, special.gammaln, special.gammainc, special.gammaincc),
+)
+# The kernel has an operation of each of these names.
+BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *COMPARISONS)}
+_COMPOSED: dict[Any, Callable[..., Any]] = {
+    np.float_power: np.power,
+    np.positive: lambda x: x.copy(),
+    np.fabs: np.absolute,
+    np.square: lambda x: x * x,
+    np.reciprocal: lambda x: 1.0 / x,
+    np.exp2: lambda x: np.power(2.0, x),
+    np.log2: lambda x: np.log(x) / np.log(2),
+    np.log10: lambda x: np.log(x) / np.log(10),
+    np.sign: lambda x: np.where(x > 0, 1, np.where(x < 0, -1, x)),
+    np.isnan: lambda x: x != x,
+    np.isfinite: lambda x: abs(x) < np.inf,
+    np.fmax: lambda a, b: np.where((a >= b) | (b != b), a, b),
+    np.fmin: lambda a, b: np.where((a <= b) | (b != b), a, b),
+    np.hypot: lambda a, b: np.sqrt(a * a + b * b),
+    np.sinh: lambda x: (np.expm1(x) - np.expm1(-x)) / 2,
+    np.cosh: lambda x: (np.exp(x) + np.exp(-x)) / 2,
+    np.logaddexp: lambda a, b: np.maximum(a, b) + np.log1p(np.exp(-abs(a - b))),
+    np.logical_not: lambda x: x == 0,
+    np.logical_and: lambda a, b: np.where(a, b != 0, False),
+    np.logical_or: lambda a, b: np.where(a, True, b != 0),
+    np.logical_xor: lambda a, b: (a != 0) != (b != 0),
+    special.expit: lambda x: 1.0 / (1.0 + np.exp(-x)),
+    special.logit: lambda x: np.log(x / (1.0 - x)),
+    special.erfc: lambda x: 2.0 * special.ndtr(x * -np.sqrt(2)),
+    special.expm1: np.expm1,
+    special.log1p: np.log1p,
+    special.gamma: lambda x: (
+        np.where((x < 0) * np.floor(x) / 2 != np.floor((x < 0) * x / 2), -1.0, 1.0) * np.exp(special.gammaln(x))
+    ),
+}
+_ON_BOOLEANS = {
+    np.add: np.logical_or,
+    np.multiply: np.logical_and,
+    np.maximum: np.logical_or,
+    np.minimum: np.logical_and,
+    np.fmax: np.logical_or,
+    np.fmin: np.logical_and,
+    np.absolute: np.positive,
+    np.bitwise_and: np.logical_and,
+    np.bitwise_or: np.logical_or,
+    np.bitwise_xor: np.logical_xor,
+    np.invert: np.logical_not,
+}
+_NAMES = {ufunc: name for name, ufunc in BY_NAME.items()}
+
+
+def is_boolean(value: Any) -> bool:
+    return bool(value.boolean if hasattr(value, "boolean") else np.asarray(value).dtype == bool)
+
+
+def lowered(ufunc: Any, args: Sequence[Any], apply: Callable[..., Any], power: Callable[[Any, Any], Any]) -> Any:
+    """`apply(name, *args, boolean=...)` records one operation of the kernel."""
+    if ufunc in _ON_BOOLEANS and all(map(is_boolean, args)):
+        ufunc = _ON_BOOLEANS[ufunc]
+    if ufunc is np.power:
+        literal = type(args[1]) in (int, float) and args[1] in LITERAL_POWERS
+        return LITERAL_POWERS[args[1]](args[0]) if literal else power(*args)
+    if ufunc in _COMPOSED:
+        return _COMPOSED[ufunc](*args)
+    if ufunc not in _NAMES:
+        raise Untraceable(f"it uses {ufunc.__name__} on an uncertain value")
+    return apply(_NAMES[ufunc], *args, boolean=ufunc in COMPARISONS)
+
+
+def spoil(array: np.ndarray) -> None:
+    """After `real_array += stand_in`. It cannot hold the result, so it must fail the trace's check if read again."""
+    array[...] = np.nan if array.dtype.kind == "f" else array == 0

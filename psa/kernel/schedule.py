@@ -1,0 +1,207 @@
+"""From recordings to a list of instructions: simplify and merge, put in order, and assign registers.
+
+These loops run in numba, since an unrolled model may have millions of nodes. A node is a row of `nodes`:
+its operation and three arguments, with 0 for none. A leaf's or a sum's own number is in `values`.
+"""
+
+import threading
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from psa.arrays import Array, Floats
+from psa.kernel.cache import compile_callable
+from psa.kernel.recording import (
+    ACCUMULATE,
+    ADD,
+    CONST,
+    DIVIDE,
+    EXP,
+    LEAF,
+    LOG,
+    MULADD,
+    MULTIPLY,
+    NEGATIVE,
+    POWER,
+    SUBTRACT,
+    WHERE,
+)
+from psa.kernel.streams import mix
+
+# A value with more users than this, such as a parameter, is in use throughout and hurries none of them.
+FEW_USERS = 8
+
+
+@register_jitable
+def _folded(op: int, x: float, y: float) -> float:
+    """An operation on constants; NaN if it is left to the kernel."""
+    if op in (ADD, SUBTRACT, NEGATIVE):
+        return x + y if op == ADD else x - y if op == SUBTRACT else -x
+    if op in (MULTIPLY, DIVIDE, POWER):
+        return x * y if op == MULTIPLY else x / y if op == DIVIDE else x**y
+    return np.exp(x) if op == EXP else np.log(x) if op == LOG else np.nan
+
+
+def _merge(recorded: Floats, leaves: Floats, nodes: Array, values: Floats, table: Array, own: Array, size: int) -> int:
+    """Adds one stratum's nodes, without those that exist already or that zeros and ones make needless.
+
+    `leaves` has each leaf's operation and value in this stratum. `own` is told each recorded node's number.
+    """
+    bits = values.view(np.uint64)
+    for i in range(1, len(recorded)):
+        op, value, a, b, c = int(recorded[i, 0]), 0.0, 0, 0, 0
+        if op == LEAF:
+            op, value = int(leaves[int(recorded[i, 1]), 0]), leaves[int(recorded[i, 1]), 1]
+        elif op == CONST:
+            value = recorded[i, 1]
+        else:
+            a, b, c = own[int(recorded[i, 1])], own[int(recorded[i, 2])], own[int(recorded[i, 3])]
+            if op in (ADD, MULTIPLY) and (nodes[a, 0] == CONST or (nodes[b, 0] != CONST and a > b)):
+                a, b = b, a
+            same = 0
+            if op == WHERE:
+                same = b if b == c else 0 if nodes[a, 0] != CONST else b if values[a] != 0 else c
+            elif nodes[a, 0] == CONST and nodes[b, 0] == CONST:
+                folded = _folded(op, values[a], values[b])
+                if not np.isnan(folded):
+                    op, value, a, b = CONST, folded, 0, 0
+            elif b and nodes[b, 0] == CONST and op <= POWER:
+                same = a if values[b] == (op >= MULTIPLY) else b if op == MULTIPLY and values[b] == 0 else 0
+            if same:
+                own[i] = same
+                continue
+        values[size] = value
+        key = mix(np.uint64(op + (np.int64(a) << 6) + (np.int64(b) << 34)) ^ mix(bits[size] + np.uint64(c)))
+        place = np.int64(key >> np.uint64(1)) & (len(table) - 1)
+        n = int(table[place])
+        while n != 0:
+            if nodes[n, 0] == op and nodes[n, 1] == a and nodes[n, 2] == b and nodes[n, 3] == c and values[n] == value:
+                break
+            place = (place + 1) & (len(table) - 1)
+            n = int(table[place])
+        if n == 0:
+            n, size = size, size + 1
+            table[place] = n
+            nodes[n, 0], nodes[n, 1], nodes[n, 2], nodes[n, 3] = op, a, b, c
+        own[i] = n
+    return size
+
+
+def _count_and_fuse(nodes: Array, uses: Array) -> None:
+    """Counts the users of each node that a sum needs. A product with one user, an addition, joins it."""
+    for n in range(len(nodes) - 1, 0, -1):
+        if uses[n] or nodes[n, 0] == ACCUMULATE:
+            for k in range(1, 4):
+                uses[nodes[n, k]] += 1
+    for n in range(1, len(nodes)):
+        for k in range(2, 0, -1):
+            product = nodes[n, k]
+            if uses[n] and nodes[n, 0] == ADD and nodes[product, 0] == MULTIPLY and uses[product] == 1:
+                nodes[n, 3], uses[product] = nodes[n, 3 - k], 0
+                nodes[n, 0], nodes[n, 1], nodes[n, 2] = MULADD, nodes[product, 1], nodes[product, 2]
+
+
+def _order(nodes: Array, uses: Array, users: Array, done: Array, stack: Array, order: Array) -> int:
+    """Depth first from the sums; but a value's few users run as soon as they can, while it is still in the cache.
+
+    Without that, a cohort's every cycle would be kept for the costs and then again for the effects.
+    """
+    count = 0
+    for n in range(1, len(nodes)):
+        done[n] = nodes[n, 0] == CONST
+        for k in range(1, 4):
+            arg = nodes[n, k]
+            if (uses[n] or nodes[n, 0] == ACCUMULATE) and uses[arg] <= FEW_USERS:
+                for place in range(FEW_USERS):
+                    if users[arg, place] == 0:
+                        users[arg, place] = n
+                        break
+    done[0] = True
+    for root in range(1, len(nodes)):
+        stack[0], top = root, 0 if nodes[root, 0] == ACCUMULATE else -1
+        while top >= 0:
+            n, waiting = stack[top], 0
+            for k in range(1, 4):
+                # The newest argument last, so that a running total comes before its next term.
+                if not done[nodes[n, k]] and (
+                    waiting == 0 or k == 3 or nodes[n, 0] != MULADD and nodes[nodes[n, k], 0] == ADD
+                ):
+                    waiting = nodes[n, k]
+            if waiting:
+                stack[top + 1], top = waiting, top + 1
+                continue
+            top -= 1
+            if not done[n]:
+                done[n], order[count], count = True, n, count + 1
+                for place in range(FEW_USERS - 1, -1, -1):
+                    u = users[n, place]
+                    if not done[u] and done[nodes[u, 1]] and done[nodes[u, 2]] and done[nodes[u, 3]]:
+                        stack[top + 1], top = u, top + 1
+    return count
+
+
+def _assign(nodes: Array, uses: Array, order: Array, register: Array, free: Array) -> int:
+    """Gives each node a register, which is free again after its last use. Returns how many there are."""
+    count, spare = 0, 0
+    for n in order:
+        for k in range(1, 4):
+            arg = nodes[n, k]
+            uses[arg] -= 1
+            if uses[arg] == 0 and nodes[arg, 0] != CONST:
+                free[spare], spare = register[arg], spare + 1
+        if nodes[n, 0] != ACCUMULATE:
+            register[n] = free[spare - 1] if spare else count
+            spare, count = max(spare - 1, 0), count + (spare == 0)
+    return count
+
+
+@cache
+def _compiled() -> dict[str, Any]:
+    i, f, n = types.int32, types.float64, types.int64
+    nodes, numbers = i[:, ::1], i[::1]
+    signatures: dict[Any, Any] = {
+        _merge: n(f[:, ::1], f[:, ::1], nodes, f[::1], numbers, numbers, n),
+        _count_and_fuse: types.void(nodes, numbers),
+        _order: n(nodes, numbers, nodes, types.bool_[::1], numbers, numbers),
+        _assign: n(nodes, numbers, numbers, numbers, numbers),
+    }
+    return {function.__name__: compile_callable(function, signature) for function, signature in signatures.items()}
+
+
+_compiling = threading.Lock()
+
+
+def _run(function: Any, *args: Any) -> Any:
+    with _compiling:
+        compiled = _compiled()[function.__name__]
+    return compiled(*args)
+
+
+class Merged:
+    """The nodes of many strata, each distinct one once."""
+
+    def __init__(self, most: int) -> None:
+        self.nodes, self.values, self.size = np.zeros((most + 1, 4), np.int32), np.zeros(most + 1), 1
+        self._table = np.zeros(1 << (2 * most).bit_length(), np.int32)
+
+    def add(self, recorded: Floats, leaves: Floats, wanted: Array) -> Array:
+        """Returns the numbers here of the `wanted` nodes."""
+        own = np.zeros(len(recorded), np.int32)
+        self.size = _run(_merge, recorded, leaves, self.nodes, self.values, self._table, own, self.size)
+        return own[wanted]
+
+    def accumulate(self, nodes: Array, series: Array) -> None:
+        new = slice(self.size, self.size + len(nodes))
+        self.nodes[new, 0], self.nodes[new, 1], self.values[new], self.size = ACCUMULATE, nodes, series, new.stop
+
+    def scheduled(self) -> tuple[Array, Array, int]:
+        """The nodes in running order, each node's register, and the number of registers."""
+        nodes, size = self.nodes[: self.size], self.size
+        uses, order, register = np.zeros((3, size), np.int32)
+        _run(_count_and_fuse, nodes, uses)
+        users, stack = np.zeros((size, FEW_USERS), np.int32), np.zeros(4 * size + FEW_USERS, np.int32)
+        order = order[: _run(_order, nodes, uses, users, np.zeros(size, bool), stack, order)]
+        return order, register, _run(_assign, nodes, uses, order, register, stack)

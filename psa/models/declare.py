@@ -50,3 +50,12 @@ def ranges(**limits: tuple[float, float]) -> Callable[[F], F]:
 
 FRACTION = (0.0, 1.0)
 NOT_NEGATIVE = (0.0, float("inf"))
+
+
+def per_stratum(function: F) -> F:
+    """Declare that a model is written for one draw of one stratum, so that every axis in it is its own.
+
+    Columns arrive as numbers or text, and vector parameters as arrays. It may return curves.
+    """
+    function.__dict__["per_stratum"] = True
+    return function

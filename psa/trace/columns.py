@@ -1,36 +1,50 @@
-"""Traces a model, and makes sure that the trace is the model."""
+"""Traces a model on whole columns, and makes sure that the trace is the model."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.graph import Input, Node, Traced, Untraceable, as_node, in_order, interpret
-from psa.trace.model import Model, Values
+from psa.kernel.graph import Input, Node, Traced, as_node, in_order, interpret
+from psa.kernel.ufuncs import Untraceable
+from psa.trace.arguments import Vectors
+from psa.trace.model import Model, Values, place_of
 
 
-def agree(a: Floats, b: Floats) -> bool:
-    """Equal but for the rounding by which two orders of evaluation can differ."""
-    scale = np.max(np.abs(b), where=np.isfinite(b), initial=0)
-    return bool(np.allclose(a, b, rtol=1e-9, atol=1e-12 * scale, equal_nan=True))
+def agree(a: Floats, b: Floats, within: float = 1e-9, size: float = 0.0) -> bool:
+    """Equal but for the rounding by which two orders of evaluation can differ. `size` is that of the terms."""
+    scale = np.max(np.abs(b), where=np.isfinite(b), initial=size)
+    return bool(np.allclose(a, b, rtol=within, atol=within / 1000 * scale, equal_nan=True))
+
+
+@contextmanager
+def objecting(model: Model) -> Iterator[None]:
+    """Raises the first objection to what the block does with stand-ins, with its line, even if the model caught it."""
+    objections: list[Untraceable] = []
+    token = Untraceable.made.set(objections)
+    try:
+        yield
+    except Untraceable:
+        pass
+    except Exception as error:  # The function ran on numbers, so it is the stand-ins that it cannot take.
+        Untraceable(f"it needs real numbers ({type(error).__name__}: {error})").with_traceback(error.__traceback__)
+    finally:
+        Untraceable.made.reset(token)
+    if objections:
+        raise Untraceable(f"{place_of(objections[0], model.file)}: {objections[0]}")
 
 
 def _trace(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
     values = dict(base)
     for name in uncertain:
+        if isinstance(base[name], Vectors):
+            raise Untraceable(f"{name} is an uncertain vector")
         by_row = np.ndim(base[name]) > 0
         values[name] = Traced(Node("input", value=Input(name, by_row)), is_array=by_row)
-    objections: list[Untraceable] = []
-    token = Untraceable.made.set(objections)
-    try:
+    with objecting(model):
         outputs = {name: as_node(value) for name, value in model(values).items()}
-    except Exception as error:  # The function ran on numbers, so it is the stand-ins that it cannot take.
-        objections.append(Untraceable(f"it needs real arrays ({type(error).__name__}: {error})"))
-    finally:
-        Untraceable.made.reset(token)
-    if objections:
-        raise objections[0]
     for node in in_order(outputs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise Untraceable(f"it combines an uncertain value with an array of shape {node.value.shape}")
@@ -41,16 +55,8 @@ def trace(
     model: Model, base: Values, uncertain: Collection[str], rows: int, probes: Iterable[Values]
 ) -> dict[str, Node]:
     """Each output and step as a graph. Raises Untraceable, with the reason, if the model has none."""
-    if model.function is None or model.published:
-        return _trace(model, base, uncertain, rows)
-    once, again = (model.evaluate(base, rows) for _ in range(2))
-    if not all(np.array_equal(once[name], again[name], equal_nan=True) for name in once):
-        raise InputError(
-            "The model gives different results for the same inputs. If it draws random numbers, make them "
-            "parameters; if it keeps anything between calls, start afresh in each call."
-        )
     outputs = _trace(model, base, uncertain, rows)
-    for probe in probes:
+    for probe in probes if model.function and not model.published else ():
         try:
             expected = model.evaluate(probe, rows)
         except InputError as error:

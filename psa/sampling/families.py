@@ -1,4 +1,4 @@
-"""The parametric families: how each is stated, what it is in SciPy, and how the kernel draws it.
+"""The parametric families: how each is stated, its CDF, and how the kernel draws it.
 
 A family turns a Statement into Shapes. Where a statement leaves no spread (a zero standard error), the
 value is `fixed` and its shapes are never used.
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from psa.arrays import Array, Floats
 from psa.kernel.graph import apply
-from psa.sampling import approximate
+from psa.sampling import approximate, curves
 from psa.sampling.statement import Statement
 
 
@@ -27,16 +27,18 @@ class Shapes(NamedTuple):
 class Family:
     """`draw(score, *prepare(*shapes))` is the inverse CDF, at `score.u` or its normal score `score.z`.
 
-    `harmless` names the shapes, and gives values to stand in for those of a fixed unit.
+    `harmless` names the shapes, and gives values to stand in for those of a fixed unit. A family of counts has
+    `size_biased`: its mean m, and the shapes with which k P(k) = m P(k - 1), which gives its truncated mean.
     """
 
     ways: tuple[tuple[str, ...], ...]
     solve: Callable[[Statement], Shapes]
     harmless: dict[str, float]
-    scipy: Callable[..., Any]
+    curve: Callable[..., curves.Curve]
     draw: Callable[..., Any]
     prepare: Callable[..., tuple[Floats, ...]] = lambda *shapes: shapes
     uses_normal_score: bool = True
+    size_biased: Callable[..., tuple[Floats, tuple[Floats, ...]]] | None = None
 
 
 def _sd(s: Statement, scale: Callable[[Floats], Floats] = np.asarray) -> Floats:
@@ -78,6 +80,9 @@ def _lognormal(s: Statement) -> Shapes:
     if "meanlog" in s.numbers:
         mu, sigma = s["meanlog"], s["sdlog"]
         return Shapes((mu, sigma), np.exp(mu + sigma**2 / 2), sigma == 0)
+    if "sdlog" in s.numbers:
+        s.require_alone(s["median"] > 0, "median", "a lognormal distribution needs a median above 0, got {median}.")
+        return Shapes((np.log(s["median"]), s["sdlog"]), s["median"], s["sdlog"] == 0)
     if "mean" in s.numbers:
         fixed = s["se"] == 0
         need = "a lognormal distribution needs a mean above 0, got {mean}."
@@ -138,13 +143,14 @@ def _beta(s: Statement) -> Shapes:
     message = 'a beta distribution needs limits between 0 and 1, got {lower} to {upper}. Try dist = "normal".'
     s.require((s["lower"] >= 0) & (s["upper"] <= 1), "upper", message)
     guess = np.maximum(np.where(widest > 0, (widest / sd) ** 2 - 1, 0.6 / sd), 1)
-    n = _match_limits(s, guess, lambda n, i: special.betaincinv(*_beta_shapes(mean[i], n), _tails(s)))
+    n = _match_limits(s, guess, lambda n, i: curves.beta(*_beta_shapes(mean[i], n)).ppf(_tails(s)))
     return Shapes(_beta_shapes(mean, n), mean, sd == 0)
 
 
 def _gamma(s: Statement) -> Shapes:
     if "shape" in s.numbers:
-        return Shapes((s["shape"], s["scale"]), s["shape"] * s["scale"], s["shape"] < 0)
+        scale = s["scale"] if "scale" in s.numbers else 1 / s["rate"]
+        return Shapes((s["shape"], scale), s["shape"] * scale, s["shape"] < 0)
     mean, sd = s["mean"], _sd(s)
     need = "a gamma distribution needs a mean above 0, got {mean}."
     s.require_alone(mean >= 0, "mean", need)
@@ -172,9 +178,13 @@ def _poisson(s: Statement) -> Shapes:
     return Shapes((mean,), mean, mean == 0)
 
 
-def _draw_triangular(score: Any, low: Any, width: Any, peak: Any) -> Any:
-    u = score.u
-    return low + width * np.where(u < peak, np.sqrt(u * peak), 1 - np.sqrt((1 - u) * (1 - peak)))
+def _binomial(s: Statement) -> Shapes:
+    n, p = s["n"], s["p"]
+    s.require_alone(
+        (n == np.floor(n)) & (n < 1e12), "n", "a binomial distribution needs a whole n below 1e12, got {n}."
+    )
+    s.require_alone((p >= 0) & (p <= 1), "p", "p must be between 0 and 1, got {p}. Write a percentage as a fraction.")
+    return Shapes((n, p), n * p, (n == 0) | (p == 0) | (p == 1))
 
 
 def _pert_shapes(peak: Floats) -> tuple[Floats, Floats]:
@@ -185,53 +195,34 @@ def _with_beta_table(alpha: Floats, beta: Floats) -> tuple[Floats, ...]:
     return *approximate.beta_tables(alpha, beta), alpha, beta
 
 
-class _LogitNormal(NamedTuple):
-    """The few methods of a SciPy distribution that psa uses."""
-
-    mu: Floats
-    sigma: Floats
-
-    def ppf(self, q: Floats) -> Floats:
-        return special.expit(self.mu + self.sigma * special.ndtri(q))
-
-    def isf(self, q: Floats) -> Floats:
-        return special.expit(self.mu - self.sigma * special.ndtri(q))
-
-    def cdf(self, x: Floats) -> Floats:
-        return special.ndtr((special.logit(np.clip(x, 0, 1)) - self.mu) / self.sigma)
-
-    def sf(self, x: Floats) -> Floats:
-        return special.ndtr((self.mu - special.logit(np.clip(x, 0, 1))) / self.sigma)
-
-
 FAMILIES = {
     "normal": Family(
         ways=(("mean", "se"), ("mean", "ci")),
         solve=_normal,
         harmless={"mean": 0, "sd": 1},
-        scipy=stats.norm,
+        curve=curves.normal,
         draw=lambda score, mean, sd: mean + sd * score.z,
     ),
     "lognormal": Family(
-        ways=(("median", "ci"), ("mean", "se"), ("meanlog", "sdlog")),
+        ways=(("median", "ci"), ("mean", "se"), ("meanlog", "sdlog"), ("median", "sdlog")),
         solve=_lognormal,
         harmless={"meanlog": 0, "sdlog": 1},
-        scipy=lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+        curve=curves.lognormal,
         draw=lambda score, mu, sigma: np.exp(mu + sigma * score.z),
     ),
     "beta": Family(
         ways=(("mean", "se"), ("mean", "ci"), ("mean", "n"), ("events", "n"), ("alpha", "beta")),
         solve=_beta,
         harmless={"alpha": 100, "beta": 100},
-        scipy=stats.beta,
+        curve=curves.beta,
         prepare=_with_beta_table,
         draw=lambda score, *table: apply("beta", score.z, *table),
     ),
     "gamma": Family(
-        ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale")),
+        ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale"), ("shape", "rate")),
         solve=_gamma,
         harmless={"shape": 100, "scale": 1},
-        scipy=lambda shape, scale: stats.gamma(shape, scale=scale),
+        curve=curves.gamma,
         prepare=lambda shape, scale: (scale, *approximate.gamma_tables(shape), shape),
         draw=lambda score, scale, *table: scale * apply("gamma", score.z, *table),
     ),
@@ -239,14 +230,14 @@ FAMILIES = {
         ways=(("median", "ci"),),
         solve=_logitnormal,
         harmless={"meanlogit": 0, "sdlogit": 1},
-        scipy=_LogitNormal,
+        curve=curves.logitnormal,
         draw=lambda score, mu, sigma: special.expit(mu + sigma * score.z),
     ),
     "uniform": Family(
         ways=(("low", "high"),),
         solve=_bounded,
         harmless={"low": 0, "width": 1},
-        scipy=stats.uniform,
+        curve=curves.uniform,
         draw=lambda score, low, width: low + width * score.u,
         uses_normal_score=False,
     ),
@@ -254,15 +245,15 @@ FAMILIES = {
         ways=(("low", "mode", "high"),),
         solve=_bounded,
         harmless={"low": 0, "width": 1, "peak": 0.5},
-        scipy=lambda low, width, peak: stats.triang(peak, low, width),
-        draw=_draw_triangular,
+        curve=curves.triangular,
+        draw=lambda score, *shapes: curves.triangular_quantile(score.u, *shapes),
         uses_normal_score=False,
     ),
     "pert": Family(
         ways=(("low", "mode", "high"),),
         solve=_bounded,
         harmless={"low": 0, "width": 1, "peak": 0.5},
-        scipy=lambda low, width, peak: stats.beta(*_pert_shapes(peak), low, width),
+        curve=lambda low, width, peak: curves.beta(*_pert_shapes(peak), low, width),
         prepare=lambda low, width, peak: (low, width, *_with_beta_table(*_pert_shapes(peak))),
         draw=lambda score, low, width, *table: low + width * apply("beta", score.z, *table),
     ),
@@ -270,9 +261,20 @@ FAMILIES = {
         ways=(("mean",),),
         solve=_poisson,
         harmless={"mean": 1e-9},
-        scipy=stats.poisson,
+        curve=curves.poisson,
         prepare=lambda mean: (mean, np.exp(-mean)),
         draw=lambda score, *shapes: apply("poisson", score.u, *shapes),
         uses_normal_score=False,
+        size_biased=lambda mean: (mean, (mean,)),
+    ),
+    "binomial": Family(
+        ways=(("n", "p"),),
+        solve=_binomial,
+        harmless={"n": 1, "p": 0.5},
+        curve=curves.binomial,
+        prepare=lambda n, p: (n, p, np.exp(n * np.log1p(-p))),
+        draw=lambda score, *shapes: apply("binomial", score.u, *shapes),
+        uses_normal_score=False,
+        size_biased=lambda n, p: (n * p, (n - 1, p)),
     ),
 }

@@ -1,4 +1,4 @@
-"""Distributions that are not one formula per value: shares, stored draws, and SciPy's own."""
+"""Distributions that are not one formula per value: shares, joint normals, and SciPy's own."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Array, Floats, Ints
-from psa.kernel.graph import Node, Traced, apply
+from psa.errors import InputError
+from psa.kernel.graph import Node, Traced
 from psa.kernel.link import link_values
 from psa.kernel.program import Feed, Layout, Program
 from psa.sampling.parametric import Parametric
@@ -65,26 +66,24 @@ class RowShares(_Share):
         return self.parts.draw(scores, units) / _fed(totals.run, totals.series, self.layout.levels[units, 0])
 
 
-class Empirical:
-    """Draws made elsewhere. Columns of one file share a stream, so they take the same row."""
+class JointNormal:
+    """One coefficient of a multivariate normal: its mean, plus a weight on each coefficient's own normal score."""
 
-    def __init__(self, values: Floats) -> None:
-        self.values = values
-        self.fixed = np.array([np.ptp(values) == 0])
-        self.base = np.where(self.fixed, values[0], values.mean())
+    def __init__(self, mean: float, weights: dict[str, float], base: float) -> None:
+        self.mean, self.weights = np.float64(mean), weights
+        sd = np.array([np.linalg.norm([*weights.values()])])
+        self.fixed: Array = sd == 0
+        self.base: Floats = np.where(self.fixed, mean, base).astype(np.float64)
+        self.margin = Parametric("normal", (np.array([self.mean]), np.where(self.fixed, 1, sd)), self.base, self.fixed)
+        self.ppf, self.outside = self.margin.ppf, self.margin.outside
 
     def describe(self, unit: int) -> str:
-        return f"empirical({len(self.values):,} draws)"
-
-    def ppf(self, q: Any) -> Floats:
-        return np.atleast_1d(np.quantile(self.values, q, method="inverted_cdf"))
-
-    def outside(self, low: float, high: float) -> Floats:
-        return np.array([np.mean((self.values < low) | (self.values > high))])
+        return f"multivariate {self.margin.describe(unit)}"
 
     def draw(self, scores: Scores, units: Any) -> Traced:
-        size = len(self.values)
-        return apply("lookup", np.minimum(scores(units).u * size, size - 1), self.values[None, :])
+        # np.float64, so that the weights are data and not part of the compiled code.
+        terms = (np.float64(self.weights[stream]) * scores(units, stream).z for stream in sorted(self.weights))
+        return sum(terms, self.mean)  # type: ignore[return-value]
 
 
 @dataclass(eq=False)
@@ -111,6 +110,14 @@ class External:
     def ppf(self, q: Any) -> Floats:
         inverse = self.scipy.ppf if hasattr(self.scipy, "ppf") else self.scipy.icdf
         return np.atleast_1d(np.asarray(inverse(q), np.float64))
+
+    def require_accurate(self) -> None:
+        """Each quantile must be the least value whose CDF reaches its probability."""
+        for q in (0.025, 0.2, 0.5, 0.8, 0.975):
+            x = self.ppf(q)
+            nearby = 1e-9 * abs(x) + 1e-300
+            if np.any(self.scipy.cdf(x + nearby) < q - 1e-4) or np.any(self.scipy.cdf(x - nearby) > q + 1e-4):
+                raise InputError("SciPy's quantiles disagree with its CDF here. State it as one of psa's families.")
 
     def outside(self, low: float, high: float) -> Floats:
         return np.atleast_1d(self.scipy.cdf(np.nextafter(low, -np.inf)) + 1 - self.scipy.cdf(high))

@@ -27,14 +27,14 @@ class Parametric:
 
     @cached_property
     def _whole(self) -> Any:
-        return FAMILIES[self.family].scipy(*self.shapes)
+        return FAMILIES[self.family].curve(*self.shapes)
 
     @cached_property
     def _prepared(self) -> tuple[Floats, ...]:
         return FAMILIES[self.family].prepare(*self.shapes)
 
     def _just_below(self, x: Any) -> Any:
-        return np.ceil(x) - 1 if self.family == "poisson" else x
+        return np.ceil(x) - 1 if FAMILIES[self.family].size_biased else x
 
     @cached_property
     def _kept(self) -> tuple[Floats, Floats, Floats]:
@@ -55,7 +55,7 @@ class Parametric:
         if self.bounds is None:
             return np.where(self.fixed, self.base, self._whole.ppf(q))
         start, sign, mass = self._kept
-        p = start + sign * mass * q
+        p = np.clip(start + sign * mass * q, SMALLEST, LARGEST)
         x = np.where(sign < 0, self._whole.isf(p), self._whole.ppf(p))
         return np.where(self.fixed, self.base, np.clip(x, *self.bounds))
 
@@ -90,7 +90,7 @@ def _check_numbers(s: Statement) -> None:
     for key in s.numbers:
         if key in ("se", "sdlog", "n", "events"):
             s.require_alone(s[key] >= 0, key, f"{key} cannot be negative, got {{{key}}}.")
-        if key in ("alpha", "beta", "shape", "scale"):
+        if key in ("alpha", "beta", "shape", "scale", "rate"):
             s.require_alone(s[key] > 0, key, f"{key} must be above 0, got {{{key}}}.")
     if "lower" in s.numbers:
         centre = s.centre
@@ -123,10 +123,22 @@ def _check_limits_reached(s: Statement, distribution: Parametric) -> None:
     s.warn(too_far, "lower", message, reached_low=low, reached_high=high)
 
 
+def _truncated_mean(cut: Parametric, low: Floats, high: Floats) -> Floats:
+    family = FAMILIES[cut.family]
+    if family.size_biased:
+        mean, shapes = family.size_biased(*cut.shapes)
+        shifted = family.curve(*shapes)
+        return mean * (shifted.cdf(high - 1) - shifted.cdf(low - 2)) / cut._kept[2]
+    z, weights = special.roots_hermitenorm(48)
+    return weights @ cut.ppf(special.ndtr(z)[:, None]) / weights.sum()
+
+
 def _truncated(s: Statement, whole: Parametric) -> Parametric:
     infinite = np.full(len(whole.base), np.inf)
     low, high = s.numbers.setdefault("min", -infinite), s.numbers.setdefault("max", infinite)
     s.require(low < high, "min", "min ({min}) must be below max ({max}).")
+    if FAMILIES[s.family].size_biased:
+        low, high = np.ceil(low), np.floor(high)
     cut = Parametric(s.family, whole.shapes, whole.base, whole.fixed, (low, high))
     excluded = (whole.base < low) | (whole.base > high)
     least = 1e-50 if FAMILIES[s.family].uses_normal_score else 1e-9
@@ -135,11 +147,10 @@ def _truncated(s: Statement, whole: Parametric) -> Parametric:
 
     stated = s.centre is not None
     if excluded.any() or not stated:
-        z, weights = special.roots_hermitenorm(48)
-        mean = weights @ cut.ppf(np.clip(special.ndtr(z), SMALLEST, LARGEST)[:, None]) / weights.sum()
+        mean = _truncated_mean(cut, low, high)
         cut.base = np.where(whole.fixed | (stated & ~excluded), whole.base, mean)
         message = "the stated centre is outside min and max, so the base case takes the truncated mean, {used}."
-        s.warn(excluded & stated, "min", message, used=mean)
+        s.warn(excluded & stated & (not s.has_base), "min", message, used=mean)
     return cut
 
 

@@ -24,6 +24,7 @@ class Statement:
     level: float = 0.95
     faults: Faults = field(default_factory=Faults)
     notes: list[str] = field(default_factory=list)
+    has_base: bool = False
 
     def __post_init__(self) -> None:
         self._blamed = {key: np.isnan(numbers) for key, numbers in self.numbers.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from psa.errors import Faults, InputError, suggest
 from psa.sampling.variables import Block, Variable
-from psa.scenario.parameters.entry import Parameter
+from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.schema import Correlation
 
 
@@ -111,10 +111,12 @@ def factors(
         if parameter.variable and parameter.about.group:
             groups.setdefault(parameter.about.group, []).append(parameter.variable.name)
     found: dict[str, Factor] = {}
-    for names in connected(variables, [*groups.values(), *ties(variables), *(block.names for block in correlated)]):
+    choices = [[variable.name for variable in p.variables] for p in parameters.values() if p.options]
+    chosen = {name for own in choices for name in own[1:]}
+    for names in connected(variables, [*groups.values(), *ties(variables), *choices, *(b.names for b in correlated)]):
         members = [variables[name] for name in names]
         titles = [group for group, inside in groups.items() if inside[0] in names]
-        loose = [v for v in members if not any(v.name in groups[title] for title in titles)]
+        loose = [v for v in members if v.name not in chosen and not any(v.name in groups[title] for title in titles)]
         name = "+".join(filter(None, [*titles, joint_name(loose)]))
         if name in found:
             raise InputError(f'"{name}" is both a group and a parameter outside that group. Rename one of them.')

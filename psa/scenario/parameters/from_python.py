@@ -22,6 +22,10 @@ def plain(value: Any) -> Any:
 
 def _as_family(scipy: Any) -> dict[str, Any]:
     """The same distribution as one of psa's families, which are faster and can be stored, if there is one."""
+    if isinstance(getattr(scipy, "mean", None), np.ndarray) and hasattr(scipy, "cov"):
+        return {"dist": "mvnormal", "mean": scipy.mean, "cov": scipy.cov}
+    if not hasattr(scipy, "ppf") and not hasattr(scipy, "icdf"):
+        raise InputError('Of the multivariate distributions, use multivariate_normal, or state dist = "dirichlet".')
     family = getattr(scipy, "dist", None)
     if family is None or not hasattr(scipy, "kwds"):
         return {"dist": scipy}
@@ -39,6 +43,8 @@ def _as_family(scipy: Any) -> dict[str, Any]:
         return {"dist": "lognormal", "meanlog": np.log(scale), "sdlog": given["s"]}
     if family.name == "gamma":
         return {"dist": "gamma", "shape": given["a"], "scale": scale}
+    if family.name == "binom":
+        return {"dist": "binomial", "n": given["n"], "p": given["p"]}
     if family.name == "poisson":
         return {"dist": "poisson", "mean": given["mu"]}
     if family.name == "beta" and (scale == 1).all():
@@ -48,6 +54,8 @@ def _as_family(scipy: Any) -> dict[str, Any]:
 
 def require_aligned(name: str, value: Any, table: pd.DataFrame | None) -> None:
     """A Series is matched to the strata by position, so its index must not say otherwise."""
+    if isinstance(value, Mapping) and "cov" in value:
+        return
     if isinstance(value, pd.Series):
         orders = [] if table is None else [table.index, *(column for _, column in table.items())]
         fresh = value.index.equals(pd.RangeIndex(len(value))) and (table is None or table.index.dtype.kind != "i")
@@ -64,8 +72,14 @@ def require_aligned(name: str, value: Any, table: pd.DataFrame | None) -> None:
 
 
 def parameter(value: Any) -> Any:
-    if hasattr(value, "cdf"):
+    if isinstance(value, Mapping) and isinstance(cov := value.get("cov"), pd.DataFrame):
+        names = list(value.get("names", cov.index))
+        if not set(names) <= set(cov.index) & set(cov.columns):
+            raise InputError(f"The rows and columns of cov should have the names {names}. Rename them.")
+        mean = value["mean"].to_dict() if isinstance(value.get("mean"), pd.Series) else value.get("mean")
+        value = {**value, "names": names, "mean": mean, "cov": cov.loc[names, names].to_numpy()}
+    if hasattr(value, "cdf") or hasattr(value, "rvs"):
         value = {"dist": value}
-    if isinstance(value, Mapping) and hasattr(value.get("dist"), "cdf"):
+    if isinstance(value, Mapping) and (hasattr(value.get("dist"), "cdf") or hasattr(value.get("dist"), "rvs")):
         value = {**value, **_as_family(value["dist"])}
     return plain(value)

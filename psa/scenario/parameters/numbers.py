@@ -8,7 +8,9 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import Faults, InputError, refuse, suggest
+from psa.sampling.variables import Distribution
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, is_number
+from psa.scenario.parameters.parameter import Parameter
 from psa.strata.strata import Grouping, Strata
 from psa.tables.text import as_label, matching
 
@@ -16,12 +18,14 @@ from psa.tables.text import as_label, matching
 class StatedNumbers:
     """Reads the numbers of one entry: literals, columns, lists by row, or tables by `per` level."""
 
-    def __init__(self, entry: Entry, strata: Strata, faults: Faults) -> None:
-        self.entry, self.strata, self.faults = entry, strata, faults
+    def __init__(self, entry: Entry, strata: Strata, faults: Faults, notes: list[str]) -> None:
+        self.entry, self.strata, self.faults, self.notes = entry, strata, faults, notes
         per = entry.table.get("per", [])
         self.per = [per] if isinstance(per, str) else per
         if not isinstance(self.per, list) or not all(isinstance(name, str) for name in self.per):
             raise InputError(f'per should be a column or a list of columns, as in per = "site"; got {per!r}.')
+        if not isinstance(entry.table.get("independent", False), bool):
+            raise InputError("independent should be true or false, without quotes.")
         self.sources: dict[str, Any] = {}
 
     def only(self, *keys: str) -> None:
@@ -107,3 +111,21 @@ class StatedNumbers:
                     f"{' and '.join(self.per)}. Make them equal, or remove per."
                 )
         return numbers
+
+    def drawn(
+        self,
+        blank: Parameter,
+        distribution: Distribution,
+        grouping: Grouping | None,
+        stream: str = "",
+        tie: str | None = None,
+    ) -> Parameter:
+        """The parameter with this distribution, and with its stated `base` if it has one."""
+        if "base" in self.entry.table:
+            base = self.by_row("base", self.entry.table["base"])
+            if np.ndim(base) and grouping is None:
+                raise InputError("base has a value for each row, but the distribution is shared. Give one number.")
+            distribution.base = np.where(
+                distribution.fixed, distribution.base, self.by_unit({"base": base}, grouping)["base"]
+            )
+        return blank.drawn_from(distribution, self.strata, grouping, stream or self.entry.stream(blank.name), tie)

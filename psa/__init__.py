@@ -15,10 +15,11 @@ if TYPE_CHECKING:
     from psa.fit.delay import fit_delay
     from psa.fit.fitted import Fit
     from psa.fit.survival import fit_survival
-    from psa.models.declare import ranges
+    from psa.models.declare import per_stratum, ranges
     from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
     from psa.scenario.scenario import Scenario, load
+    from psa.trace.transitions import transitions
 
 __all__ = [
     "Fit",
@@ -36,10 +37,12 @@ __all__ = [
     "load",
     "new",
     "open_results",
+    "per_stratum",
     "plot",
     "ranges",
     "rebuild_report",
     "run",
+    "transitions",
 ]
 
 # Imported on first use, so that `psa --help` loads none of the heavy libraries.
@@ -51,7 +54,8 @@ _HOMES = {
     "Fit": "psa.fit.fitted",
     "fit_delay": "psa.fit.delay",
     "fit_survival": "psa.fit.survival",
-    "ranges": "psa.models.declare",
+    **dict.fromkeys(["per_stratum", "ranges"], "psa.models.declare"),
+    "transitions": "psa.trace.transitions",
 }
 
 

@@ -96,7 +96,7 @@ def check(
         sim = Simulator(problem, Settings(), unused)
     for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
         sim.base(case)
-    sim.graph(problem.main)
+    sim.compiler.traced(problem.main)
     warn([*problem.notes, *sim.notes])
     return describe(problem, every)
 

@@ -30,6 +30,8 @@ def _explain(schema: type[BaseModel], error: Any) -> str:
         return f'"{last}" is missing{inside}. Add it.'
     wanted = re.sub(r"dictionary( or instance of \w+)?", "table", error["msg"]).replace("Input should", "should")
     hint = f" Write [[{'.'.join(error['loc'])}]], with double brackets." if last in ("correlation", "join") else ""
+    if last == "rho" and isinstance(error["input"], list):
+        hint = ' For a whole matrix, state the parameters together, with dist = "mvnormal".'
     what = f"item {last + 1}" if isinstance(last, int) else f'"{last}"'
     return f"{what}{inside}: {wanted}, got {error['input']!r:.60}.{hint}"
 

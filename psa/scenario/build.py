@@ -1,13 +1,15 @@
 """Assembles and checks a scenario from its specification and its files."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from psa.errors import Faults, InputError, refuse, suggest
-from psa.scenario.case import Case, CaseBuilder
+from psa.scenario.case import Case
+from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.choices import refuse_open_choices
 from psa.scenario.credits import without_lapsed_credits
 from psa.scenario.files import Files
@@ -16,7 +18,8 @@ from psa.scenario.model_file import find_function
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.problem import MAIN, Problem, Source
-from psa.scenario.schema import Correlation, Included, JoinSpec, Spec, StrataSpec, read_toml
+from psa.scenario.schema import JoinSpec, Spec, StrataSpec
+from psa.scenario.stated import Stated
 from psa.strata.join import joined
 from psa.strata.keys import keyed
 from psa.strata.levels import Levels
@@ -28,52 +31,8 @@ from psa.tables.read import read_table
 from psa.tables.table import Table
 from psa.trace import formulas as language
 from psa.trace.model import Model
-from psa.trace.slips import check_for_slips
+from psa.trace.slips import settled
 from psa.validate import validate
-
-
-@dataclass(frozen=True)
-class _Parameters:
-    entries: dict[str, Entry]
-    correlations: list[tuple[str, Correlation]]
-
-    def updated(
-        self,
-        parameters: Mapping[str, Any],
-        correlations: Sequence[Correlation],
-        file: str,
-        included: bool = False,
-    ) -> "_Parameters":
-        entries = {name: Entry(name, raw, file, included) for name, raw in parameters.items()}
-        return _Parameters(self.entries | entries, [*self.correlations, *((file, c) for c in correlations)])
-
-    def including(self, references: Sequence[str], files: Files, own: Mapping[str, Any]) -> "_Parameters":
-        result = self
-        seen: dict[str, str] = {}
-        for reference in references:
-            name, data = files.include(reference)
-            included = validate(Included, read_toml(data, name), name)
-            for parameter in included.parameters:
-                if seen.setdefault(parameter, name) != name and parameter not in own:
-                    raise InputError(
-                        f'"{parameter}" is defined by both {seen[parameter]} and {name}. Include only one.'
-                    )
-            result = result.updated(included.parameters, included.correlation, name, included=True)
-        return result
-
-    def replaced(self, changes: Mapping[str, Any], where: str, builder: CaseBuilder) -> "_Parameters":
-        """With new values for inputs that exist. They keep their label, unit and group."""
-        model, strata = builder.model, builder.resolver.strata
-        used = [name for formula in model.formulas.values() for name in formula.names if name in strata]
-        known = [*self.entries, *model.arguments, *used]
-        refuse(f'{where}: there is no parameter "{n}". {suggest(n, known)}' for n in changes if n not in known)
-        merged = {}
-        for name, raw in changes.items():
-            old = self.entries[name].table if name in self.entries else {}
-            merged[name] = {key: old[key] for key in ("label", "unit", "group") if key in old} | Entry(
-                name, raw, where
-            ).table
-        return self.updated(merged, [], where)
 
 
 def _model(spec: Spec, source: Source) -> Model:
@@ -88,7 +47,7 @@ def _model(spec: Spec, source: Source) -> Model:
     function = source.function or (find_function(spec.model, source.files) if spec.model else None)
     if function is None and not spec.formulas:
         raise InputError(f'{source.file} computes nothing. Add [formulas], or model = "...".')
-    return Model(function, *parsed)
+    return Model(function, parsed[0], parsed[1])
 
 
 def _table(spec: StrataSpec, files: Files, wanted: list[str]) -> Table:
@@ -102,11 +61,9 @@ def _table(spec: StrataSpec, files: Files, wanted: list[str]) -> Table:
     return table
 
 
-def _outputs(
-    spec: Spec, file: str, model: Model, case: Case, from_function: Sequence[str], notes: list[str]
-) -> list[str]:
-    faults, summed = Faults(), [*from_function, *spec.formulas]
-    names = [*summed, *spec.totals]
+def _outputs(spec: Spec, file: str, case: Case, from_function: Sequence[str], notes: list[str]) -> list[str]:
+    """Those to report, curves among them."""
+    faults, model, names = Faults(), case.model, [*from_function, *spec.formulas, *spec.totals]
     for name in {name for name in names if names.count(name) > 1}:
         faults.add(f'{file}: "{name}" is computed twice, by the model, [formulas] or [totals]. Rename one.')
     for name, formula in model.formulas.items():
@@ -114,13 +71,34 @@ def _outputs(
         if used_later and name in case.parameters and formula.steps != (name,):
             notes.append(f'{file}: "{name}" is both an input and a formula. Other formulas use the formula.')
     outputs = [name for name in names if not name.startswith("_")]
-    for key in ("outputs", "labels", "units"):
+    for key in ("outputs", "labels", "units", "axes"):
         for name in (name for name in getattr(spec.report, key) if name not in outputs):
             faults.add(f'{file}, [report] {key}: there is no output "{name}". {suggest(name, outputs)}')
     if not outputs:
         faults.add(f"{file} has no outputs: a name that starts with _ is only a step. Remove the _ from one.")
     faults.raise_any()
     return list(dict.fromkeys(spec.report.outputs)) or outputs
+
+
+@contextmanager
+def _naming_the_stratum(strata: Strata) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.row is None or len(strata) == 1:
+            raise
+        raise InputError(f"{error} The stratum is {strata.locate(error.row)}.") from error
+
+
+def _shapes(case: Case) -> dict[Any, Any]:
+    return {name: (np.ndim(value), value if isinstance(value, str) else None) for name, value in case.values.items()}
+
+
+def _like(main: Case, case: Case, notes: list[str]) -> Case:
+    """A case whose inputs have the main case's shapes is called as that is."""
+    model, said = (main.model, []) if _shapes(case) == _shapes(main) else settled(case.model, case.values, case.rows)
+    notes += said
+    return replace(case, model=model)
 
 
 def _check_totals(model: Model, case: Case, names: Sequence[str], file: str, faults: Faults) -> None:
@@ -153,7 +131,7 @@ def _levels(strata: Strata, spec: Spec, key: str, file: str, faults: Faults) -> 
 
 
 def _other_cases(
-    spec: Spec, source: Source, builder: CaseBuilder, main: _Parameters, from_function: list[str]
+    spec: Spec, source: Source, builder: CaseBuilder, main: Stated, from_function: list[str]
 ) -> tuple[dict[str, Case], dict[tuple[str, float], Case]]:
     alternatives, sweeps, faults = {}, {}, builder.resolver.faults
     for name, changes in spec.alternatives.items():
@@ -163,7 +141,9 @@ def _other_cases(
                 raise InputError(f'{where}: "main" is the name of the main case. Choose another.')
             changes = dict(changes)
             includes = validate(Spec, {"include": changes.pop("include", [])}, where).include
+            independent = changes.pop("independent") if isinstance(changes.get("independent"), bool) else None
             changed = main.including(includes, source.files, changes).replaced(changes, where, builder)
+            changed = changed.as_case(name, main, independent)
             alternatives[name] = builder.build(
                 f'alternative "{name}"', changed.entries, changed.correlations, from_function
             )
@@ -171,9 +151,8 @@ def _other_cases(
         for value in sorted(set(values)):
             with faults.gather():
                 changed = main.replaced({name: value}, f"{source.file}, [sweep]", builder)
-                sweeps[name, value] = builder.build(
-                    f"the sweep at {name} = {value:g}", changed.entries, changed.correlations, from_function
-                )
+                title = f"the sweep at {name} = {value:g}"
+                sweeps[name, value] = builder.build(title, changed.entries, changed.correlations, from_function)
     return alternatives, sweeps
 
 
@@ -182,7 +161,7 @@ def build(source: Source) -> Problem:
     refuse_open_choices(source.data, file)
     spec = validate(Spec, source.data, file)
     model = _model(spec, source)
-    stated = _Parameters({}, []).including(spec.include, files, spec.parameters)
+    stated = Stated({}, []).including(spec.include, files, spec.parameters)
     stated = stated.updated(spec.parameters, spec.correlation, file)
     if spec.strata is None:
         return _assemble(source, spec, model, stated, Strata(None))
@@ -193,61 +172,84 @@ def build(source: Source) -> Problem:
     return with_complete_rows(table, lambda rows: _assemble(source, spec, model, stated, Strata(rows)))
 
 
-def _assemble(source: Source, spec: Spec, model: Model, stated: _Parameters, strata: Strata) -> Problem:
-    file, files = source.file, source.files
+def _builder(source: Source, spec: Spec, model: Model, stated: Stated, strata: Strata) -> CaseBuilder:
+    faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (Faults(), [])
+    inputs = [*(name for entry in stated.entries.values() for name in entry.names), *model.arguments, *strata.columns]
+    ranges = _ranges(spec, source.file, model, inputs + [name for name in spec.ranges if name in strata])
+    formulas = [*model.formulas.values(), *model.totals.values()]
+    texts = {test.column for formula in formulas for test in formula.tests}
+    texts |= set() if model.published else set(stated.entries if model.takes_everything else ()) | set(model.arguments)
+    texts -= {*ranges, *(name for formula in formulas for name in formula.names)}
+    return CaseBuilder(model, Resolver(strata, source.files, faults, notes, texts), ranges, source.file, stated.entries)
+
+
+def _function_outputs(builder: CaseBuilder, stated: Stated) -> tuple[Model, dict[str, tuple[int, ...]]]:
+    """How the function is to be called, and the shape of each of its outputs in one stratum."""
+    if builder.model.function is None:
+        return builder.model, {}
+    first = builder.build("the main case", stated.entries, stated.correlations, None)
+    builder.resolver.faults.raise_any()
+    model, notes = settled(builder.model, first.values, first.rows)
+    builder.resolver.notes += notes
+    shapes = {name: values.shape[1:] for name, values in model.function_outputs(first.values, first.rows).items()}
+    used = (name for own in (model.formulas, model.totals) for formula in own.values() for name in formula.names)
+    refuse(
+        f'{builder.file}: "{name}" is a curve, and formulas take numbers. Sum it in the model.'
+        for name in used
+        if shapes.get(name)
+    )
+    return model, shapes
+
+
+def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: Strata) -> Problem:
+    file = source.file
     if model.published and spec.strata:
         with np.errstate(all="ignore"):
             model.published.complete_table(strata, stated.entries)
-    faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (Faults(), [])
-    inputs = [
-        *(name for entry in stated.entries.values() for name in entry.names),
-        *model.arguments,
-        *strata.columns,
-    ]
-    inputs += [name for name in spec.ranges if name in strata]
-    builder = CaseBuilder(
-        model, Resolver(strata, files, faults, notes), _ranges(spec, file, model, inputs), file, stated.entries
-    )
-    stated = stated.replaced(source.overrides, "--set", builder)
+    builder = _builder(source, spec, model, stated, strata)
+    faults, notes = builder.resolver.faults, builder.resolver.notes
+    stated = stated.replaced(source.overrides, "--set", builder).as_case("--set", stated, None)
     levels, sweep_levels = (_levels(strata, spec, key, file, faults) for key in ("by", "sweep_by"))
-
-    from_function: list[str] = []
-    if model.function:
-        first = builder.build("the main case", stated.entries, stated.correlations, None)
-        faults.raise_any()
-        from_function = list(model.function_outputs(first.values, len(strata)))
-        if not model.published:
-            notes += check_for_slips(model, first.values, len(strata))
-    main = builder.build("the main case", stated.entries, stated.correlations, from_function)
-    copied_later = [
-        raw.get("same_as") for own in spec.alternatives.values() for raw in own.values() if isinstance(raw, dict)
-    ]
-    builder.check_use(main, stated.entries, copied_later)
+    with _naming_the_stratum(strata):
+        model, shapes = _function_outputs(builder, stated)
+    main = replace(builder.build("the main case", stated.entries, stated.correlations, list(shapes)), model=model)
+    later = [Entry(name, raw, file) for own in spec.alternatives.values() for name, raw in own.items()]
+    builder.check_use(main, stated.entries, [name for entry in later for name in entry.refers_to])
     faults.raise_any()
     if spec.strata and spec.strata.total_rows != "keep":
         notes += double_counts(strata.table)
-    outputs = _outputs(spec, file, model, main, from_function, notes)
-    alternatives, sweeps = _other_cases(spec, source, builder, stated, from_function)
+
+    reported = _outputs(spec, file, main, list(shapes), notes)
+    outputs = [name for name in reported if not shapes.get(name)]
+    if not outputs:
+        raise InputError(
+            f"{file} reports only curves, and the headline must be a number. Also return one, such as a sum."
+        )
+    summed = [*(name for name, shape in shapes.items() if not shape), *spec.formulas]
+    alternatives, sweeps = _other_cases(spec, source, builder, stated, list(shapes))
     for case in (main, *alternatives.values()):
-        _check_totals(model, case, [*from_function, *spec.formulas, *spec.totals], file, faults)
+        _check_totals(model, case, [*summed, *spec.totals], file, faults)
     faults.raise_any()
+    with _naming_the_stratum(strata):
+        alternatives = {name: _like(main, case, notes) for name, case in alternatives.items()}
+        sweeps = {point: _like(main, case, notes) for point, case in sweeps.items()}
     if spec.strata:
         notes += misreads(strata, model, main, stated.entries, outputs[0])
-    notes = list(dict.fromkeys(notes))
     labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
     spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})
     return Problem(
-        source,
-        spec,
-        strata,
-        model,
-        outputs,
-        [*from_function, *spec.formulas],
-        levels,
-        sweep_levels,
-        main,
-        alternatives,
-        sweeps,
-        notes,
-        remarks,
+        source=source,
+        spec=spec,
+        strata=strata,
+        model=model,
+        outputs=outputs,
+        summed=summed,
+        curves={name: shapes[name][0] for name in reported if name not in outputs},
+        levels=levels,
+        sweep_levels=sweep_levels,
+        main=main,
+        alternatives=alternatives,
+        sweeps=sweeps,
+        notes=list(dict.fromkeys(notes)),
+        remarks=remarks,
     )

@@ -1,14 +1,17 @@
 """Every input of a scenario, as psa understood it."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from psa.sampling.variables import Variable
 from psa.scenario.case import Case
-from psa.scenario.parameters.entry import Parameter
+from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.problem import MAIN, Problem
+from psa.trace.arguments import Bundle
 
 MOST_LISTED = 8
 TEXTS = [
@@ -26,7 +29,31 @@ TEXTS = [
 NUMBERS = ["base", "lower", "upper"]
 
 
+def _quantile(q: float, variable: Variable, units: Any) -> Any:
+    return variable.distribution.ppf(q)[units]
+
+
+def _among_options(parameter: Parameter) -> Iterator[dict[str, Any]]:
+    """Each level of a choice among parameters. Its range spans those of its options."""
+    choice: Any = parameter.variables[0].distribution
+    units = np.unique(parameter.units)
+    for unit in units[:MOST_LISTED]:
+        own = parameter.in_rows(np.broadcast_to(parameter.units, np.shape(parameter.base)) == unit)
+        taken = [option for option, weight in zip(own.options, choice.weights[unit], strict=True) if weight]
+        ends = [option.value(partial(_quantile, q)) for option in taken for q in (0.025, 0.975)]
+        yield {
+            "values": parameter.variables[0].label(unit) if len(units) > 1 else "",
+            "distribution": choice.describe(unit),
+            "base": np.ravel(own.base)[0] if np.ptp(own.base) == 0 else np.nan,
+            "lower": min(map(np.min, ends)),
+            "upper": max(map(np.max, ends)),
+        }
+
+
 def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
+    if isinstance(parameter.base, str | Bundle):
+        yield from [{"distribution": f"text: {parameter.base}"}] if isinstance(parameter.base, str) else []
+        return
     variable, base = parameter.variable, np.atleast_1d(parameter.base)
     if variable is None:
         if np.ptp(base) == 0:
@@ -40,6 +67,9 @@ def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
             }
         return
     distribution, units = variable.distribution, np.unique(parameter.units)
+    if parameter.options:
+        yield from _among_options(parameter)
+        return
     lower, upper = distribution.ppf(0.025), distribution.ppf(0.975)
     if variable.name != parameter.name or (len(units) > MOST_LISTED and not every):
         many = {"values": f"{len(units):,} values"} if len(units) > 1 else {"base": base[0]}
@@ -61,12 +91,12 @@ def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
 
 
 def _rows(name: str, case: Case, main: Case, every: bool) -> Iterator[dict[str, Any]]:
-    factors = {variable: factor.name for factor in case.factors for variable in factor.variables}
+    factors = {variable.name: factor.name for factor in case.factors for variable in factor.variables}
     for parameter in case.parameters.values():
         twin = main.parameters.get(parameter.name)
         if case is main or twin is None or (twin.stated, twin.about) != (parameter.stated, parameter.about):
             about = parameter.about.model_dump(exclude={"group"}, exclude_none=True)
-            factor = factors[parameter.variable] if parameter.variable else ""
+            factor = factors[parameter.variable.name] if parameter.variable else ""
             common = {
                 "case": name,
                 "parameter": parameter.name,

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 
 import numpy as np
 
 from psa.arrays import Floats
-from psa.errors import InputError
 from psa.scenario.case import Case
 from psa.scenario.parameters.entry import Entry
 from psa.strata.strata import Strata
@@ -56,7 +54,7 @@ class _Use:
     def scales_by_100(self) -> bool:
         code = getattr(self.model.function, "__code__", None)
         steps = [step for f in (*self.model.formulas.values(), *self.model.totals.values()) for step in f.steps]
-        constants = [value for value in self.case.values.values() if not np.ndim(value)]
+        constants = [value for value in self.case.values.values() if isinstance(value, float)]
         return any(
             isinstance(n, int | float) and n in (100, 0.01)
             for n in [*steps, *constants, *(code.co_consts if code else ())]
@@ -138,8 +136,6 @@ def _summed_rate(use: _Use, headline: str, by_row: Floats) -> Iterator[str]:
 def misreads(strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], headline: str) -> list[str]:
     use = _Use(strata, model, case, entries)
     notes = list(_percentages(use))
-    # A model that fails is reported when it is run.
-    with suppress(InputError):
-        if (by_row := model.evaluate(case.values, len(strata)).get(headline)) is not None:
-            notes += [*_reference(use, headline, by_row.sum()), *_summed_rate(use, headline, by_row)]
+    if (by_row := case.base_outputs.get(headline)) is not None:
+        notes += [*_reference(use, headline, by_row.sum()), *_summed_rate(use, headline, by_row)]
     return notes

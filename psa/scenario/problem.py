@@ -40,6 +40,8 @@ class Problem:
     model: Model
     outputs: list[str]
     summed: list[str]
+    # The reported outputs that have an axis of their own, and its length.
+    curves: dict[str, int]
     levels: Levels
     sweep_levels: Levels
     main: Case

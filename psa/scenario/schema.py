@@ -41,6 +41,8 @@ class ReportSpec(Strict):
     sweep_by: Breakdowns = []
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
+    main: str = ""
+    axes: dict[str, str] = {}
 
 
 class About(Strict):

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Draws:
     """`widths` is each output's number of levels, and `variants` gives each variant's place in the store."""
 
     store: Store
-    widths: dict[str, int]
+    widths: dict[Any, int]
     variants: dict[Hashable, int]
     levels: Sequence[str] = (TOTAL,)
 

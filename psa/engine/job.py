@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Array, Floats
-from psa.engine.plain import PlainProgram
+from psa.engine.compiler import AnyProgram
 from psa.kernel.program import Program
 from psa.trace.model import Model
 
@@ -15,19 +15,19 @@ class NotFinite(Exception):
     """args: output, variant, level, draw."""
 
 
-def finish(model: Model, sums: dict[str, Any], outputs: list[str]) -> dict[str, Floats]:
+def finish(model: Model, sums: dict[str, Any], outputs: list[str], strict: bool = True) -> dict[str, Floats]:
     """The outputs from sums of shape (variants, levels, draws). An undefined ratio is NaN.
 
     A ratio is undefined in a level whose denominator is zero, and in the total if it is 0 / 0. Any
-    other value that is not finite raises NotFinite.
+    other value that is not finite raises NotFinite, if `strict`.
     """
     shape = np.broadcast_shapes(*map(np.shape, sums.values()))
     for name, values in sums.items():
-        _require(name, np.isfinite(values))
+        _require(name, np.isfinite(values) | (not strict))
     divided = model.add_totals(sums, outputs)
     for name, (by_zero, empty) in divided.items():
         values = np.broadcast_to(sums[name], shape)
-        if name in outputs and not (finite := np.isfinite(values)).all():
+        if strict and name in outputs and not (finite := np.isfinite(values)).all():
             _require(name, finite | empty | (by_zero & (np.arange(shape[1]) > 0)[:, None]))
             values = np.where(finite, values, np.nan)
         sums[name] = values
@@ -44,14 +44,14 @@ def _require(name: str, fine: Array) -> None:
 class Job:
     """Series are ordered by variant, then output, then level. A width is a number of levels."""
 
-    program: Program | PlainProgram
+    program: AnyProgram
     variants: int
-    rows: int
     widths: dict[str, int]
     summed: dict[str, int]
     totals: Model
     shared: list[str]
     shared_program: Program | None
+    strict: bool = True
 
     @property
     def series(self) -> int:
@@ -64,7 +64,7 @@ class Job:
     @property
     def chunk(self) -> int:
         """The most draws to run in one go: a fraction of a second's work, and a few megabytes."""
-        work = self.rows * self.variants * (1 if isinstance(self.program, Program) else 256)
+        work = max(1, self.program.effort)
         by_memory = 2**19 // max(self.series, self.program.values_per_draw)
         return max(16, min(max(256, min(2**25 // work, by_memory)), 8 * by_memory, 2**16))
 
@@ -81,7 +81,7 @@ class Job:
             outputs = [name for name, own in self.widths.items() if own == width]
             sums = {name: known[name][:, :width] for name in self.totals.sources(outputs) if name in known}
             try:
-                results |= finish(self.totals, {**sums, "": np.zeros((1, width, 1))}, outputs)
+                results |= finish(self.totals, {**sums, "": np.zeros((1, width, 1))}, outputs, self.strict)
             except NotFinite as error:
                 raise NotFinite(*error.args[:3], start + error.args[3]) from None
         filled = [np.broadcast_to(results[name], (self.variants, width, draws)) for name, width in self.widths.items()]

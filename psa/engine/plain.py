@@ -1,88 +1,85 @@
 """Runs a model that cannot be traced on NumPy, with the same draws as the kernel would give it."""
 
+import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from psa.arrays import Floats
-from psa.engine.inputs import Variant
-from psa.kernel.graph import as_node
-from psa.kernel.link import link_values
-from psa.kernel.program import Layout, Program
+from psa.engine.sampled import Placing, Sampled
+from psa.errors import InputError
 from psa.strata.levels import Levels
+from psa.trace.arguments import Bundle, Vectors
 from psa.trace.columns import agree
-from psa.trace.model import Model
+from psa.trace.model import Model, Output
 
 BATCH_VALUES = 2**17
-
-
-@dataclass(frozen=True)
-class PlainInputs:
-    """One variant's inputs. `program` draws the `uncertain` ones in every row."""
-
-    base: dict[Any, Any]
-    uncertain: list[str]
-    program: Program
-
-    @classmethod
-    def of(cls, variant: Variant, rows: int) -> "PlainInputs":
-        program = link_values([*variant.nodes.values()] or [as_node(0.0)], Layout.of(np.arange(rows)))
-        return cls(variant.case.values, list(variant.nodes), program)
-
-    def values(self, drawn: Floats) -> dict[Any, Any]:
-        """From (inputs, rows) or (inputs, draws, rows). A shared input is one number in each draw."""
-        values = dict(self.base)
-        for name, rows in zip(self.uncertain, drawn, strict=False):
-            values[name] = rows if np.ndim(values[name]) else rows[0] if rows.ndim == 1 else rows[:, :1]
-        return values
+# A user's own Python need not be safe on threads, whether they are ours or those of a Dask worker.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
 class PlainProgram:
-    """Stands in for a Program."""
+    """Stands in for a Program. A draw in which the model fails gives NaN, and is looked into afterwards."""
 
-    model: Model
-    variants: list[PlainInputs]
+    models: list[Model]
+    inputs: Sampled
     levels: Levels
-    widths: dict[str, int]
+    widths: dict[Output, int]
 
     def addresses(self) -> list[int]:
-        return [address for inputs in self.variants for address in inputs.program.addresses()]
+        return self.inputs.addresses()
 
     @property
     def values_per_draw(self) -> int:
-        return len(self.variants) * sum(self.widths.values()) + self.variants[0].program.values_per_draw
+        return len(self.models) * sum(self.widths.values()) + self.inputs.values_per_draw
 
-    def _one(self, inputs: PlainInputs, drawn: Floats) -> Floats:
-        outputs = self.model.evaluate(inputs.values(drawn), drawn.shape[-1])
-        return np.array([outputs[name] for name in self.widths])
+    @property
+    def effort(self) -> int:
+        return 256 * len(self.models) * self.levels.layout.rows
 
-    def _batch(self, inputs: PlainInputs, drawn: Floats) -> Floats:
+    def _picked(self, outputs: Mapping[str, Any]) -> list[Any]:
+        return [outputs[name] if isinstance(name, str) else outputs[name[0]][:, name[1]] for name in self.widths]
+
+    def _one(self, model: Model, placing: Placing, drawn: Floats) -> Floats:
+        try:
+            return np.array(self._picked(model.evaluate(placing.values(drawn), self.levels.layout.rows)))
+        except (InputError, KeyError, IndexError):
+            return np.full((len(self.widths), self.levels.layout.rows), np.nan)
+
+    def _batch(self, model: Model, placing: Placing, drawn: Floats) -> Floats:
         """(outputs, draws, rows). Many draws go in one call only if that gives what separate calls give."""
-        draws = drawn.shape[1]
-        if draws > 8:
+        draws, shape = len(drawn), (len(drawn), self.levels.layout.rows)
+        if (
+            draws > 8
+            and not model.by_stratum
+            and not any(isinstance(v, Vectors | Bundle) for v in placing.base.values())
+        ):
             try:
-                outputs = self.model(inputs.values(drawn))
-                together = np.array([np.broadcast_to(outputs[name], drawn.shape[1:]) for name in self.widths], float)
+                values = placing.values(drawn)
+                together = np.array([np.broadcast_to(own, shape) for own in self._picked(model(values))], float)
             except Exception:  # Separate calls will report a real fault properly.
                 pass
             else:
                 # A function that mixes draws, by a sum or an `if x.any()`, shows it at the extremes.
-                means = np.vstack([drawn.mean(axis=2), together.mean(axis=2)])
+                means = np.vstack([*(values[name].mean(axis=1) for name in placing.series), together.mean(axis=2)])
                 probes = {0, draws - 1, *means.argmin(axis=1), *means.argmax(axis=1)}
-                pairs = ((together[:, i], self._one(inputs, drawn[:, i])) for i in probes)
+                pairs = ((together[:, i], self._one(model, placing, drawn[i])) for i in probes)
                 if all(all(map(agree, *pair)) for pair in pairs):
                     return together
-        return np.stack([self._one(inputs, drawn[:, i]) for i in range(draws)], axis=1)
+        return np.stack([self._one(model, placing, own) for own in drawn], axis=1)
 
     def run(self, start: int, stop: int) -> Floats:
-        rows = self.levels.layout.rows
-        size = max(1, BATCH_VALUES // rows)
-        series = []
-        for inputs in self.variants:
-            drawn = inputs.program.run(start, stop).reshape(-1, rows, stop - start).transpose(0, 2, 1)
-            sums = [self.levels.sum(self._batch(inputs, drawn[:, i : i + size])) for i in range(0, stop - start, size)]
-            by_output = np.concatenate(sums, axis=1)
-            series += [output.T[:width] for output, width in zip(by_output, self.widths.values(), strict=True)]
+        size, drawn, series = max(1, BATCH_VALUES // self.levels.layout.rows), self.inputs.run(start, stop).T, []
+        drawn = np.ascontiguousarray(drawn[: stop - start])
+        with _ONE_AT_A_TIME:
+            for model, placing in zip(self.models, self.inputs.placings, strict=True):
+                sums = [
+                    self.levels.sum(self._batch(model, placing, drawn[i : i + size]))
+                    for i in range(0, len(drawn), size)
+                ]
+                by_output = np.concatenate(sums, axis=1)
+                series += [output.T[:width] for output, width in zip(by_output, self.widths.values(), strict=True)]
         return np.vstack(series)

@@ -21,7 +21,7 @@ def _fingerprints(sim: Simulator) -> dict[str, str]:
     parts = {
         **source.files.kept,
         "the scenario": record(source)["scenario"].item().encode(),
-        "what the model computes": sim.fingerprint(),
+        "what the model computes": sim.compiler.fingerprint(sim.problem.main),
         "the version of psa": __version__.encode(),
         **{f"--{name.replace('_', '-')}": json.dumps(value).encode() for name, value in asdict(sim.settings).items()},
     }

@@ -9,6 +9,7 @@ import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.intervals import summarise
+from psa.analysis.lockstep import lockstep
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, flat_table, named
 
@@ -26,6 +27,7 @@ def paired(main: Floats, other: Floats) -> list[float]:
 
 def alternatives(run: Run) -> xr.Dataset:
     problem, main, others, dims = run.problem, run.main, run.alternatives, ("alternative", "output")
+    run.sim.notes.extend(lockstep(run.sim))
     places = list(product(others.values(), problem.outputs, problem.levels.names))
     with ThreadPoolExecutor(min(run.sim.threads, 4)) as pool:
         rows = list(pool.map(lambda place: paired(main.of(*place[1:]), place[0].of(*place[1:])), places))

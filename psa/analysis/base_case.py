@@ -15,7 +15,7 @@ _INPUTS += ["label", "unit", "basis", "source"]
 def base_case(run: Run) -> xr.Dataset:
     problem, strata = run.problem, run.problem.strata
     base = run.sim.base(problem.main, problem.levels)
-    by_row = problem.model.evaluate(problem.main.values, len(strata))
+    by_row = problem.main.base_outputs
     summed = [name for name in problem.outputs if name in by_row]
     values = np.reshape([by_row[name] for name in summed], (-1, len(strata)))
     labels = np.array([strata.labels(key) for key in strata.keys], str).reshape(-1, len(strata))

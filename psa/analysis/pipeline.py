@@ -8,7 +8,9 @@ import xarray as xr
 from psa.analysis import (
     alternatives,
     base_case,
+    curves,
     importance,
+    options,
     ranks,
     research,
     shapley,
@@ -26,7 +28,20 @@ from psa.scenario.problem import Problem
 from psa.scenario.stored import record
 from psa.settings import Settings
 
-_MODULES = (base_case, summary, ranks, alternatives, sweep, strategies, tornado, sobol, research, shapley)
+_MODULES = (
+    base_case,
+    summary,
+    ranks,
+    curves,
+    options,
+    alternatives,
+    sweep,
+    strategies,
+    tornado,
+    sobol,
+    research,
+    shapley,
+)
 ANALYSES = [module.ANALYSIS for module in _MODULES]
 TABLES = {name: table for own in (summary.ANALYSIS, *ANALYSES) for name, table in own.tables.items()}
 TABLES |= importance.TABLES
@@ -55,6 +70,6 @@ def analyse(sim: Simulator) -> xr.Dataset:
         remarks=json.dumps(problem.remarks),
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
-        engine="compiled" if sim.compiled else "numpy",
+        engine="compiled" if sim.compiler.compiled else "numpy",
         correlations=json.dumps(blocks),
     )

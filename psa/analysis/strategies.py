@@ -21,21 +21,6 @@ def require_decision(problem: Problem) -> None:
         )
 
 
-def _in_lockstep(problem: Problem) -> list[str]:
-    """Strategies that give one parameter different distributions still share its random numbers."""
-    stated: dict[str, set[str]] = {}
-    for case in (problem.main, *problem.alternatives.values()):
-        for name in case.variables:
-            stated.setdefault(name, set()).add(case.parameters[name].stated)
-    return [
-        f"Strategies give {name} different distributions, and these move in lockstep: high in one is high in all. If "
-        "they rest on separate evidence, make each a parameter and write "
-        f'{name} = {{ same_as = "..." }} in its strategy.'
-        for name, ways in stated.items()
-        if len(ways) > 1
-    ]
-
-
 def few_valued(case: Case, design: Design) -> dict[str, dict[str, Node]]:
     """For each variable with few values, the node that draws each one, by a name such as cfr[80+]."""
     inputs = Inputs(case)
@@ -49,7 +34,6 @@ def few_valued(case: Case, design: Design) -> dict[str, dict[str, Node]]:
 def decide(run: Run) -> xr.Dataset:
     sim, problem, design, draws = run.sim, run.problem, run.design, run.settings.draws
     results = {MAIN: run.main, **run.alternatives}
-    sim.notes += _in_lockstep(problem)
     cost, effect = (np.array([drawn.of(name) for drawn in results.values()]) for name in ("cost", "effect"))
     if np.isnan(cost).any() or np.isnan(effect).any():
         raise InputError("cost or effect is 0 / 0 in some draws, so the strategies cannot be compared. Mend [totals].")

@@ -14,7 +14,7 @@ import psa
 
 CONTRACT = {
     "summary": "output by level base mean sd median lower upper mc_se",
-    "tornado": "output factor low_input high_input low high swing",
+    "tornado": "output factor low_input high_input low high swing minimum maximum unbounded",
     "sobol": "output by level factor S1 S1_conf ST ST_conf",
     "alternatives": "alternative output mean lower upper diff_mean diff_lower diff_upper p_greater",
     "shapley": "output parameter effect effect_conf",

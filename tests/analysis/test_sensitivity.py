@@ -42,8 +42,11 @@ def test_too_few_draws_warn(draws, warned):
 def test_tornado_where_the_ends_do_not_bracket_the_base_case():
     scenario = psa.Scenario(parameters={"x": normal(0.5), "w": NORMAL}, formulas={"y": "x ** 2 - 2 * w"})
     table = by_factor(psa.run(scenario, only="tornado"), "tornado").drop(columns="output")
-    assert table.loc["x"].tolist() == pytest.approx([0.5 - Z, 0.5 + Z, (0.5 - Z) ** 2, (0.5 + Z) ** 2, 2 * Z])
-    assert table.loc["w"].tolist() == pytest.approx([-Z, Z, 0.25 + 2 * Z, 0.25 - 2 * Z, 4 * Z])
+    most = (0.5 + Z) ** 2
+    assert table.loc["x"].tolist() == pytest.approx(
+        [0.5 - Z, 0.5 + Z, (0.5 - Z) ** 2, most, most, 0, most, 0], abs=1e-6
+    )
+    assert table.loc["w"].tolist()[:5] == pytest.approx([-Z, Z, 0.25 + 2 * Z, 0.25 - 2 * Z, 4 * Z])
 
 
 def test_a_many_valued_factor_is_drawn_alone():

@@ -43,6 +43,11 @@ def composites(labels: Sequence[str]) -> Iterator[tuple[int, list[int]]]:
             yield i, [place[part] for part in parts]
 
 
+def are_sexes(*labels: str) -> bool:
+    """Men and women are different patients, whatever their counts."""
+    return all(re.fullmatch(r"(fe)?males?|(wo)?m[ae]n|m|f", plain(label)) for label in labels)
+
+
 def is_everyone(label: str) -> bool:
     """As "All England" is; but "All leukaemias" is not, so the counts must agree."""
     return _EVERYONE.fullmatch(label) is not None

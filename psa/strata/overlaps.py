@@ -133,7 +133,8 @@ def _by_counts(key: _Key, name: str, values: Floats) -> None:
     found = counts.repeats(key.counts(values), bool(_DIVIDING.search(words)), bool(_MEASURES.search(words)))
     name = name.replace("{", "{{").replace("}", "}}")
     for level, other in sorted(found.items()):
-        key.leave_out(level, f"repeats the {name} of {{}}", [other], instead=True)
+        if not nesting.are_sexes(key.labels[level], key.labels[other]):
+            key.leave_out(level, f"repeats the {name} of {{}}", [other], instead=True)
     for level, parts in counts.sums(key.counts(values)).items():
         rest = len(parts) > 2 and len(parts) == len(np.unique(key.levels[key.active])) - 1
         key.leave_out(level, f"equals {'all the others' if rest else '{}'} together in {name}", parts, instead=rest)

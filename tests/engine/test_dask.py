@@ -28,10 +28,11 @@ def client():
 
 @pytest.mark.xdist_group("dask")
 class TestCluster:
-    def test_the_command_gives_the_local_results(self, client, tmp_path):
-        run = command("run", "deprivation-national", "--scheduler", client.scheduler.address, "--out", tmp_path)
+    @pytest.mark.parametrize("name", ["deprivation-national", "life-years-lost"])
+    def test_the_command_gives_the_local_results(self, client, tmp_path, name):
+        run = command("run", name, "--scheduler", client.scheduler.address, "--out", tmp_path)
         assert run.returncode == 0, run.stderr
-        xr.testing.assert_equal(psa.open_results(tmp_path).dataset, psa.run("deprivation-national").dataset)
+        xr.testing.assert_equal(psa.open_results(tmp_path).dataset, psa.run(name).dataset)
 
     def test_a_users_files_reach_the_workers_and_one_may_die(self, client, write):
         """The model cannot be traced, so workers must run it. The first to get well under way kills itself."""

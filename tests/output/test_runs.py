@@ -52,8 +52,11 @@ def started(study):
     return process
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_harms_nothing_and_resumes(study, how):
+@pytest.mark.parametrize(("how", "taped"), [(signal.SIGINT, False), (signal.SIGKILL, False), (signal.SIGINT, True)])
+def test_an_interrupted_run_harms_nothing_and_resumes(study, how, taped):
+    if taped:
+        (study / "m.py").write_text("import psa\n@psa.per_stratum\ndef f(p):\n    return {'z': sum([p, p**2])}\n")
+        (study / "scenario.toml").write_text(f'model = "m.py:f"\n{SCENARIO}')
     out, before = study / "out", snapshot(study / "out")
     process = started(study)
     process.send_signal(how)

@@ -1,4 +1,6 @@
-"""The fast inverse CDFs against SciPy, on the very same probabilities."""
+"""The fast inverse CDFs against SciPy on the very same probabilities, and by a round trip through the forward CDF."""
+
+import itertools
 
 import numpy as np
 import pytest
@@ -67,3 +69,29 @@ def test_pieces_that_fail_their_check_are_left_to_scipy():
     table, pieces = beta_tables(np.array([1e-3]), np.array([1e-3]))
     assert table[0, 0] < 0
     assert 0 < np.isnan(pieces).mean() < 0.5
+
+
+SHAPES = [1e-3, 0.07, 0.5, 1, 3, 40, 999, 1000, 1001, 2.5e4, 1e6, 1.5e8, 1.4e9, 1e11]
+ROUND_TRIPS = {
+    "beta": (itertools.product(SHAPES, SHAPES), stats.beta),
+    "gamma": (itertools.product(SHAPES, [3]), lambda shape, scale: stats.gamma(shape, scale=scale)),
+    "poisson": (itertools.product(SHAPES[:-1]), stats.poisson),
+    "binomial": (itertools.product([1, 7, 1000, 1.5e8], [1e-6, 0.02, 0.5, 0.999]), stats.binom),
+    "normal": (itertools.product([-3, 1e6], [1e-3, 40]), stats.norm),
+    "lognormal": (itertools.product([-9, 4], [1e-3, 3]), lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))),
+}
+
+
+@pytest.mark.parametrize("family", ROUND_TRIPS)
+def test_the_forward_cdf_brackets_each_probability(family):
+    # SciPy's own gamma CDF jumps at 4.5 SDs below the mean, for shapes above a million.
+    u = special.ndtr(np.linspace(-4.4 if family == "gamma" else -5.4, 5.4, 108))
+    grid, forward = ROUND_TRIPS[family]
+    for shapes in grid:
+        own = Parametric(family, tuple(np.array([x], float) for x in shapes), np.zeros(1), np.zeros(1, bool))
+        for x in (drawn(family, *shapes, u=u), own.ppf(u[:, None]).ravel()):
+            step = 2 * TOLERANCE * (np.minimum(x, 1 - x) if family == "beta" else abs(x)) + 4e-16 * abs(x) + 1e-300
+            below, above = forward(*shapes).cdf([x - step, x + step])
+            # The forward Beta CDF raises 1 - x, rounded, to the power of a shape.
+            slack = 1 + 1e-9 + 4e-16 * max(shapes)
+            assert ((below <= u * slack) & (u <= above * slack)).all(), shapes

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import psa
-from benchmarks import commands, compare, limit, peers, reading, scale
+from benchmarks import cohorts, commands, compare, limit, peers, reading, scale
 
 
 def machine() -> dict:
@@ -69,6 +69,8 @@ def plot(results: dict, path: Path) -> None:
 def main(scratch: Path) -> None:
     parts = {
         "peers": lambda: compare.models(2**16, 3) + compare.sobol(4096, 3),
+        "cohorts": lambda: cohorts.speed(3),
+        "cycles": cohorts.growth,
         "threads": lambda: compare.threads(2**18, 21),
         "arithmetic": limit.arithmetic,
         "linearity": lambda: scale.linearity(3),

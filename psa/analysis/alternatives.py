@@ -19,9 +19,11 @@ COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "
 def paired(main: Floats, other: Floats) -> list[float]:
     """COMPARED, for draws that share their random numbers."""
     # Two routes to the same number can differ in their last digits, which must not count as "greater".
-    difference = np.where(abs(other - main) <= 1e-12 * abs(main), 0, other - main)
+    difference = other - main
+    close = np.flatnonzero(abs(difference) <= 1e-12 * max(np.fmax.reduce(main), -np.fmin.reduce(main)))
+    difference[close[abs(difference[close]) <= 1e-12 * abs(main[close])]] = 0
     own, gap = summarise(other), summarise(difference)
-    greater = np.mean(difference > 0) / gap.defined if gap.defined else np.nan
+    greater = np.count_nonzero(difference > 0) / len(main) / gap.defined if gap.defined else np.nan
     return [own.mean, own.lower, own.upper, gap.mean, gap.lower, gap.upper, float(greater)]
 
 

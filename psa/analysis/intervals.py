@@ -10,6 +10,7 @@ import xarray as xr
 
 from psa.arrays import Array, Floats
 from psa.errors import listing
+from psa.kernel.ordered import describe
 from psa.settings import LOWER, UPPER, Z
 
 # A limit whose standard error is more than this share of the interval's width is too rough to report.
@@ -29,51 +30,37 @@ class Summary(NamedTuple):
     defined: float
 
 
-def quantile(ordered: Floats, p: float) -> float:
-    """As numpy.quantile, for values already sorted."""
-    below, fraction = divmod(min(max(p, 0), 1) * (len(ordered) - 1), 1)
-    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
-    return float(low + fraction * (high - low))
-
-
 def _error_of_mean(values: Floats, replicates: int) -> float:
-    """Draw i belongs to replicate i mod `replicates`; with one replicate the draws are independent."""
-    if replicates > 1:
-        values = np.array([values[r::replicates].mean() for r in range(replicates)])
+    """Draw i belongs to replicate i mod `replicates`."""
+    values = np.array([values[r::replicates].mean() for r in range(replicates)])
     return float(values.std(ddof=1) / np.sqrt(len(values)))
-
-
-def _error_of_limit(values: Floats, ordered: Floats, p: float, replicates: int) -> float:
-    """The error of the share below the limit, times the slope of the quantile function there."""
-    error = np.sqrt(p * (1 - p) / len(values))
-    low, high = max(p - Z * error, 0), min(p + Z * error, 1)
-    if replicates > 1:
-        # Replicates can agree exactly, yet a limit is still uncertain by about the gap between two draws.
-        error = max(_error_of_mean((values <= quantile(ordered, p)) * 1.0, replicates), 1.25 / len(values))
-    return float(error * (quantile(ordered, high) - quantile(ordered, low)) / (high - low))
 
 
 def summarise(draws: Floats, replicates: int = 1) -> Summary:
     """NaN marks a draw in which a ratio is undefined. Such draws are left out."""
-    undefined = np.isnan(draws)
-    values = draws[~undefined] if undefined.any() else draws
-    share = len(values) / len(draws)
-    if len(values) < 2:
+    values = np.asarray(draws, np.float64)
+    if np.isnan(least := float(values.min(initial=np.inf))):
+        values, replicates = values[~np.isnan(values)], 1
+        least = float(values.min(initial=np.inf))
+    if (n := len(values)) < 2:
         return Summary._make([np.nan] * 8 + [0.0])
-    if share < 1:
-        replicates = 1
-    ordered = np.sort(values)
-    if ordered[0] == ordered[-1]:
-        value = float(ordered[0])
-        return Summary(value, 0, value, value, value, 0, 0, 0, share)
-    # Scaling by a power of two is exact, and keeps squares of extreme values in range.
-    scale = 2.0 ** (int(np.frexp(max(-ordered[0], ordered[-1]))[1]) - 1)
-    scaled = values / scale
-    moments = float(scaled.mean()) * scale, float(scaled.std(ddof=1)) * scale
-    median, lower, upper = (quantile(ordered, p) for p in (0.5, LOWER, UPPER))
-    lower_se, upper_se = (_error_of_limit(values, ordered, p, replicates) for p in (LOWER, UPPER))
+    if least == (most := float(values.max())):
+        return Summary(least, 0, least, least, least, 0, 0, 0, n / len(draws))
+    if not np.isfinite([least, most]).all():
+        return Summary._make([np.nan] * 8 + [0.0])
+    # A limit's error is that of the share below it, times the slope of the quantile function there.
+    errors = np.full(2, np.sqrt(LOWER * UPPER / n))
+    shares = np.clip(np.array([[LOWER, UPPER]]) + np.array([[0], [-Z], [Z]]) * errors, 0, 1)
+    mean, sd, quantiles = describe(values, least, most, np.append(shares, 0.5))
+    limits, low, high = quantiles[:6].reshape(3, 2)
+    mc_se = sd / n**0.5
+    if replicates > 1:
+        mc_se = _error_of_mean(values / sd, replicates) * sd
+        # Replicates can agree exactly, yet a limit is still uncertain by about the gap between two draws.
+        errors = np.maximum([_error_of_mean((values <= limit) * 1.0, replicates) for limit in limits], 1.25 / n)
+    lower_se, upper_se = (errors * (high - low) / (shares[2] - shares[1])).tolist()
     return Summary(
-        *moments, median, lower, upper, _error_of_mean(scaled, replicates) * scale, lower_se, upper_se, share
+        mean, sd, float(quantiles[6]), float(limits[0]), float(limits[1]), mc_se, lower_se, upper_se, n / len(draws)
     )
 
 
@@ -84,7 +71,7 @@ def intervals(
     replicates: int = 1,
     threads: int = 1,
 ) -> xr.Dataset:
-    # Sorting lets other threads run. Each holds a few copies of one series, so only some are used.
+    # Each thread holds a copy of one series, so only some are used.
     with ThreadPoolExecutor(min(threads, 4)) as pool:
         summaries = pool.map(lambda place: summarise(series(*place), replicates), product(outputs, levels))
         table = np.reshape(list(summaries), (len(outputs), len(levels), -1))

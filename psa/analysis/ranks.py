@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from psa.analysis.analysis import Analysis, Run
+from psa.arrays import Array, Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, named
 from psa.settings import LOWER, UPPER
 
@@ -14,22 +14,42 @@ COLUMNS = ("p_first", "rank_median", "rank_lower", "rank_upper")
 MOST_VALUES = 2**23
 
 
+def _places(values: Floats) -> Array:
+    """From (levels, draws): how many levels are larger in each draw."""
+    if len(values) > 255:
+        return (pd.DataFrame(values).rank(ascending=False, method="min") - 1).to_numpy(int)
+    places = np.zeros(values.shape, np.uint8)
+    for start in range(0, values.shape[1], 2048):
+        own, counts = values[:, start : start + 2048], places[:, start : start + 2048]
+        for level in own:
+            counts += (level > own).view(np.uint8)
+    return places
+
+
+def _summary(values: Floats) -> Floats:
+    """(levels, COLUMNS). Levels that tie for first share the draw."""
+    places = _places(values)
+    first = places == 0
+    share = 1 / first.sum(axis=0, dtype=np.uint32)
+    counts = np.cumsum([np.bincount(own, minlength=len(values)) for own in places], axis=1)
+    limits = [1 + (counts < p * values.shape[1]).sum(axis=1) for p in (0.5, LOWER, UPPER)]
+    return np.column_stack([[share[own].sum() / len(share) for own in first], *limits])
+
+
 def ranks(run: Run) -> xr.Dataset:
     main, headline, levels = run.main, run.problem.outputs[0], run.problem.levels
     table, by = np.full((len(levels), len(COLUMNS)), np.nan), np.array(levels.by)
     for name in dict.fromkeys(levels.by[1:]):
         own = np.flatnonzero(by == name)
-        values = np.array(
-            [main.of(headline, levels.names[level])[: MOST_VALUES // len(own)].copy() for level in own.tolist()]
-        )
-        # A level whose ratio is never defined has no rank, and a draw in which another is undefined has no order.
-        defined = ~np.isnan(values).all(axis=1)
-        values = values[defined][:, ~np.isnan(values[defined]).any(axis=0)]
+        values = np.empty((len(own), min(run.settings.draws, MOST_VALUES // len(own))))
+        for row, level in zip(values, own.tolist(), strict=True):
+            row[:] = main.of(headline, levels.names[level])[: len(row)]
+        if (undefined := np.isnan(values)).any():
+            # A level whose ratio is never defined has no rank, and a draw in which another is undefined has no order.
+            defined = ~undefined.all(axis=1)
+            own, values = own[defined], values[defined][:, ~undefined[defined].any(axis=0)]
         if values.size:
-            first = values == values.max(axis=0)
-            places = stats.rankdata(-values.T, axis=1, method="min")
-            limits = np.quantile(places, [0.5, LOWER, UPPER], axis=0, method="inverted_cdf")
-            table[own[defined]] = np.column_stack([(first / first.sum(axis=0)).mean(axis=1), *limits])
+            table[own] = _summary(values)
     return xr.Dataset({name: ("level", table[:, i]) for i, name in enumerate(COLUMNS)})
 
 

@@ -9,8 +9,10 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -83,10 +85,33 @@ def compile_function(function: Callable[..., Any], signature: Any, description: 
     return compiled
 
 
-def compile_callable(function: Callable[..., Any], signature: Any) -> Any:
-    """A numba function that Python can call, and that lets other threads run."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    compiled._cache = _File(function.__qualname__)
-    compiled.compile(signature)
-    compiled.disable_compile()
-    return compiled
+_compiling = threading.RLock()
+
+
+@dataclass
+class Compiled:
+    """A numba function that lets other threads run. It is compiled, or read from the cache, when first needed."""
+
+    signature: Any
+    function: Callable[..., Any]
+    _made: Any = None
+
+    def prepare(self) -> Any:
+        if self._made is None:
+            with _compiling:
+                self._made = self._made or self._compiled()
+        return self._made
+
+    def _compiled(self) -> Any:
+        compiled: Any = numba.njit(nogil=True, **_OPTIONS)(self.function)
+        compiled._cache = _File(self.function.__qualname__)
+        compiled.compile(self.signature)
+        compiled.disable_compile()
+        return compiled
+
+    def __call__(self, *args: Any) -> Any:
+        return self.prepare()(*args)
+
+
+def once_compiled(signature: Any) -> Callable[[Callable[..., Any]], Compiled]:
+    return lambda function: Compiled(signature, function)

@@ -1,7 +1,5 @@
 """The loop over blocks of draws and over rows. It is the same for every model."""
 
-import threading
-from functools import cache
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -9,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from psa.arrays import Array, Floats, Ints
-from psa.kernel.cache import compile_callable
+from psa.kernel.cache import once_compiled
 from psa.kernel.streams import fill
 from psa.kernel.vector import LANES
 
@@ -56,7 +54,12 @@ def call_section(typing: Any, address: Any, arguments: Any) -> Any:
     return types.void(address, arguments), generate
 
 
-def _drive(plan: Plan, fed: Floats, work: Floats, result: Floats, start: int, draws: int, block: int) -> None:
+_I, _F, _B = types.int64, types.float64, types.bool_
+_FIELDS = (_I[:, ::1], _I, _I[::1], _I[:, ::1], _B[:, ::1], _F[::1], types.uint64[::1], _I[:, ::1], _I[:, ::1], _B[::1])
+
+
+@once_compiled(types.void(types.NamedTuple(_FIELDS, Plan), _F[:, ::1], _F[::1], _F[:, ::1], _I, _I, _I))
+def drive(plan: Plan, fed: Floats, work: Floats, result: Floats, start: int, draws: int, block: int) -> None:
     """Add draws `start` to `start + draws` into `result`, (series, draws), a block at a time."""
     steps, sums, constants = plan.steps, plan.sums, plan.constants.ctypes.data
     for done in range(0, draws, block):
@@ -90,18 +93,3 @@ def _drive(plan: Plan, fed: Floats, work: Floats, result: Floats, start: int, dr
                             level[i] += running[i]
                     for i in range(n):
                         running[i] = 0.0
-
-
-@cache
-def _compile() -> Any:
-    i, f, b = types.int64, types.float64, types.bool_
-    fields = (i[:, ::1], i, i[::1], i[:, ::1], b[:, ::1], f[::1], types.uint64[::1], i[:, ::1], i[:, ::1], b[::1])
-    return compile_callable(_drive, types.void(types.NamedTuple(fields, Plan), f[:, ::1], f[::1], f[:, ::1], i, i, i))
-
-
-_compiling = threading.Lock()
-
-
-def driver() -> Any:
-    with _compiling:
-        return _compile()

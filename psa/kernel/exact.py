@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -15,7 +14,7 @@ from scipy import special
 from scipy.special import cython_special
 
 from psa.arrays import Floats
-from psa.kernel.cache import compile_callable, compile_function
+from psa.kernel.cache import compile_function, once_compiled
 
 _callbacks: list[Any] = []
 
@@ -168,6 +167,7 @@ def provide(function: Callable[..., float]) -> Any:
     return compiled
 
 
+@once_compiled(types.void(*[types.float64[::1]] * 4))
 def _beta_logits(z: Floats, a: Floats, b: Floats, out: Floats) -> None:
     log_beta = 0.0
     for i in range(len(z)):
@@ -176,19 +176,9 @@ def _beta_logits(z: Floats, a: Floats, b: Floats, out: Floats) -> None:
         out[i] = _beta_logit(z[i], a[i], b[i], log_beta) if a[i] > 0 and b[i] > 0 else np.nan
 
 
-@cache
-def _compiled_logits() -> Any:
-    return compile_callable(_beta_logits, types.void(*[types.float64[::1]] * 4))
-
-
-_compiling = threading.Lock()
-
-
 def beta_logit(z: Any, alpha: Any, beta: Any) -> Floats:
     """For arrays: the logit of the Beta quantile at each normal score."""
-    with _compiling:
-        compiled = _compiled_logits()
     arrays = np.broadcast_arrays(z, alpha, beta)
     out = np.empty(arrays[0].shape)
-    compiled(*(np.array(array, np.float64).ravel() for array in arrays), out.reshape(-1))
+    _beta_logits(*(np.array(array, np.float64).ravel() for array in arrays), out.reshape(-1))
     return out

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psa.arrays import Floats, Ints, classes
-from psa.kernel.driver import Plan, driver
+from psa.kernel.driver import Plan, drive
 from psa.kernel.emit import compiled
 from psa.kernel.stage import Code
 from psa.kernel.vector import LANES
@@ -62,7 +62,7 @@ class Program:
 
     def addresses(self) -> list[int]:
         """Compile what the program needs, or load it from the cache."""
-        driver()
+        drive.prepare()
         return [code if isinstance(code, int) else compiled(code).address for code in self.codes]
 
     @property
@@ -84,7 +84,7 @@ class Program:
         feed = np.ascontiguousarray(np.vstack(fed)) if fed else np.zeros((1, 1))
         work, out = aligned_zeros(self.work_size), aligned_zeros(self.series * (padded + PADDING))
         out = out.reshape(self.series, -1)
-        driver()(self.plan._replace(steps=steps), feed, work, out, start, draws, self.block)
+        drive(self.plan._replace(steps=steps), feed, work, out, start, draws, self.block)
         return out[:, :draws]
 
 

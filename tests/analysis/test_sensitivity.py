@@ -6,10 +6,13 @@ from itertools import permutations
 import numpy as np
 import pytest
 from helpers import NORMAL, SIGMAS, Z, by_factor, normal, refusal, simulate, total
+from hypothesis import given
+from hypothesis import strategies as st
 from SALib.analyze import sobol as salib
 from scipy import stats
 
 import psa
+from psa.analysis.intervals import summarise
 from psa.analysis.sobol import Saltelli
 
 ANGLE = stats.uniform(-np.pi, 2 * np.pi)
@@ -246,3 +249,12 @@ def test_a_limit_has_an_error_even_where_all_replicates_agree():
     ]
     real = np.sqrt(np.mean([(run["upper"].item() - Z) ** 2 for run in runs]))
     assert abs(np.log(real / runs[0]["upper_se"].item())) < SIGMAS / np.sqrt(60)
+
+
+@given(
+    st.integers(2, 9000), st.sampled_from(["normal", "standard_cauchy", "poisson"]), st.sampled_from([1e-300, 1, 1e300])
+)
+def test_a_summary_is_numpys(draws, family, scale):
+    values = getattr(np.random.default_rng(draws), family)(size=draws) * 1.0
+    expected = [values.mean(), values.std(ddof=1), *np.quantile(values, [0.5, 0.025, 0.975])]
+    assert np.divide(summarise(values * scale)[:5], scale) == pytest.approx(expected, rel=1e-11, abs=1e-14)

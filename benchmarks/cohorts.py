@@ -59,6 +59,14 @@ def with_jax(sample, model):
     )
 
 
+def with_limits(run, draws: int, size: int) -> np.ndarray:
+    """psa also gives the intervals of each output and of each strategy's difference from the first."""
+    values = run(draws, size)
+    for own in (*values, *(values[2:] - np.tile(values[:2], (len(values) // 2 - 1, 1)))):
+        np.quantile(own, [0.025, 0.5, 0.975]), own.mean(), own.std()
+    return values
+
+
 def ours(scenario: psa.Scenario, draws: int):
     return psa.run(scenario, draws=draws, only="intervals", threads=1).dataset
 
@@ -82,7 +90,7 @@ def _speed(repeats: int) -> list[dict]:
         tasks = {"psa": partial(ours, scenario, draws), "set-up": partial(ours, scenario, 64)}
         for side, run in sides.items():
             trial = in_turn({size: partial(run, 8192, size) for size in (20, 80, 320, 1280, 4096, 8192)}, 1)
-            tasks[side] = partial(run, draws, min(trial, key=lambda size: trial[size].median))
+            tasks[side] = partial(with_limits, run, draws, min(trial, key=lambda size: trial[size].median))
         timings = in_turn(tasks, repeats)
         whole, set_up = timings["psa"].median, timings["set-up"].median
         row = {"workload": name, "draws": draws, "set-up_s": set_up, "psa_µs_a_draw": 1e6 * (whole - set_up) / draws}

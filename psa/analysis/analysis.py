@@ -8,7 +8,6 @@ import xarray as xr
 
 from psa.dataset.tables import TableOf
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design, main_design
 from psa.scenario.problem import MAIN, Problem
@@ -34,14 +33,17 @@ class Run:
         return main_design(self.settings.seed, self.settings.sampler, self.settings.draws, *self.problem.variables)
 
     @cached_property
-    def main(self) -> Draws:
-        variants = {MAIN: Inputs(self.problem.main).drawn(self.design)}
-        return self.sim.simulate("intervals", variants, self.settings.draws, levels=self.problem.levels)
+    def _cases(self) -> dict[str, Draws]:
+        cases, levels = {MAIN: self.problem.main, **self.problem.alternatives}, self.problem.levels
+        return dict(self.sim.simulate_cases("intervals", cases, self.design, self.settings.draws, levels))
 
-    @cached_property
+    @property
+    def main(self) -> Draws:
+        return self._cases[MAIN]
+
+    @property
     def alternatives(self) -> dict[str, Draws]:
-        cases, levels = self.problem.alternatives, self.problem.levels
-        return dict(self.sim.simulate_cases("alternatives", cases, self.design, self.settings.draws, levels))
+        return {name: self._cases[name] for name in self.problem.alternatives}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The outputs under each option of each choice, with all else drawn as in the main case."""
+"""The outputs under each option of each choice, from the draws that take it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from psa.scenario.case import Case
 
 # A choice that is made afresh in more levels than this has too many options to show.
 MOST_LEVELS = 8
+ENOUGH = 4096
 _KEPT = ("mean", "lower", "upper")
 
 
@@ -36,15 +37,22 @@ def options_of(case: Case) -> Iterator[Option]:
                 for i in np.flatnonzero(own.weights[unit]):
                     level = variable.label(unit) if len(variable.keys) > 1 else ""
                     yield Option(
-                        name, level, labels[i], float(own.weights[unit, i]), (name, unit, float(own.values[unit, i]))
+                        name, level, labels[i], round(own.weights[unit, i], 12), (name, unit, float(own.values[unit, i]))
                     )
 
 
 def options(run: Run) -> xr.Dataset:
     inputs, found, outputs = Inputs(run.problem.main), list(options_of(run.problem.main)), run.problem.outputs
-    variants = {number: inputs.drawn(run.design, held=option.held) for number, option in enumerate(found)}
-    drawn = run.sim.simulate("options", variants, run.settings.draws)
-    summaries = [[summarise(drawn.of(output, variant=number)) for output in outputs] for number in variants]
+    nodes = {o.held[:2]: inputs.unit(run.design, inputs.case.variables[o.choice], o.held[1]) for o in found}
+    picks = run.sim.sample("choices", nodes, run.settings.draws)  # type: ignore[arg-type]
+    taken = {option: picks.of(option.held[:2]) == option.held[2] for option in found}  # type: ignore[arg-type]
+    # An option that few of the draws take gets a run of its own.
+    rare = {o: inputs.drawn(run.design, held=o.held) for o in found if taken[o].sum() < ENOUGH}
+    own = run.sim.simulate("options", rare, min(run.settings.draws, 4 * ENOUGH)) if rare else run.main
+    summaries = [
+        [summarise(own.of(name, variant=o) if o in rare else run.main.of(name)[taken[o]]) for name in outputs]
+        for o in found
+    ]
     dataset = xr.Dataset(
         {f"option_{name}": ("option_row", [getattr(o, name) for o in found]) for name in Option._fields[:4]}
     )

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from psa.engine.inputs import Variant
 from psa.engine.plain import PlainProgram
 from psa.engine.sampled import Sampled
-from psa.engine.taped import TapedProgram
+from psa.engine.taped import TapedProgram, Taper
 from psa.kernel.graph import Node, digest, in_order
 from psa.kernel.link import link
 from psa.kernel.program import Program
-from psa.kernel.tape import Tape
 from psa.kernel.ufuncs import Untraceable
 from psa.scenario.case import Case
 from psa.strata.levels import Levels
@@ -21,8 +18,6 @@ from psa.trace.columns import trace
 from psa.trace.model import PER_STRATUM, Output
 from psa.trace.strata import Recorded, record
 
-# Tapes are kept for later jobs while they have fewer instructions than this in all.
-KEPT_INSTRUCTIONS = 2**23
 AnyProgram = Program | TapedProgram | PlainProgram
 
 
@@ -33,7 +28,7 @@ class Compiler:
     order: Any
     notes: list[str]
     _traces: dict[Case, dict[str, Node] | Recorded | None] = field(default_factory=dict)
-    _tapes: dict[Any, list[Tape]] = field(default_factory=dict)
+    _taper: Taper = field(default_factory=Taper)
 
     def _trace(self, case: Case) -> dict[str, Node] | Recorded:
         model, rows = case.model, case.rows
@@ -71,21 +66,6 @@ class Compiler:
             computed += [node.value for node in in_order(traced.values()) if node.op == "const"]
         return b"".join(map(digest, computed))
 
-    def _tapes_of(self, case: Case, recorded: Recorded, widths: dict[Output, int], levels: Levels) -> list[Tape]:
-        key = (case, id(levels), *widths.items())
-        if key in self._tapes:
-            return self._tapes[key]
-        wanted: list[Output] = []
-        series, start = [], 0
-        for name, width in widths.items():
-            own = levels.layout.levels[:, : 1 if width == 1 else None]
-            wanted, start = wanted + [name] * own.shape[1], start + width
-            series.append(own + start - width)
-        made = recorded.tapes(wanted, np.hstack(series))
-        if sum(len(tape.instructions) for own in (*self._tapes.values(), made) for tape in own) < KEPT_INSTRUCTIONS:
-            self._tapes[key] = made
-        return made
-
     def program(self, variants: Sequence[Variant], widths: dict[Output, int], levels: Levels) -> AnyProgram:
         """Sums each variant's outputs. `widths` is each output's number of levels: 1, or all."""
         traces: dict[Case, Any] = {variant.case: self.traced(variant.case) for variant in variants}
@@ -95,6 +75,5 @@ class Compiler:
                 [([traces[v.case][name] for name in widths], v.nodes) for v in variants], levels.layout, groupings
             )
         if all(isinstance(own, Recorded) for own in traces.values()):
-            tapes = {case: self._tapes_of(case, recorded, widths, levels) for case, recorded in traces.items()}
-            return TapedProgram(Sampled.of(variants), [tapes[variant.case] for variant in variants])
+            return self._taper.program(variants, traces, widths, levels.layout.levels)
         return PlainProgram([variant.case.model for variant in variants], Sampled.of(variants), levels, widths)

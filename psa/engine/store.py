@@ -1,5 +1,6 @@
 """Where a job's draws are kept: in memory, or in a file that doubles as its checkpoint."""
 
+import math
 import shutil
 import tempfile
 import zlib
@@ -39,7 +40,8 @@ class MemoryStore:
         return self.values[series]
 
     def array(self, shape: tuple[int, ...]) -> Any:
-        return self.values.reshape(shape)
+        """The first series, as many as fill this shape."""
+        return self.values[: math.prod(shape[:-1])].reshape(shape)
 
 
 class FileStore:
@@ -92,8 +94,8 @@ class FileStore:
         return np.fromfile(self.path, np.float64, self.draws, offset=8 * series * self.draws)
 
     def array(self, shape: tuple[int, ...]) -> Any:
-        if 8 * self.series * self.draws <= IN_MEMORY_BYTES:
-            return np.fromfile(self.path, np.float64, self.series * self.draws).reshape(shape)
+        if 8 * math.prod(shape) <= IN_MEMORY_BYTES:
+            return np.fromfile(self.path, np.float64, math.prod(shape)).reshape(shape)
         return indexing.LazilyIndexedArray(_Lazy(self, shape))
 
 
@@ -108,7 +110,7 @@ class _Lazy(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Floats:
-        series = np.arange(self.store.series).reshape(self.shape[:-1])[key[:-1]]
+        series = np.arange(math.prod(self.shape[:-1])).reshape(self.shape[:-1])[key[:-1]]
         tail = np.broadcast_to(0, self.shape[-1])[key[-1]].shape
         values = np.empty(np.shape(series) + tail)
         for place, number in np.ndenumerate(series):

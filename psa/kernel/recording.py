@@ -11,23 +11,12 @@ from psa.kernel.ufuncs import BY_NAME, Untraceable
 
 # The first four are leaves or ends: a number; one of the recording's own inputs; a series of draws; and
 # adding a value to a series of the result. The schedule folds or fuses the next few.
-OPERATIONS = [
-    "const",
-    "leaf",
-    "drawn",
-    "accumulate",
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "power",
-    "where",
-    "muladd",
-]
-OPERATIONS += ["exp", "log", "negative"]
+_NAMED = "const leaf drawn accumulate add subtract multiply divide power where muladd exp log negative equal"
+OPERATIONS = _NAMED.split()
 OPERATIONS += [name for name in BY_NAME if name not in OPERATIONS]
 CODE = {name: float(number) for number, name in enumerate(OPERATIONS)}
-CONST, LEAF, DRAWN, ACCUMULATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE, MULADD, EXP, LOG, NEGATIVE = range(14)
+CONST, LEAF, DRAWN, ACCUMULATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE, MULADD = range(11)
+EXP, LOG, NEGATIVE, EQUAL = range(11, 15)
 
 
 class Recording:

@@ -4,21 +4,19 @@ These loops run in numba, since an unrolled model may have millions of nodes. A 
 its operation and three arguments, with 0 for none. A leaf's or a sum's own number is in `values`.
 """
 
-import threading
-from functools import cache
-from typing import Any
-
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
 from psa.arrays import Array, Floats
-from psa.kernel.cache import compile_callable
+from psa.kernel.cache import once_compiled
+from psa.kernel.linear import pass_down, with_terms
 from psa.kernel.recording import (
     ACCUMULATE,
     ADD,
     CONST,
     DIVIDE,
+    EQUAL,
     EXP,
     LEAF,
     LOG,
@@ -33,6 +31,12 @@ from psa.kernel.streams import mix
 
 # A value with more users than this, such as a parameter, is in use throughout and hurries none of them.
 FEW_USERS = 8
+# A value this few operations from the inputs is computed whenever it is wanted.
+SHALLOW = 12
+LONG, NUMBERS, NODES = types.int64, types.int32[::1], types.int32[:, ::1]
+VALUES, REALS = types.float64[::1], types.float64[:, ::1]
+# Looking for shorter sums takes a step for each node and series.
+MOST_STEPS = 2**25
 
 
 @register_jitable
@@ -42,9 +46,12 @@ def _folded(op: int, x: float, y: float) -> float:
         return x + y if op == ADD else x - y if op == SUBTRACT else -x
     if op in (MULTIPLY, DIVIDE, POWER):
         return x * y if op == MULTIPLY else x / y if op == DIVIDE else x**y
+    if op == EQUAL:
+        return 1.0 * (x == y)
     return np.exp(x) if op == EXP else np.log(x) if op == LOG else np.nan
 
 
+@once_compiled(LONG(REALS, REALS, NODES, VALUES, NUMBERS, NUMBERS, LONG))
 def _merge(recorded: Floats, leaves: Floats, nodes: Array, values: Floats, table: Array, own: Array, size: int) -> int:
     """Adds one stratum's nodes, without those that exist already or that zeros and ones make needless.
 
@@ -90,6 +97,7 @@ def _merge(recorded: Floats, leaves: Floats, nodes: Array, values: Floats, table
     return size
 
 
+@once_compiled(types.void(NODES, NUMBERS))
 def _count_and_fuse(nodes: Array, uses: Array) -> None:
     """Counts the users of each node that a sum needs. A product with one user, an addition, joins it."""
     for n in range(len(nodes) - 1, 0, -1):
@@ -104,7 +112,8 @@ def _count_and_fuse(nodes: Array, uses: Array) -> None:
                 nodes[n, 0], nodes[n, 1], nodes[n, 2] = MULADD, nodes[product, 1], nodes[product, 2]
 
 
-def _order(nodes: Array, uses: Array, users: Array, done: Array, stack: Array, order: Array) -> int:
+@once_compiled(LONG(NODES, NUMBERS, NODES, types.bool_[::1], NUMBERS, NUMBERS, NUMBERS))
+def _order(nodes: Array, uses: Array, users: Array, done: Array, depth: Array, stack: Array, order: Array) -> int:
     """Depth first from the sums; but a value's few users run as soon as they can, while it is still in the cache.
 
     Without that, a cohort's every cycle would be kept for the costs and then again for the effects.
@@ -114,14 +123,18 @@ def _order(nodes: Array, uses: Array, users: Array, done: Array, stack: Array, o
         done[n] = nodes[n, 0] == CONST
         for k in range(1, 4):
             arg = nodes[n, k]
+            depth[n] = max(depth[n], depth[arg] + 1)
             if (uses[n] or nodes[n, 0] == ACCUMULATE) and uses[arg] <= FEW_USERS:
                 for place in range(FEW_USERS):
                     if users[arg, place] == 0:
                         users[arg, place] = n
                         break
     done[0] = True
-    for root in range(1, len(nodes)):
-        stack[0], top = root, 0 if nodes[root, 0] == ACCUMULATE else -1
+    for turn in range(2 * len(nodes)):
+        # In a first round, what all cycles use, so that none of them waits for it.
+        root = turn % len(nodes)
+        wanted = nodes[root, 0] == ACCUMULATE if turn > root else uses[root] > FEW_USERS and depth[root] <= SHALLOW
+        stack[0], top = root, 0 if wanted else -1
         while top >= 0:
             n, waiting = stack[top], 0
             for k in range(1, 4):
@@ -138,11 +151,15 @@ def _order(nodes: Array, uses: Array, users: Array, done: Array, stack: Array, o
                 done[n], order[count], count = True, n, count + 1
                 for place in range(FEW_USERS - 1, -1, -1):
                     u = users[n, place]
-                    if not done[u] and done[nodes[u, 1]] and done[nodes[u, 2]] and done[nodes[u, 3]]:
+                    ready = not done[u]
+                    for k in range(1, 4):
+                        ready &= done[nodes[u, k]] or depth[nodes[u, k]] <= SHALLOW < depth[n]
+                    if ready:
                         stack[top + 1], top = u, top + 1
     return count
 
 
+@once_compiled(LONG(NODES, NUMBERS, NUMBERS, NUMBERS, NUMBERS))
 def _assign(nodes: Array, uses: Array, order: Array, register: Array, free: Array) -> int:
     """Gives each node a register, which is free again after its last use. Returns how many there are."""
     count, spare = 0, 0
@@ -158,50 +175,43 @@ def _assign(nodes: Array, uses: Array, order: Array, register: Array, free: Arra
     return count
 
 
-@cache
-def _compiled() -> dict[str, Any]:
-    i, f, n = types.int32, types.float64, types.int64
-    nodes, numbers = i[:, ::1], i[::1]
-    signatures: dict[Any, Any] = {
-        _merge: n(f[:, ::1], f[:, ::1], nodes, f[::1], numbers, numbers, n),
-        _count_and_fuse: types.void(nodes, numbers),
-        _order: n(nodes, numbers, nodes, types.bool_[::1], numbers, numbers),
-        _assign: n(nodes, numbers, numbers, numbers, numbers),
-    }
-    return {function.__name__: compile_callable(function, signature) for function, signature in signatures.items()}
-
-
-_compiling = threading.Lock()
-
-
-def _run(function: Any, *args: Any) -> Any:
-    with _compiling:
-        compiled = _compiled()[function.__name__]
-    return compiled(*args)
-
-
 class Merged:
     """The nodes of many strata, each distinct one once."""
 
     def __init__(self, most: int) -> None:
-        self.nodes, self.values, self.size = np.zeros((most + 1, 4), np.int32), np.zeros(most + 1), 1
+        self.nodes: Array = np.zeros((most + 1, 4), np.int32)
+        self.values: Floats = np.zeros(most + 1)
+        self.size = 1
         self._table = np.zeros(1 << (2 * most).bit_length(), np.int32)
 
     def add(self, recorded: Floats, leaves: Floats, wanted: Array) -> Array:
         """Returns the numbers here of the `wanted` nodes."""
         own = np.zeros(len(recorded), np.int32)
-        self.size = _run(_merge, recorded, leaves, self.nodes, self.values, self._table, own, self.size)
+        self.size = _merge(recorded, leaves, self.nodes, self.values, self._table, own, self.size)
         return own[wanted]
 
     def accumulate(self, nodes: Array, series: Array) -> None:
         new = slice(self.size, self.size + len(nodes))
         self.nodes[new, 0], self.nodes[new, 1], self.values[new], self.size = ACCUMULATE, nodes, series, new.stop
 
+    def shorten(self, series: int) -> None:
+        """Regroups the sums by their terms, if that saves most of their operations."""
+        nodes, values = self.nodes[: self.size], self.values[: self.size]
+        terms: list[tuple[Array, Floats]] = []
+        weights, passed = np.zeros(self.size), np.zeros(self.size, bool)
+        for own in range(series if series * self.size < MOST_STEPS else 0):
+            pass_down(nodes, values, own, weights, passed)
+            terms.append((used := np.flatnonzero(weights), weights[used]))
+            weights[used] = 0
+        if 4 * sum(len(used) for used, _ in terms) < passed.sum():
+            self.nodes, self.values = with_terms(nodes, values, terms)
+            self.size = len(self.nodes)
+
     def scheduled(self) -> tuple[Array, Array, int]:
         """The nodes in running order, each node's register, and the number of registers."""
         nodes, size = self.nodes[: self.size], self.size
-        uses, order, register = np.zeros((3, size), np.int32)
-        _run(_count_and_fuse, nodes, uses)
+        uses, order, register, depth = np.zeros((4, size), np.int32)
+        _count_and_fuse(nodes, uses)
         users, stack = np.zeros((size, FEW_USERS), np.int32), np.zeros(4 * size + FEW_USERS, np.int32)
-        order = order[: _run(_order, nodes, uses, users, np.zeros(size, bool), stack, order)]
-        return order, register, _run(_assign, nodes, uses, order, register, stack)
+        order = order[: _order(nodes, uses, users, np.zeros(size, bool), depth, stack, order)]
+        return order, register, _assign(nodes, uses, order, register, stack)

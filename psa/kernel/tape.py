@@ -4,17 +4,15 @@ Only the instructions are compiled, once for all models, so compiling takes no l
 registers are reused, so memory does not grow with them either.
 """
 
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
 from psa.arrays import Array, Floats, Ints
-from psa.kernel.cache import compile_callable
+from psa.kernel.cache import once_compiled
 from psa.kernel.driver import call_section
 from psa.kernel.emit import compiled_instruction
 from psa.kernel.program import PADDING, aligned_zeros
@@ -54,7 +52,7 @@ class Tape:
     block: int
 
     def addresses(self) -> list[int]:
-        _player()
+        _play.prepare()
         return [0 if op == "drawn" else compiled_instruction(op, consts).address for op, consts in self.kinds]
 
     def add_to(self, result: Floats, drawn: Floats, places: Ints) -> None:
@@ -62,9 +60,13 @@ class Tape:
         blocks = (self.series + self.registers) * (self.block + PADDING)
         work = aligned_zeros(blocks + len(self.consts))
         work[blocks:] = self.consts
-        _player()(self.instructions, np.array(self.addresses()), drawn, places, work, result, self.block)
+        _play(self.instructions, np.array(self.addresses()), drawn, places, work, result, self.block)
 
 
+_I, _F = types.int64, types.float64
+
+
+@once_compiled(types.void(types.int32[:, ::1], _I[::1], _F[:, ::1], _I[::1], _F[::1], _F[:, ::1], _I))
 def _play(
     instructions: Array, addresses: Ints, drawn: Floats, places: Ints, work: Floats, result: Floats, block: int
 ) -> None:
@@ -88,21 +90,8 @@ def _play(
                 running[j] = 0.0
 
 
-@cache
-def _compile() -> Any:
-    i, f = types.int64, types.float64
-    return compile_callable(_play, types.void(types.int32[:, ::1], i[::1], f[:, ::1], i[::1], f[::1], f[:, ::1], i))
-
-
-_compiling = threading.Lock()
-
-
-def _player() -> Any:
-    with _compiling:
-        return _compile()
-
-
 def _tape(merged: Merged, series: int) -> Tape:
+    merged.shorten(series)
     order, register, registers = merged.scheduled()
     nodes, values = merged.nodes[: merged.size], merged.values[: merged.size]
     block = 256

@@ -16,7 +16,7 @@ from psa import limits
 from psa.arrays import Floats, Ints, classes
 from psa.errors import InputError
 from psa.kernel.recording import CODE, CONST, DRAWN, Recording
-from psa.kernel.tape import Tape, Template, tapes
+from psa.kernel.tape import Template, tapes
 from psa.kernel.ufuncs import Untraceable
 from psa.trace.arguments import Vectors, row_of
 from psa.trace.columns import agree, objecting
@@ -36,12 +36,12 @@ class Recorded:
     templates: list[Template]
     outputs: list[dict[str, Any]]
 
-    def tapes(self, wanted: Sequence[Output], series: Ints) -> list[Tape]:
-        """`series` is (strata, wanted), and says where each stratum's value is added."""
-        nodes = [
-            [own[name] if isinstance(name, str) else own[name[0]][name[1]] for name in wanted] for own in self.outputs
+    def nodes(self, wanted: Sequence[Output]) -> list[Ints]:
+        """Of each template."""
+        return [
+            np.array([own[name] if isinstance(name, str) else own[name[0]][name[1]] for name in wanted], np.int64)
+            for own in self.outputs
         ]
-        return tapes(self.templates, np.array(nodes, np.int64), series)  # type: ignore[arg-type]
 
 
 @dataclass
@@ -100,7 +100,7 @@ class _Recorder:
             for picked in itertools.product(*(self.options[name] for name in branching)):
                 with objecting(self.model), np.errstate(all="ignore"):
                     made = self._call(values | dict(zip(branching, map(np.float64, picked), strict=True)))
-                    taken = np.all(stand_in([values[n] == v for n, v in zip(branching, picked, strict=True)] or [True]))
+                    taken = math.prod(1.0 * (values[n] == v) for n, v in zip(branching, picked, strict=True))
                     outputs = {name: np.where(taken, made[name], outputs[name]) for name in made} if outputs else made
             ends = {name: np.asarray(nodes_of(value), np.int64) for name, value in outputs.items()}
         finally:

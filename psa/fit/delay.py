@@ -137,12 +137,17 @@ def _study(table: Table, rows: pd.DataFrame) -> tuple[float, float, float]:
     delay = typical_delays(start, end, median)
     if not np.ptp(delay):
         raise InputError(f"{where}: its groups have the same median delay, so there is no trend to fit.")
-    size = rows["patients" if rows["deaths"].isna().any() else "deaths"].to_numpy()
+    # A group's information is its deaths, which go with its patients times its hazard.
+    size = (rows["patients"] * hr if rows["deaths"].isna().any() else rows["deaths"]).to_numpy()
     slope, se, misfit = trend(delay, np.log(hr), variance, size)
-    if len(rows) > 2 and stats.chi2.sf(misfit, len(rows) - 2) < 0.01:
-        table.notes.append(
-            f"{where}: its ratios do not follow a steady trend, so one per-day ratio describes it poorly."
-        )
+    if (freedom := len(rows) - 2) and (chance := stats.chi2.sf(misfit, freedom)) < 0.05:
+        widening = np.sqrt(misfit / freedom) * stats.t.ppf(0.975, freedom) / Z
+        se *= widening
+        if chance < 0.01:
+            table.notes.append(
+                f"{where}: its ratios do not follow a steady trend, so one per-day ratio describes it poorly. Its "
+                f"standard error was widened {widening:.2f} times."
+            )
     return slope, se, rows["patients"].sum()
 
 

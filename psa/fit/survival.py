@@ -15,6 +15,7 @@ from scipy import special, stats
 
 from psa.arrays import Floats, Ints
 from psa.errors import InputError, warn
+from psa.fit.cohort_size import last_digit, patients_behind
 from psa.fit.fitted import Fit, flag, name_limits, require_columns
 from psa.settings import Z
 from psa.tables.incomplete import complete_rows
@@ -27,12 +28,13 @@ REQUIRED = ("size_mm", "years", "survival")
 
 
 class LifeTable(NamedTuple):
-    """`before` is the previous point on the same curve, or -1."""
+    """`before` is the previous point on the same curve, or -1. `rounding` adds to the covariance of `died`."""
 
     terms: Floats
     before: Ints
     at_risk: Floats
     died: Floats
+    rounding: Floats
 
     def chances(self, theta: Floats) -> tuple[Floats, Floats]:
         """The chance of dying in each interval, and its gradient."""
@@ -47,7 +49,7 @@ class LifeTable(NamedTuple):
         return float(total) if (chance > 0).all() and np.isfinite(total) else -np.inf
 
 
-def _at_risk(table: Table, survival: Floats, before: Ints, died: Floats, size: Floats) -> Floats:
+def _at_risk(table: Table, survival: Floats, before: Ints, size: Floats) -> Floats:
     """From the patients at diagnosis, or else the number that Greenwood's formula implies."""
     earlier = np.append(survival, 1)[before]
     if "se" in table or "lower" in table:
@@ -58,13 +60,17 @@ def _at_risk(table: Table, survival: Floats, before: Ints, died: Floats, size: F
             "se" if "se" in table else "lower",
             "a negative standard error, or reversed limits.",
         )
-        variance = np.append((se / survival) ** 2, 0)
-        implied = died / (1 - died) / (variance[:-1] - variance[before]) / earlier
-        # An interval without deaths tells nothing of its size, so it takes that of its neighbours.
-        known = pd.Series(np.where(np.isfinite(implied) & (implied > 0), implied, np.nan)).groupby(size)
-        patients = known.ffill().groupby(size).bfill()
-        # Rounded standard errors can imply absurd numbers; a cohort never grows.
-        patients = np.where(before < 0, patients, patients.groupby(size).cummin())
+        table.faults.raise_any()
+        if "se" in table:
+            rounding = last_digit(se) / 12**0.5
+        else:
+            rounding = last_digit(np.append(table.numbers("lower"), table.numbers("upper"))) / 6**0.5 / (2 * Z)
+        curves = np.split(np.arange(len(size)), np.flatnonzero(before < 0)[1:])
+        implied = np.concatenate(
+            [patients_behind(survival[own], se[own], rounding, last_digit(survival)) for own in curves]
+        )
+        # A cohort without deaths tells nothing of its size, so it takes that of its neighbours.
+        patients = pd.Series(implied).groupby(size).ffill().groupby(size).bfill().to_numpy()
         flag(
             table,
             np.isnan(patients) & np.isfinite(se + survival),
@@ -117,28 +123,39 @@ def _life_table(table: Table, independent: bool) -> LifeTable:
     flag(table, follows & (survival > survival[before]), "survival", f"survival rises with time. {advice}")
     table.faults.raise_any()
     died = np.nan_to_num(1 - survival / np.append(survival, 1)[before])
-    at_risk = _at_risk(table, survival, before, died, size)
+    at_risk = _at_risk(table, survival, before, size)
     table.faults.raise_any()
     terms = np.column_stack([np.ones(len(size)), np.log(years), np.log(years) * np.log(size), np.log(size)])
     if np.linalg.matrix_rank(terms[at_risk > 0]) < 4:
         raise InputError(f"{table.name}: a, b, c and d need at least two sizes, each at two or more times.")
-    return LifeTable(terms, before, at_risk, died)
+    earlier = np.maximum(np.append(survival, 1)[before], 1e-9)
+    slopes = (np.eye(len(size)) - (1 - died)[:, None] * (before[:, None] == np.arange(len(size)))) / earlier[:, None]
+    # A share of few patients is printed exactly.
+    variance = np.maximum(last_digit(survival) ** 2 - (earlier / at_risk) ** 2, 0) / 12
+    return LifeTable(terms, before, at_risk, died, (slopes * np.nan_to_num(variance)) @ slopes.T)
 
 
-def _maximise(data: LifeTable, name: str) -> tuple[Floats, Floats, float]:
-    """By Fisher scoring: the estimates, their covariance, and Pearson's chi-squared."""
-    theta = np.array([np.log(0.02), 1, 0, 0])
+def _maximise(data: LifeTable, name: str, start: Floats | None = None) -> tuple[Floats, Floats, float]:
+    """By Fisher scoring: the estimates, their covariance, and Pearson's chi-squared.
+
+    From a `start`, the rounding counts too, which makes it generalised least squares.
+    """
+    theta, used = np.array([np.log(0.02), 1, 0, 0]) if start is None else start, data.at_risk > 0
     for _ in range(300):
-        chance, gradient = data.chances(theta)
-        weight = data.at_risk / (chance * (1 - chance))
-        information = gradient.T @ (weight[:, None] * gradient)
+        chance, gradient = (own[used] for own in data.chances(theta))
+        spread, gap = np.diag(chance * (1 - chance) / data.at_risk[used]), data.died[used] - chance
+        if not (np.diag(spread) > 0).all():
+            break
+        weight = np.linalg.inv(spread if start is None else spread + data.rounding[np.ix_(used, used)])
+        information = gradient.T @ weight @ gradient
         if not np.isfinite(information).all() or np.linalg.cond(information) > 1e14:
             break
-        step = np.linalg.solve(information, gradient.T @ (weight * (data.died - chance)))
+        step = np.linalg.solve(information, gradient.T @ weight @ gap)
         if abs(step).max() < 1e-6:
-            return theta, np.linalg.inv(information), float(weight @ (data.died - chance) ** 2)
+            return theta, np.linalg.inv(information), float(gap @ weight @ gap)
         step /= max(1, abs(data.terms @ step).max())
-        while data.log_likelihood(theta + step) < data.log_likelihood(theta) - 1e-7:
+        floor = data.log_likelihood(theta) - 1e-7 if start is None else -np.finfo(float).max
+        while data.log_likelihood(theta + step) < floor:
             step /= 2
         theta = theta + step
     raise InputError(
@@ -153,7 +170,7 @@ def fit_survival(
     table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
     with np.errstate(all="ignore"):
         life_table = _life_table(table, independent)
-        theta, covariance, pearson = _maximise(life_table, table.name)
+        theta, covariance, pearson = _maximise(life_table, table.name, _maximise(life_table, table.name)[0])
     freedom = np.count_nonzero(life_table.at_risk) - 4
     if freedom > 0 and stats.chi2.sf(pearson, freedom) < 0.01:
         covariance = covariance * pearson / freedom

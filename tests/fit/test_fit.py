@@ -132,3 +132,44 @@ def test_studies_as_papers_print_them_and_with_slips(write):
     assert (printed.parameters, printed.warnings) == (plain.parameters, [])
     assert "lopsided" in psa.fit_delay(write(s_csv=text.format("Ref,,", "1.2,1.09,13.2")) / "s.csv").warnings[0]
     assert "steady trend" in psa.fit_delay(write(s_csv=text.format("Ref,,", "0.6,0.55,0.66")) / "s.csv").warnings[0]
+
+
+def printed_curves(random, patients, loss):
+    """Kaplan-Meier estimates with log-log limits, to two decimals."""
+    years, rows = np.arange(1, 11), []
+    for size in (10, 20, 40):
+        curve, alive, counts = survival(size, years, 4.475e-4, 1.6, -0.2, 1.35), patients, []
+        for chance in curve / np.append(1, curve[:-1]):
+            counts.append((alive, lived := random.binomial(alive, chance)))
+            alive = random.binomial(lived, 1 - loss)
+        at_risk, lived = np.transpose(counts)
+        estimate = np.cumprod(lived / at_risk)
+        spread = np.exp(Z * np.sqrt(np.cumsum(1 / lived - 1 / at_risk)) / np.maximum(-np.log(estimate), 1e-9))
+        columns = {"survival": estimate, "lower": estimate**spread, "upper": estimate ** (1 / spread)}
+        rows.append(pd.DataFrame({"size_mm": size, "years": years, **columns}).round(2))
+    return pd.concat(rows)
+
+
+@pytest.mark.parametrize(("patients", "loss"), [(300, 0), (1000, 0.15), (20_000, 0.05)])
+def test_survival_covers_on_rounded_limits(patients, loss):
+    random, truth = np.random.default_rng(3), np.array([4.475e-4, 1.6, -0.2, 1.35])
+    tables = [psa.fit_survival(printed_curves(random, patients, loss)).table for _ in range(REPEATS)]
+    for hits in np.transpose([(table.lower < truth) & (table.upper > truth) for table in tables]):
+        assert_covers(hits)
+    assert max(abs(survival(10, 10, *table.estimate) - survival(10, 10, *truth)) for table in tables) < 0.1
+
+
+def printed_groups(random, slope, scatter):
+    """A small reference group, no deaths given, and two decimals."""
+    patients, delay = np.array([500, 5000, 5000, 3000, 2000]), np.array([20, 45, 75, 105, 135])
+    deaths = random.poisson(0.3 * patients * np.exp(slope * (delay - 20) + scatter * random.normal(size=5)))
+    hr, se = deaths / patients / (deaths[0] / patients[0]), np.sqrt(1 / deaths + 1 / deaths[0]) * [np.nan, 1, 1, 1, 1]
+    columns = {"from_days": np.arange(5) * 30, "to_days": np.arange(1, 6) * 30, "patients": patients, "hr": hr}
+    return pd.DataFrame({"study": "A", **columns, "lower": hr / np.exp(Z * se), "upper": hr * np.exp(Z * se)}).round(2)
+
+
+@pytest.mark.parametrize(("slope", "scatter"), [(-0.008, 0), (0.004, 0), (0.004, 0.15)])
+def test_delay_covers_without_deaths_and_where_the_trend_fits_badly(slope, scatter):
+    random = np.random.default_rng(4)
+    fits = pd.DataFrame([psa.fit_delay(printed_groups(random, slope, scatter)).table.iloc[-1] for _ in range(REPEATS)])
+    assert_covers((fits.lower < np.exp(slope)) & (np.exp(slope) < fits.upper))

@@ -145,7 +145,7 @@ def markdown(header: list[str], rows: list) -> str:
 
 def intervals() -> str:
     rows = []
-    for name in ("surgery-delay", "deprivation", "deprivation-national", "breast-survival"):
+    for name in ("surgery-delay", "surgery-delay-evidence", "deprivation", "deprivation-national", "breast-survival"):
         results = psa.run(name, only="intervals")
         shown = [(f"`{name}`", results.table().iloc[0])]
         if "alternatives" in results.tables:

@@ -1,5 +1,6 @@
 """The scenarios and distributions that ship with psa."""
 
+import re
 import shutil
 import tomllib
 from pathlib import Path
@@ -37,6 +38,10 @@ def new(name: str, folder: str | Path) -> Path:
         raise InputError(f'There is no bundled scenario "{name}". {suggest(name, scenarios())}')
     folder = Path(folder)
     files = [path for path in scenarios()[name].parent.iterdir() if path.is_file()]
+    # A table that is shared with another scenario comes along.
+    text = scenarios()[name].read_text("utf-8")
+    files += [scenarios()[name].parent / shared for shared in re.findall(r'"(\.\./[^"]+)"', text)]
+    text = re.sub(r'"\.\./[^"]+/', '"', text)
     for path in files:
         if (folder / path.name).exists() or (folder / path.name).is_symlink():
             raise InputError(f"{folder / path.name} already exists. Choose another folder; nothing was changed.")
@@ -45,7 +50,7 @@ def new(name: str, folder: str | Path) -> Path:
         for path in files:
             shutil.copyfile(path, folder / path.name)
         mark = f'copied_from = "{name}"  # Its title and credits lapse once its table is replaced.\n'
-        (folder / SCENARIO_FILE).write_bytes(mark.encode() + scenarios()[name].read_bytes())
+        (folder / SCENARIO_FILE).write_bytes((mark + text).encode())
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from error
     return folder / SCENARIO_FILE

@@ -41,7 +41,7 @@ def test_surgery_against_an_independent_simulation(surgery):
     cfr = random.beta(recover_strata.CFR * sizes, (1 - recover_strata.CFR) * sizes, (n, 6))[:, age]
     survival = random.beta(s.survival * s.survival_n + half, (1 - s.survival) * s.survival_n + half, (n, 462))
     cases = random.poisson(s.cases, (n, 462)) * random.lognormal(-cv / 2, cv**0.5, (n, 462))
-    hr = np.exp(np.log([1.003, 1.0056]) * random.normal(1, 0.1, (n, 2)))[:, (s.progression == "fast") * 1]
+    hr = np.exp(np.log([1.003, 1.0056]) * random.normal(1, 0.25, (n, 2)))[:, (s.progression == "fast") * 1]
     keep = []
     for mean in (0.1, 0.05):
         size = (1 - mean) / (0.04 * mean) - 1
@@ -61,7 +61,8 @@ def test_surgery_against_an_independent_simulation(surgery):
 def test_surgery_alternatives_and_sweep(surgery):
     others = surgery.table("alternatives").query("output == 'attributable_deaths'").set_index("alternative")
     assert others.loc["two-years", "diff_mean"] == pytest.approx(total(surgery)["mean"])
-    assert others.p_greater.round(1).to_dict() == {"three-months": 0, "two-years": 1, "hanna": 0, "no-infection": 1}
+    assert others.p_greater[["three-months", "two-years", "no-infection"]].round(1).tolist() == [0, 1, 1]
+    assert others.loc["ten-percent-error", ["lower", "upper"]].tolist() == pytest.approx([8240, 13_000], rel=0.02)
     curve = surgery.table("sweep").query("output == 'attributable_deaths'").set_index("value")["mean"]
     assert curve.is_monotonic_increasing
     assert curve[[91.5, 183]].tolist() == pytest.approx([others.loc["three-months", "mean"], total(surgery)["mean"]])
@@ -141,3 +142,21 @@ def test_survival_in_the_wrong_units_or_columns_is_noticed(tmp_path):
     assert "read as 10 points" in load("es,rs,rs_se", "0.8,67%,0.1").warnings[0]
     assert "swapped" in load("os,es,rs,rs_se", "0.8,0.536,0.67,0.01").warnings[0]
     assert refusal(load, "es,rs,rs_se", "0.8,67,0.01").count("got") == 1
+
+
+def test_the_evidence_scenario_against_an_independent_simulation(tmp_path):
+    """The figures are typed from the papers. With one infection rate for both times, it hardly matters."""
+    s, random, n = pd.read_csv(recover_strata.STRATA, keep_default_na=False), np.random.default_rng(0), 4096
+    printed = [(1.09, 1.06, 1.13, 30), (1.46, 1.28, 1.65, 84), (1.12, 1.08, 1.15, 28), (1.14, 1.09, 1.18, 28)]
+    printed += [(1.57, 1.16, 2.12, 84), (1.24, 1.12, 1.38, 84), (1.06, 1.05, 1.07, 14), (1.04, 1.02, 1.06, 84)]
+    hr, lower, upper, days = np.transpose(printed)
+    logs = random.normal(np.log(hr), np.log(upper / lower) / 3.92, (n, 8)) / days
+    options = {"Brea": [0, 1, 2], "Colo": [3, 4, 5, 6], "Rect": [3, 4], "Lung": [7]}
+    options[""] = np.repeat(range(8), [4, 4, 4, 3, 3, 3, 3, 12])
+    picked = {site: logs[np.arange(n), random.choice(own, n)] for site, own in options.items()}
+    ratio = np.exp(183 * np.column_stack([picked.get(site[:4], picked[""]) for site in s.site]))
+    deaths = np.maximum(s.survival.to_numpy() - s.survival.to_numpy() ** ratio, 0) @ s.cases.to_numpy()
+    results = psa.run(psa.new("surgery-delay-evidence", tmp_path), only="intervals", draws=n)
+    assert results.warnings == [] and results.dataset.attrs["engine"] == "compiled"
+    assert total(results)["mean"] == pytest.approx(deaths.mean(), abs=SIGMAS * 2**0.5 * stats.sem(deaths))
+    assert total(results).sd == pytest.approx(deaths.std(), rel=SIGMAS / n**0.5)

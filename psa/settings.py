@@ -14,6 +14,7 @@ DRAWS, SOBOL_DRAWS, SEED = 16_384, 4_096, 2020
 # Every interval holds 95%: its limits as probabilities, and as a normal score.
 LOWER, UPPER, Z = 0.025, 0.975, 1.959963984540054
 # The stratified samplers run this many independent designs, whose spread gives their Monte Carlo error.
+SOBOL_SCRAMBLES = 8
 REPLICATES = 16
 SAMPLERS = ("random", "sobol", "lhs")
 ANALYSES = ("intervals", "tornado", "sobol")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from psa.analysis.tails import DOUBTFUL, tail_index
 from psa.arrays import Array, Floats
 from psa.errors import listing
 from psa.kernel.ordered import describe
@@ -78,7 +79,9 @@ def intervals(
     return xr.Dataset({name: (("output", "level"), table[:, :, i]) for i, name in enumerate(Summary._fields)})
 
 
-def cautions(summary: xr.Dataset, outputs: Array, names: Array, draws: int) -> list[str]:
+def cautions(
+    summary: xr.Dataset, outputs: Array, names: Array, draws: int, series: Callable[[str], Floats]
+) -> list[str]:
     """What a reader should know about these intervals. `names` are those of the levels."""
     notes, total = [], {name: summary.variables[name].values[:, 0] for name in Summary._fields}
     width = total["upper"] - total["lower"]
@@ -91,10 +94,14 @@ def cautions(summary: xr.Dataset, outputs: Array, names: Array, draws: int) -> l
             f"Too few draws: with {draws:,}, the interval of {listing(outputs[rough].tolist())} has a large Monte "
             f"Carlo error. Use {float(f'{enough:.1g}'):,.0f} draws or more."
         )
-    if (heavy := varies & (total["sd"] > width)).any():
+    heavy = varies & (total["sd"] > width)
+    # A normal distribution's SD is 0.26 of its interval's width.
+    for place in np.flatnonzero(varies & ~heavy & (total["sd"] > 0.3 * width)):
+        heavy[place] = tail_index(series(str(outputs[place]))) < DOUBTFUL
+    if heavy.any():
         notes.append(
-            f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}. "
-            "Rely on the median and the interval."
+            f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}, "
+            "which may have no finite variance. Rely on the median and the interval."
         )
     # A level in which every other output is 0 has no patients, and so plainly no ratios.
     zero = (summary["mean"].values == 0) & (summary["sd"].values == 0)

@@ -1,6 +1,7 @@
 """Sobol indices by factor. SALib estimates them (Saltelli et al. 2010; Saltelli 2002 for second order)."""
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from SALib.analyze import sobol as salib
+from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
+from psa.analysis.tails import DOUBTFUL, HOPELESS, tail_index
 from psa.analysis.variation import Variation
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, named
@@ -20,10 +22,16 @@ from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import connected, ties
 from psa.scenario.problem import Problem
-from psa.settings import Settings, Z
+from psa.settings import SOBOL_SCRAMBLES as SCRAMBLES
+from psa.settings import UPPER, Settings
 
 COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
 WIDE = 0.15
+# Fewer draws than this, in effect, cannot tell a variance.
+FEW_EVENTS = 40
+_INFINITE = "{} has no finite variance, or so long a tail that a few draws decide it. Its Sobol indices are left blank."
+_LONG_TAIL = "{} may have no finite variance, so its Sobol indices and their limits cannot be relied on."
+_RARE = "A few rare draws decide {}: the sample is too small to tell its Sobol indices. Raise --sobol-draws."
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,10 @@ class Saltelli:
     def indices(self, y: Floats) -> tuple[Floats, Floats]:
         """From (variants, draws): (groups, COLUMNS), and (groups, groups, 2) for second order.
 
-        The half-widths are the delta-method form of SALib's bootstrap, which would take a hundred times longer.
+        Draw i belongs to scramble i mod SCRAMBLES, and the limits come from the spread between the scrambles.
         """
+        from SALib.analyze import sobol as salib
+
         count = len(self.groups)
         pairs = np.full((count, count, 2), np.nan)
         if count == 1:
@@ -53,21 +63,36 @@ class Saltelli:
         a, ab, ba, b = y[0], y[1 : count + 1], y[count + 1 : -1], y[-1]
         spread = ((y[[0, -1]] - y[[0, -1]].mean()) ** 2).mean(axis=0)
 
-        def with_half_width(index: float, terms: Floats) -> tuple[float, float]:
-            return index, float(Z * np.std(terms - index * spread, ddof=1) / spread.mean() / np.sqrt(len(a)))
+        # What three more rare events could add. A sample cannot show the error from those that it missed.
+        unseen = 3 * max(float(np.mean(y[[0, -1]] ** 4) / max(spread.mean(), 1e-300) ** 2) - 3, 0) / len(a)
+        scramble = np.arange(len(a)) % (scrambles := min(SCRAMBLES, len(a)))
+
+        def with_half_width(index: float, terms: Floats, j: int) -> tuple[float, float]:
+            means = np.bincount(scramble, terms - index * spread) / np.bincount(scramble)
+            error = special.stdtrit(scrambles - 1, UPPER) * means.std(ddof=1) / spread.mean() / np.sqrt(scrambles)
+            return index, float(np.hypot(error, unseen * min(1, np.sqrt(np.mean((a - ab[j]) ** 2)))))
 
         first = b * (ab - a)
         table = [
             [
-                *with_half_width(salib.first_order(a, ab[j], b), first[j]),
-                *with_half_width(salib.total_order(a, ab[j], b), (a - ab[j]) ** 2 / 2),
+                *with_half_width(salib.first_order(a, ab[j], b), first[j], j),
+                *with_half_width(salib.total_order(a, ab[j], b), (a - ab[j]) ** 2 / 2, j),
             ]
             for j in range(count)
         ]
         for j, k in combinations(range(count), 2) if self.second_order else ():
             index = salib.second_order(a, ab[j], ab[k], ba[j], b)
-            pairs[j, k] = with_half_width(index, ba[j] * ab[k] - a * b - first[j] - first[k])
+            pairs[j, k] = with_half_width(index, ba[j] * ab[k] - a * b - first[j] - first[k], j)
         return np.array(table), pairs
+
+
+def _doubt(values: Floats) -> str:
+    squares = ((values - values.mean()) / np.ptp(values)) ** 2
+    effective = squares.sum() ** 2 / (squares**2).sum()
+    # A normal distribution has a third of its draws, in effect.
+    if effective < len(values) / 20 and (index := tail_index(values)) < DOUBTFUL:
+        return _INFINITE if index < HOPELESS else _LONG_TAIL
+    return _RARE if effective < min(FEW_EVENTS, len(values) / 20) else ""
 
 
 def assumed_variables(case: Case) -> frozenset[str]:
@@ -88,23 +113,33 @@ def sobol(run: Run) -> xr.Dataset:
     table = np.full((len(problem.outputs), len(problem.levels), count + len(extra), len(COLUMNS)), np.nan)
     pairs = np.full((len(problem.outputs), count, count, 2), np.nan)
     if count:
-        variants = layout.variants(Inputs(case), *paired_designs(settings.seed, "sobol", case.variables.values()))
+        variants = layout.variants(
+            Inputs(case), *paired_designs(settings.seed, "sobol", case.variables.values(), SCRAMBLES)
+        )
         which = {"levels": problem.levels, "by_level": problem.outputs[:1]}
         draws = sim.simulate("Sobol indices", variants, settings.sobol_draws, **which)  # type: ignore[arg-type]
         variation, undefined = Variation(sim, **which), []
+        doubts: dict[str, list[str]] = defaultdict(list)
         for o, output in enumerate(problem.outputs):
             for level, name in enumerate(draws.levels_of(output)):
                 y = draws.across_variants(output, name)
                 if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, name):
                     # Outputs and levels that are plainly constant need no warning, unless it is the headline.
-                    if np.ptp(y) != 0 or o == level == 0:
+                    if np.ptp(y) != 0 or (o == level == 0 and not settings.wtp):
                         undefined.append(output if level == 0 else f"{output} in {name}")
                     continue
                 table[o, level], second = layout.indices(y)
+                if doubt := _doubt(y[[0, -1]].ravel()):
+                    doubts[doubt] += [output] * (level == 0)
+                if doubt == _INFINITE:
+                    table[o, level], second = np.nan, second * np.nan
                 if level == 0:
                     pairs[o] = second[:count, :count]
         if undefined:
-            sim.notes.append(f"Sobol indices are undefined for {listing(undefined)}: constant, or a division by zero.")
+            sim.notes.append(
+                f"Sobol indices are undefined for {listing(undefined)}: constant in these draws, or a division by zero."
+            )
+        sim.notes += [doubt.format(listing(names)) for doubt, names in doubts.items() if names]
         if np.max(table[0, 0, :, 1::2]) > WIDE or settings.sobol_draws < 64:
             sim.notes.append(
                 f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws."

@@ -14,7 +14,7 @@ from psa.settings import Settings
 def summary(run: Run) -> xr.Dataset:
     sim, outputs, levels, draws = run.sim, run.problem.outputs, run.problem.levels.names, run.settings.draws
     dataset = intervals.intervals(run.main.of, outputs, levels, run.design.replicates, sim.threads)
-    sim.notes += intervals.cautions(dataset, np.array(outputs), np.array(levels), draws)
+    sim.notes += intervals.cautions(dataset, np.array(outputs), np.array(levels), draws, run.main.of)
     dataset["mean"].attrs["design"] = run.design.signature
     shape = (len(outputs), len(levels), draws)
     dataset["draws"] = xr.Variable(("output", "level", "draw"), run.main.store.array(shape))

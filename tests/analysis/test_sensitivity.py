@@ -112,16 +112,14 @@ def test_a_linear_model_over_strata_with_groups_and_breakdowns():
         assert_indices(found[found.level == level], parts / parts.sum(), parts / parts.sum())
 
 
-def test_indices_and_limits_are_those_of_salibs_own_analysis():
+def test_indices_are_those_of_salibs_own_analysis():
     a, b = np.random.default_rng(0).normal(size=(2, 2, 4000))
     y = np.array([x[0] + x[0] * x[1] for x in (a, [b[0], a[1]], [a[0], b[1]], [a[0], b[1]], [b[0], a[1]], b)])
     table, pairs = Saltelli([frozenset("a"), frozenset("b")], second_order=True).indices(y)
-    theirs = salib.analyze({"num_vars": 2, "names": ["a", "b"]}, y.T.ravel(), num_resamples=400, seed=1)
+    theirs = salib.analyze({"num_vars": 2, "names": ["a", "b"]}, y.T.ravel(), num_resamples=2, seed=1)
     np.testing.assert_allclose(
         [*table[:, 0], *table[:, 2], pairs[0, 1, 0]], [*theirs["S1"], *theirs["ST"], theirs["S2"][0, 1]]
     )
-    limits = [*theirs["S1_conf"], *theirs["ST_conf"], theirs["S2_conf"][0, 1]]
-    np.testing.assert_allclose([*table[:, 1], *table[:, 3], pairs[0, 1, 1]], limits, rtol=SIGMAS / np.sqrt(800))
 
 
 @pytest.mark.parametrize(

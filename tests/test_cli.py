@@ -19,7 +19,7 @@ CONTRACT = {
     "alternatives": "alternative output mean lower upper diff_mean diff_lower diff_upper p_greater",
     "shapley": "output parameter effect effect_conf",
     "decision": "wtp strategy net_benefit p_best evpi",
-    "evppi": "wtp parameter evppi",
+    "evppi": "wtp parameter evppi evppi_conf",
     "strata": "size cost effect deaths_averted",
 }
 

@@ -1,18 +1,20 @@
 """Which strategy to choose, and what it would be worth to know more. Arrays are (strategies, draws)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.regression import conditional_mean
+from psa.analysis.information import value_of_knowing, value_of_learning
 from psa.arrays import Floats
 from psa.dataset.tables import TableOf, flat, flat_table, named
 from psa.settings import LOWER, UPPER
 
 CURVE_POINTS = 101
-# Regressions, curves and the stored draws use at most this many draws; the tables use all.
+# Curves and the stored draws use at most this many draws; the tables use all.
 MOST_DRAWS = 100_000
 LARGEST_GROUP = 8
 
@@ -36,11 +38,6 @@ def incremental(cost: Floats, effect: Floats) -> tuple[list[str], list[int]]:
     return status, frontier
 
 
-def value_of_knowing(net_benefit: Floats) -> float:
-    """The expected loss from choosing now: the mean of each draw's best, less that of the best on average."""
-    return float(np.mean(net_benefit.max(axis=0) - net_benefit[net_benefit.mean(axis=1).argmax()]))
-
-
 def _choices(cost: Floats, effect: Floats, thresholds: Sequence[float] | Floats, dim: str, prefix: str) -> xr.Dataset:
     means, chances, evpi = [], [], []
     for wtp in thresholds:
@@ -54,15 +51,35 @@ def _choices(cost: Floats, effect: Floats, thresholds: Sequence[float] | Floats,
     return xr.Dataset({prefix + name: value for name, value in variables.items()}, {dim: np.array(thresholds, float)})
 
 
-def _evppi(x: Floats, cost: Floats, effect: Floats, thresholds: Sequence[float]) -> list[float]:
-    net_benefit = np.array([wtp * effect - cost for wtp in thresholds])
-    # Increments are far less noisy than net benefits. Taking them from the best makes the order of columns moot.
-    gains = np.array([each - each[each.mean(axis=1).argmax()] for each in net_benefit])
-    fitted, _ = conditional_mean(x, gains.reshape(-1, gains.shape[2]))
-    return [
-        min(value_of_knowing(fit), value_of_knowing(gain))
-        for fit, gain in zip(fitted.reshape(gains.shape), gains, strict=True)
-    ]
+class Learnable(NamedTuple):
+    """A parameter or a group. `values` are its draws, if they are few.
+
+    `alone` is the strategies' costs and effects when only it is drawn, which sums up any number of values.
+    """
+
+    members: frozenset[str]
+    values: Floats | None
+    alone: tuple[Floats, Floats] | None = None
+
+    def covariates(self, wtp: float) -> list[Floats]:
+        summary = [np.diff(wtp * self.alone[1] - self.alone[0], axis=0)] if self.alone else []
+        return summary if self.values is None else [self.values, *summary]
+
+
+def _evppi(
+    learnable: Iterable[tuple[str, Learnable]], cost: Floats, effect: Floats, thresholds: Sequence[float]
+) -> xr.Dataset:
+    members, found = {}, {}
+    for name, own in learnable:
+        members[name] = own.members
+        found[name] = np.array([value_of_learning(own.covariates(k), k * effect - cost) for k in thresholds])
+    # A group is worth at least any part of it, which is estimated with less noise.
+    for group, part in product(found, found):
+        if members[part] < members[group]:
+            found[group][:, 0] = np.maximum(found[group][:, 0], found[part][:, 0])
+    table = np.reshape([*found.values()], (len(found), len(thresholds), 2)).T
+    variables = {"evppi": (("wtp", "learned"), table[0]), "evppi_conf": (("wtp", "learned"), table[1])}
+    return xr.Dataset(variables, {"learned": np.array(list(found), str)})
 
 
 def decision(
@@ -70,9 +87,8 @@ def decision(
     cost: Floats,
     effect: Floats,
     thresholds: Sequence[float],
-    learnable: Mapping[str, Floats],
+    learnable: Iterable[tuple[str, Learnable]],
 ) -> xr.Dataset:
-    """`learnable` holds the draws, as (values, draws), of each parameter or group to find the EVPPI of."""
     means = {"cost": cost.mean(axis=1), "effect": effect.mean(axis=1)}
     status, frontier = incremental(means["cost"], means["effect"])
     table: dict[str, tuple[str, Floats | list[str]]] = {"strategy_status": ("strategy", status)}
@@ -86,17 +102,17 @@ def decision(
     dataset["strategy_icer"] = dataset["strategy_extra_cost"] / dataset["strategy_extra_effect"]
     dataset = dataset.merge(_choices(cost, effect, thresholds, "wtp", ""), compat="no_conflicts", join="exact")
 
+    dataset = dataset.merge(_evppi(learnable, cost, effect, thresholds), compat="no_conflicts", join="exact")
+
     # Evenly spaced, in case the draws came sorted.
     kept = np.unique(np.linspace(0, cost.shape[1] - 1, min(cost.shape[1], MOST_DRAWS)).round().astype(int))
     cost, effect = cost[:, kept], effect[:, kept]
     grid = np.linspace(0, 2 * max(thresholds) or 1, CURVE_POINTS)
     dataset = dataset.merge(_choices(cost, effect, grid, "curve_wtp", "curve_"), compat="no_conflicts", join="exact")
-    evppi = [_evppi(x[:, kept], cost, effect, thresholds) for x in learnable.values()]
     return dataset.assign(
         cost_draws=(("strategy", "decision_draw"), cost),
         effect_draws=(("strategy", "decision_draw"), effect),
-        evppi=(("wtp", "learned"), np.reshape(evppi, (-1, len(thresholds))).T),
-    ).assign_coords(learned=np.array(list(learnable), str))
+    )
 
 
 def _incremental(dataset: xr.Dataset) -> pd.DataFrame:
@@ -114,8 +130,14 @@ def _incremental(dataset: xr.Dataset) -> pd.DataFrame:
     return table.sort_values("cost", kind="stable", ignore_index=True)
 
 
+def _evppi_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """Older results have no limits."""
+    columns = {"wtp": "wtp", "parameter": "learned"} | named([n for n in ("evppi", "evppi_conf") if n in dataset])
+    return flat(dataset, columns, ["wtp", "learned"])
+
+
 TABLES = {
     "incremental": TableOf("strategy_icer", _incremental),
     "decision": flat_table("evpi", named(["wtp", "strategy", "net_benefit", "p_best", "evpi"]), "wtp", "strategy"),
-    "evppi": flat_table("evppi", {"wtp": "wtp", "parameter": "learned", "evppi": "evppi"}, "wtp", "learned"),
+    "evppi": TableOf("evppi", _evppi_table),
 }

@@ -1,16 +1,24 @@
 """A scenario's main case and alternatives as the strategies of a decision."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.decision import LARGEST_GROUP, TABLES, decision
+from psa.analysis.decision import LARGEST_GROUP, TABLES, Learnable, decision
+from psa.arrays import Floats
 from psa.engine.inputs import Inputs
-from psa.errors import InputError, listing
+from psa.errors import InputError
 from psa.kernel.graph import Node
 from psa.sampling.design import Design
 from psa.scenario.case import Case
 from psa.scenario.problem import MAIN, Problem
+
+_OUTPUTS = ("cost", "effect")
+# Regression on more values than this does better on a summary of them.
+FEW_VALUES = 3
 
 
 def require_decision(problem: Problem) -> None:
@@ -31,37 +39,38 @@ def few_valued(case: Case, design: Design) -> dict[str, dict[str, Node]]:
     }
 
 
-def decide(run: Run) -> xr.Dataset:
-    sim, problem, design, draws = run.sim, run.problem, run.design, run.settings.draws
-    results = {MAIN: run.main, **run.alternatives}
-    cost, effect = (np.array([drawn.of(name) for drawn in results.values()]) for name in ("cost", "effect"))
+def costs_and_effects(run: Run) -> tuple[Floats, Floats]:
+    cost, effect = (np.array([own.of(name) for own in (run.main, *run.alternatives.values())]) for name in _OUTPUTS)
     if np.isnan(cost).any() or np.isnan(effect).any():
         raise InputError("cost or effect is 0 / 0 in some draws, so the strategies cannot be compared. Mend [totals].")
-    values: dict[str, dict[str, np.ndarray]] = {}
-    groups: dict[str, list[str]] = {}
-    for label, case in {MAIN: problem.main, **problem.alternatives}.items():
-        # A parameter that strategies state differently shares its random numbers, so one version tells all.
-        for name, nodes in few_valued(case, design).items():
-            if new := {key: node for key, node in nodes.items() if key not in values.get(name, {})}:
-                drawn = sim.sample(f"draws of {name} in {label}", new, draws)
-                values.setdefault(name, {}).update({key: drawn.of(key) for key in new})
-        groups |= {name: [name] for name in case.variables}
-        for factor in case.factors:
-            groups[factor.name] = list(
-                dict.fromkeys([*groups.get(factor.name, []), *(v.name for v in factor.variables)])
-            )
-    learnable, skipped = {}, []
+    return cost, effect
+
+
+def _learnable(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Learnable]]:
+    """To learn a parameter is to learn each strategy's version of it."""
+    groups: dict[str, frozenset[str]] = {}
+    for case in cases.values():
+        groups |= {name: frozenset([name]) for name in case.variables if name not in groups}
+        groups |= {f.name: groups.get(f.name, frozenset()) | f.names for f in case.factors}
+    made: dict[Any, Node] = {}
     for name, members in groups.items():
-        columns = [x for member in members for x in values.get(member, {}).values() if np.ptp(x) > 0]
-        if all(member in values for member in members) and 0 < len(columns) <= LARGEST_GROUP:
-            learnable[name] = np.array(columns)
-        else:
-            skipped.append(name)
-    if skipped:
-        sim.notes.append(
-            f"EVPPI is not estimated for {listing(skipped)}: regression needs 1 to {LARGEST_GROUP} varying values."
-        )
-    return decision(list(results), cost, effect, sim.settings.wtp, learnable)
+        versions = {v: case for case in reversed(cases.values()) for v in case.variables.values() if v.name in members}
+        count, values, alone, draws = sum(len(v.free_units) for v in versions), None, None, run.settings.draws
+        if 0 < count <= LARGEST_GROUP:
+            nodes = [Inputs(case).unit(run.design, v, unit) for v, case in versions.items() for unit in v.free_units]
+            drawn = run.sim.sample(f"draws of {name}", {str(i): node for i, node in enumerate(nodes)}, draws)
+            values = np.array([drawn.of(str(i)) for i in range(count)])
+        if count > FEW_VALUES:
+            variants = {label: Inputs(case, made).drawn(run.design, only=members) for label, case in cases.items()}
+            drawn = run.sim.simulate(f"{name} alone", variants, draws, outputs=_OUTPUTS, kept=False, strict=False)
+            cost, effect = (np.nan_to_num(drawn.across_variants(own), posinf=0, neginf=0) for own in _OUTPUTS)
+            alone = cost, effect
+        yield name, Learnable(members, values, alone)
+
+
+def decide(run: Run) -> xr.Dataset:
+    cases = {MAIN: run.problem.main, **run.problem.alternatives}
+    return decision(list(cases), *costs_and_effects(run), run.settings.wtp, _learnable(run, cases))
 
 
 ANALYSIS = Analysis(applies=lambda problem, settings: settings.wtp, compute=decide, tables=TABLES)

@@ -90,7 +90,8 @@ def test_salib_finds_what_a_spline_misses():
 def test_an_irrelevant_parameter_is_near_zero_with_few_draws(seed):
     table = given(1000, seed).assign(cost_A=0, effect_A=0, cost_B=lambda t: t.b, effect_B=lambda t: t.a)
     results = psa.analyze(table, outputs=["cost_B"], wtp=[1])
-    assert results.table("evppi").set_index("parameter").evppi["idle"] < 0.02 * results.table("decision").evpi[0]
+    idle = results.table("evppi").set_index("parameter").loc["idle"]
+    assert idle.evppi <= min(idle.evppi_conf, 0.05 * results.table("decision").evpi[0])
     assert results.table("importance").query("parameter == 'idle'").S1.max() < 0.01
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from psa import limits
 from psa.errors import Faults, InputError, refuse, suggest
 from psa.scenario.case import Case
 from psa.scenario.case_builder import CaseBuilder
@@ -156,6 +157,21 @@ def _other_cases(
     return alternatives, sweeps
 
 
+def _study_faults(spec: Spec, cases: list[Case], outputs: list[str]) -> Iterator[str]:
+    known = [*dict.fromkeys(name for case in cases for name in case.uncertain), *outputs]
+    for label, study in spec.studies.items():
+        where = f"[studies.{label}]"
+        if not study.observed:
+            yield f'{where} observes nothing. Give binomial = ["p"], poisson = ["rate"] or normal = {{ x = 0.2 }}.'
+        if study.binomial and any(n % 1 for n in study.n):
+            yield f"{where}: n should be whole numbers of patients."
+        for name in study.observed:
+            if name not in known:
+                yield f'{where}: "{name}" is no uncertain parameter or output. {suggest(name, known)}'
+            elif any(len(np.unique(case.series.get(name, 0))) > limits.STUDIED for case in cases):
+                yield f'{where}: "{name}" has more than {limits.STUDIED} values. Study a parameter with fewer.'
+
+
 def build(source: Source) -> Problem:
     file, files = source.file, source.files
     refuse_open_choices(source.data, file)
@@ -229,6 +245,8 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
     alternatives, sweeps = _other_cases(spec, source, builder, stated, list(shapes))
     for case in (main, *alternatives.values()):
         _check_totals(model, case, [*summed, *spec.totals], file, faults)
+    for fault in _study_faults(spec, [main, *alternatives.values()], outputs):
+        faults.add(f"{file}, {fault}")
     faults.raise_any()
     with _naming_the_stratum(strata):
         alternatives = {name: _like(main, case, notes) for name, case in alternatives.items()}

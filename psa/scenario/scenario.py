@@ -44,6 +44,7 @@ class Scenario:
         ranges: Mapping[str, Sequence[float]] | None = None,
         read: Mapping[str, Any] | None = None,
         title: str = "",
+        studies: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         files, table = Files(Path.cwd()), None if strata is None or isinstance(strata, str | Path) else as_frame(strata)
         keys = [keys] if isinstance(keys, str) else keys
@@ -63,6 +64,7 @@ class Scenario:
             "report": {"by": by, **(report or {})},
             "alternatives": {name: _parameters(changes, table) for name, changes in (alternatives or {}).items()},
             "sweep": sweep,
+            "studies": studies,
             "ranges": ranges,
         }
         if isinstance(strata, str | Path):

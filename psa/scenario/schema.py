@@ -62,6 +62,17 @@ class Included(Strict):
     correlation: list[Correlation] = []
 
 
+class Study(Strict):
+    n: Annotated[list[Annotated[Finite, Field(gt=0, le=1e12)]], Field(min_length=1, max_length=100)]
+    binomial: Names = []
+    poisson: Names = []
+    normal: dict[str, Annotated[Finite, Field(gt=0)]] = {}
+
+    @property
+    def observed(self) -> list[str]:
+        return [*self.binomial, *self.poisson, *self.normal]
+
+
 class Spec(Included):
     model: str | None = None
     copied_from: str | None = None
@@ -72,6 +83,7 @@ class Spec(Included):
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
     report: ReportSpec = ReportSpec()
     alternatives: dict[str, dict[str, Any]] = {}
+    studies: dict[str, Study] = {}
     sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}
 
 

@@ -1,0 +1,103 @@
+"""What a study of a given size would be worth, and how much it would narrow the headline's interval.
+
+Each draw is taken as the truth, and a study's summary statistics are simulated from it. Regression on those gives
+what would be expected after the study (Strong, Oakley, Brennan and Breeze 2015).
+"""
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from psa.analysis.analysis import Analysis, Run
+from psa.analysis.information import value_of_learning, varying
+from psa.analysis.regression import regress
+from psa.analysis.strategies import costs_and_effects
+from psa.arrays import Floats
+from psa.dataset.tables import flat_table, named
+from psa.engine.inputs import Inputs
+from psa.engine.sampled import Sampled
+from psa.errors import InputError
+from psa.scenario.schema import Study
+from psa.settings import LOWER, UPPER
+
+FOLDS, DRAWS_IN_A_BIN, MOST_BINS = 8, 2048, 32
+
+
+def _truth(run: Run, name: str) -> Floats:
+    """(values, draws) of a parameter, as the first case in which it is uncertain has it; or of an output."""
+    for case in (run.problem.main, *run.problem.alternatives.values()):
+        if name in case.uncertain:
+            inputs = Sampled.of([Inputs(case).drawn(run.design)])
+            places, draws = inputs.placings[0].places[np.unique(case.series[name])], run.settings.draws
+            return np.hstack([inputs.run(start, start + 1024)[places] for start in range(0, draws, 1024)])[:, :draws]
+    return run.main.of(name)[None]
+
+
+def _statistics(run: Run, label: str, study: Study) -> Iterator[tuple[float, Floats]]:
+    truth = {name: _truth(run, name) for name in study.observed}
+    for kind, names, most in (("binomial", study.binomial, 1), ("poisson", study.poisson, np.inf)):
+        for name in (name for name in names if not ((truth[name] >= 0) & (truth[name] <= most)).all()):
+            raise InputError(
+                f'[studies.{label}]: "{name}" runs from {truth[name].min():.4g} to {truth[name].max():.4g}, which a '
+                f"{kind} study cannot observe. Bound it with min and max, or observe it under `normal`."
+            )
+    for n in sorted(set(study.n)):
+        random = np.random.default_rng([run.settings.seed, zlib.crc32(label.encode())])
+        seen = [truth[name] + sd / n**0.5 * random.normal(size=truth[name].shape) for name, sd in study.normal.items()]
+        seen += [random.binomial(int(n), truth[name]) * 1.0 for name in study.binomial]
+        seen += [random.poisson(n * truth[name]) * 1.0 for name in study.poisson]
+        yield n, varying(np.vstack(seen))
+
+
+def _width(values: Floats) -> float:
+    return float(np.ptp(np.quantile(values, [LOWER, UPPER], method="hazen")))
+
+
+def narrowing(statistics: Floats, headline: Floats) -> tuple[float, float]:
+    """The interval after a study is that of the residuals among draws with like results."""
+    if not len(statistics) or np.isnan(headline).any() or not _width(headline):
+        return np.nan, np.nan
+    fit = regress([statistics], headline[None])
+    residuals = (headline - fit.fitted[0]) * np.sqrt(1 + fit.noise[0] / max(np.var(headline - fit.fitted[0]), 1e-300))
+    order = np.argsort(statistics[0] if len(statistics) == 1 else fit.fitted[0], kind="stable")
+    bins = np.array_split(order, int(np.clip(len(order) // DRAWS_IN_A_BIN, 1, MOST_BINS)))
+
+    def without(fold: int) -> float:
+        widths = [_width(residuals[own[own % FOLDS != fold]]) for own in bins]
+        return 1 - float(np.mean(widths)) / (_width(headline[np.arange(len(order)) % FOLDS != fold]) or np.nan)
+
+    error = np.std([without(fold) for fold in range(FOLDS)]) * np.sqrt(FOLDS - 1)
+    return without(-1), float(special.stdtrit(FOLDS - 1, UPPER) * error)
+
+
+def studies(run: Run) -> xr.Dataset:
+    headline, wtp = run.main.of(run.problem.outputs[0]), run.settings.wtp
+    cost, effect = costs_and_effects(run) if wtp else (headline, headline)
+    designs, narrowed, worth = [], [], []
+    for label, study in run.problem.spec.studies.items():
+        for n, statistics in _statistics(run, label, study):
+            designs.append((label, n))
+            narrowed.append(narrowing(statistics, headline))
+            worth.append([value_of_learning([statistics], k * effect - cost) for k in wtp])
+    columns = {"name": [label for label, _ in designs], "n": [n for _, n in designs]}
+    columns |= dict(zip(("narrowing", "narrowing_conf"), np.transpose(narrowed), strict=True))
+    dataset = xr.Dataset({f"study_{name}": ("study", values) for name, values in columns.items()})
+    dataset["study_output"] = run.problem.outputs[0]
+    for name, values in zip(("evsi", "evsi_conf"), np.transpose(worth), strict=True) if wtp else ():
+        dataset[name] = (("wtp", "study"), values)
+    return dataset
+
+
+_DESIGN = {"study": "study_name", "n": "study_n"}
+_NARROWING = {"output": "study_output"} | _DESIGN | named(["narrowing", "narrowing_conf"], "study_")
+ANALYSIS = Analysis(
+    applies=lambda problem, settings: settings.does("intervals") and problem.spec.studies,
+    compute=studies,
+    tables={
+        "studies": flat_table("study_narrowing", _NARROWING, "study"),
+        "evsi": flat_table("evsi", {"wtp": "wtp"} | _DESIGN | named(["evsi", "evsi_conf"]), "wtp", "study"),
+    },
+)

@@ -131,11 +131,14 @@ def analyze(
     wtp: float | Sequence[float] = (),
     groups: Sequence[Sequence[str]] = (),
     read: Mapping[str, Any] | None = None,
+    cost: str | None = None,
+    effect: str | None = None,
+    strategies: Sequence[str] = (),
 ) -> Results:
     """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
-    results = Results(analyse_given(table, outputs, thresholds(wtp), groups))
+    results = Results(analyse_given(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
     if out is not None:
         results.save(out)
     warn(results.warnings)

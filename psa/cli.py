@@ -2,6 +2,7 @@
 
 import gc
 import json
+import re
 import sys
 import tomllib
 import warnings
@@ -35,7 +36,7 @@ Read = Annotated[
     Option(metavar="KEY=VALUE", help="How to read the table, such as sheet=Draws. Repeatable."),
 ]
 Wtp = Annotated[
-    list[float] | None, Option(metavar="K", help="A willingness to pay, for a decision analysis. Repeatable.")
+    list[str] | None, Option(metavar="K", help="A willingness to pay, or several: 20000,30000. Repeatable.")
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the tables as JSON.")]
@@ -67,6 +68,15 @@ def _pairs(flag: str, texts: list[str] | None) -> dict[str, Any]:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _thresholds(texts: list[str] | None) -> list[float]:
+    for text in (text for text in texts or [] if re.search(r"(^|,)[1-9]\d{0,2},\d{3}($|[,.])", text)):
+        raise InputError(f"--wtp {text}: a comma there may mark thousands. Write 20000, or give --wtp once for each.")
+    try:
+        return [float(part) for text in texts or [] for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--wtp takes plain numbers, as in 20000,30000; got {' '.join(texts or [])}.") from None
 
 
 def _show(results: "psa.Results", out: Path, quiet: bool, as_json: bool) -> None:
@@ -135,7 +145,7 @@ def run(
         precision=precision,
         second_order=second_order,
         shapley=shapley,
-        wtp=wtp or (),
+        wtp=_thresholds(wtp),
         scheduler=scheduler,
         resume=resume,
         progress=not quiet,
@@ -206,9 +216,10 @@ def analyze(
     out: Annotated[Path | None, Option(metavar="DIR", help="The output folder. [default: results/NAME]")] = None,
     outputs: Annotated[str, Option(metavar="A,B", help="The columns that are outputs.")] = "",
     wtp: Wtp = None,
-    group: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Parameters to find a joint EVPPI of. Repeatable.")
-    ] = None,
+    group: Annotated[list[str] | None, Option(metavar="A,B", help="Parameters to treat as one. Repeatable.")] = None,
+    cost: Annotated[str | None, Option(metavar="WORD", help="The word that marks the columns of costs.")] = None,
+    effect: Annotated[str | None, Option(metavar="WORD", help="The word that marks the columns of effects.")] = None,
+    strategies: Annotated[str, Option(metavar="A,B", help="The strategies to compare. [default: all]")] = "",
     read: Read = None,
     quiet: Quiet = False,
     as_json: Json = False,
@@ -216,7 +227,15 @@ def analyze(
     """Analyse draws made elsewhere, one row for each draw."""
     out, groups = out or _default_folder(draws), [_names(text) for text in group or []]
     results = psa.analyze(
-        draws, out=out, outputs=_names(outputs), wtp=wtp or (), groups=groups, read=_pairs("--read", read)
+        draws,
+        out=out,
+        outputs=_names(outputs),
+        wtp=_thresholds(wtp),
+        groups=groups,
+        read=_pairs("--read", read),
+        cost=cost,
+        effect=effect,
+        strategies=_names(strategies),
     )
     _show(results, out, quiet, as_json)
 

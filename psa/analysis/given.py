@@ -1,15 +1,17 @@
 """Analyses of draws made in another program: a table with one row for each draw."""
 
 import json
-import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from psa.analysis import intervals
-from psa.analysis.decision import LARGEST_GROUP, decision
-from psa.analysis.importance import importance
+from psa.analysis.decision import Learnable, decision
+from psa.analysis.given_columns import Found, find_strategies
+from psa.analysis.given_rows import refuse_summaries
+from psa.analysis.importance import explains_nothing, importance
 from psa.analysis.variation import is_constant
 from psa.arrays import Floats
 from psa.dataset.layout import combine, frame
@@ -20,40 +22,15 @@ from psa.tables.incomplete import complete_rows
 from psa.tables.table import Table
 
 FEWEST_DRAWS = 20
-_SUMMARY_ROW = re.compile(
-    r"(total|sum|mean|average|median|sd|st\.?\s?dev\w*|min\w*|max\w*|base.?case|deterministic):?", re.I
-)
 
 
-def _strategies(table: Table) -> dict[str, list[str]]:
-    """Each strategy's cost and effect columns. A cost_ column without its effect_ is a parameter."""
-    found: dict[str, dict[str, str]] = {}
-    names: dict[str, str] = {}
-    for column in table.columns:
-        if match := re.fullmatch(r"(cost|effect)[_ ](.+)", column, re.IGNORECASE):
-            name = names.setdefault(match[2].casefold(), match[2])
-            found.setdefault(name, {})[match[1].lower()] = column
-    pairs = {name: [own["cost"], own["effect"]] for name, own in found.items() if len(own) == 2}
-    alone = [column for own in found.values() if len(own) == 1 for column in own.values()]
-    if len(pairs) < 2 or len({column[0].lower() for column in alone}) > 1:
-        without = f" These have no partner: {listing(alone)}. Mend their names." if alone else ""
-        raise InputError(
-            f"{table.name}: a decision needs columns cost_NAME and effect_NAME for two or more strategies.{without}"
-        )
-    if alone:
-        table.notes.append(f"{listing(alone)} has no cost_ or effect_ partner, so it is read as a parameter.")
-    return pairs
-
-
-def _parameters(table: Table, columns: Sequence[str]) -> dict[str, Floats]:
+def _parameters(table: Table, columns: Sequence[str], rows: Any) -> dict[str, Floats]:
     kept = {}
     for column in columns:
         if table.is_text(column):
-            for row in (row for row, cell in enumerate(table.cells(column)) if _SUMMARY_ROW.fullmatch(cell)):
-                table.faults.add(f"{table.locate(row, column)}: this looks like a summary, not a draw. Remove the row.")
             table.notes.append(f'Column "{column}" holds no numbers, so it was skipped.')
             continue
-        values = table.numbers(column)
+        values = table.numbers(column)[rows]
         if np.isnan(values).any():
             continue
         if is_constant(values):
@@ -65,46 +42,62 @@ def _parameters(table: Table, columns: Sequence[str]) -> dict[str, Floats]:
     return kept
 
 
-def _learnable(table: Table, parameters: dict[str, Floats], groups: Sequence[Sequence[str]]) -> dict[str, Floats]:
-    learnable = {name: values[None] for name, values in parameters.items()}
-    for group in groups:
-        names = list(dict.fromkeys(table.spelling(name) for name in group))
-        refuse(
-            f'group: "{n}" is not a parameter that varies. {suggest(n, parameters)}'
-            for n in names
-            if n not in parameters
-        )
-        if not 0 < len(names) <= LARGEST_GROUP:
-            raise InputError(f"A group has 1 to {LARGEST_GROUP} parameters; regression on more is not reliable.")
-        learnable["+".join(names)] = np.array([parameters[name] for name in names])
-    return learnable
+def _groups(table: Table, parameters: dict[str, Floats], groups: Sequence[Sequence[str]]) -> dict[str, list[str]]:
+    found = [list(dict.fromkeys(map(table.spelling, group))) for group in groups]
+    refuse(
+        f'group: "{name}" is not a parameter that varies. {suggest(name, parameters)}'
+        for names in found
+        for name in names
+        if name not in parameters
+    )
+    if not all(0 < len(names) <= len(table) / 10 for names in found):
+        raise InputError("A group needs at least one parameter, and ten draws for each.")
+    return {"+".join(names): names for names in found if len(names) > 1}
 
 
 def analyse_given(
-    table: Table, outputs: Sequence[str], wtp: Sequence[float], groups: Sequence[Sequence[str]]
+    table: Table,
+    outputs: Sequence[str],
+    wtp: Sequence[float],
+    groups: Sequence[Sequence[str]],
+    cost_word: str | None,
+    effect_word: str | None,
+    strategies: Sequence[str],
 ) -> xr.Dataset:
     if not outputs and not wtp:
         raise InputError(f"Name the outputs (--outputs A,B) or give --wtp. {table.name} has: {listing(table.columns)}.")
-    if groups and not wtp:
-        raise InputError("Groups are for EVPPI, which needs --wtp. Give it, or drop the groups.")
-    if len(table) < FEWEST_DRAWS:
-        raise InputError(f"{table.name} has {len(table)} draws. At least {FEWEST_DRAWS} are needed; use 1,000 or more.")
-    strategies = _strategies(table) if wtp else {}
+    if (cost_word or effect_word or strategies) and not wtp:
+        raise InputError("--cost, --effect and --strategies are for a decision. Give --wtp too.")
     table = complete_rows(table, [column for column in table.columns if not table.is_text(column)])
-    columns = [*map(table.spelling, outputs), *(column for pair in strategies.values() for column in pair)]
-    values = {column: table.numbers(column) for column in columns}
-    parameters = _parameters(table, [column for column in table.columns if column not in values])
+    refuse_summaries(table)
+    found = find_strategies(table, cost_word, effect_word, strategies) if wtp else Found()
+    rows = np.arange(len(table)) if found.rows is None else found.rows
+    if len(rows) < FEWEST_DRAWS:
+        raise InputError(f"{table.name} has {len(rows)} draws. At least {FEWEST_DRAWS} are needed; use 1,000 or more.")
+    spelt = [name if name in found.values else table.spelling(name) for name in outputs]
+    named = {name: found.values[name] if name in found.values else table.numbers(name)[rows] for name in spelt}
+    values = named | found.values
+    parameters = _parameters(table, [c for c in table.columns if c not in values and c not in found.used], rows)
     table.faults.raise_any()
+    together = _groups(table, parameters, groups)
+    if explains_nothing(parameters, values):
+        table.notes.append(
+            "No parameter explains any output. The rows of parameters may not match those of the results, as when "
+            "one was sorted or comes from another run. Check them before reading an index or an EVPPI."
+        )
 
     names = list(values)
     labels = frame(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
     summary = intervals.intervals(lambda name, level: values[name], names, [TOTAL])
-    notes = [*table.notes, *intervals.cautions(summary, np.array(names), np.array([TOTAL]), len(table))]
-    notes += [f'Output "{name}" is constant, so nothing explains it.' for name in names if is_constant(values[name])]
+    notes = [
+        *table.notes,
+        *intervals.cautions(summary, np.array(names), np.array([TOTAL]), len(rows), values.__getitem__),
+    ]
+    notes += [f'Output "{name}" is constant, so nothing explains it.' for name in named if is_constant(values[name])]
     draws = {
         "base": (("output", "level"), np.full((len(names), 1), np.nan)),
         "draws": (("output", "level", "draw"), np.array(list(values.values()))[:, None]),
-        "parameter_draws": (("parameter", "draw"), np.reshape(list(parameters.values()), (-1, len(table)))),
+        "parameter_draws": (("parameter", "draw"), np.reshape(list(parameters.values()), (-1, len(rows)))),
     }
     parts = [
         labels,
@@ -113,12 +106,16 @@ def analyse_given(
         stored_files({table.name: table.file.data}),
     ]
     if outputs:
-        parts.append(importance(parameters, values))
+        parts.append(importance(parameters, together, values))
     if wtp:
-        cost, effect = (np.array([values[pair[i]] for pair in strategies.values()]) for i in range(2))
-        parts.append(decision(list(strategies), cost, effect, wtp, _learnable(table, parameters, groups)))
+        cost, effect = (np.array([values[pair[i]] for pair in found.strategies.values()]) for i in range(2))
+        members = {name: [name] for name in parameters} | together
+        learnable = (
+            (n, Learnable(frozenset(own), np.array([parameters[p] for p in own]))) for n, own in members.items()
+        )
+        parts.append(decision(list(found.strategies), cost, effect, wtp, learnable))
     settings = {
-        "draws": len(table),
+        "draws": len(rows),
         "wtp": wtp,
         "outputs": list(outputs),
         "groups": [list(group) for group in groups],
@@ -128,6 +125,7 @@ def analyse_given(
         notes,
         title=f"Draws from {table.name}",
         description="",
+        remarks=json.dumps([found.remark] * bool(wtp)),
         settings=json.dumps(settings),
         engine="given",
     )

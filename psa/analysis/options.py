@@ -37,7 +37,11 @@ def options_of(case: Case) -> Iterator[Option]:
                 for i in np.flatnonzero(own.weights[unit]):
                     level = variable.label(unit) if len(variable.keys) > 1 else ""
                     yield Option(
-                        name, level, labels[i], round(own.weights[unit, i], 12), (name, unit, float(own.values[unit, i]))
+                        name,
+                        level,
+                        labels[i],
+                        round(own.weights[unit, i], 12),
+                        (name, unit, float(own.values[unit, i])),
                     )
 
 

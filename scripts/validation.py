@@ -165,6 +165,12 @@ def intervals() -> str:
     )
 
 
+def coverage() -> str:
+    table = pd.read_csv(ROOT / "scripts" / "limits-cover.csv", dtype=str)
+    table["covered"] = table["covered"].astype(float).map("{:.1%}".format)
+    return markdown([name.capitalize() for name in table], table.to_numpy().tolist())
+
+
 def page() -> str:
     def table(checks: list[Check]) -> str:
         return markdown(["Figure", "Published", "Computed", "Difference"], checks)
@@ -214,6 +220,15 @@ The supplement prints no survival values. These come from its equation and param
 From the default draws and seed. They rest partly on assumed uncertainty, as each model's page explains.
 
 {intervals()}
+
+## Do the 95% limits cover?
+
+`scripts/limits_cover.py` runs each problem with 200 seeds, and counts how often the limits hold the closed form. Chance
+alone moves that by 3 points. For rare events the Sobol limits are wide on purpose, and a warning says that the sample
+is too small to tell. The weak effect and the rare harm both have a mean net benefit of exactly 0, which is the
+hardest case: any error in that mean lowers the EVPPI, so the estimate is low and its limits cover less.
+
+{coverage()}
 
 ## Double counts
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from psa.errors import refuse, suggest
+from psa.errors import InputError, refuse, suggest
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -42,3 +42,13 @@ def validate(schema: type[M], data: Any, where: str) -> M:
     except ValidationError as error:
         refuse(f"{where}: {_explain(schema, fault)}" for fault in error.errors())
         raise
+
+
+def refuse_nul(data: Any, where: str) -> None:
+    """No results file can hold that character."""
+    if isinstance(data, str) and "\0" in data:
+        raise InputError(f"{where}: the text {data[:40]!r} has a NUL character. Remove it.")
+    for key, value in data.items() if isinstance(data, dict) else enumerate(data, 1) if isinstance(data, list) else ():
+        refuse_nul(key, where)
+        if not isinstance(value, int | float):
+            refuse_nul(value, f"{where}, {key}")

@@ -8,6 +8,7 @@ import xarray as xr
 from psa.analysis import (
     alternatives,
     base_case,
+    cells,
     curves,
     importance,
     options,
@@ -25,7 +26,7 @@ from psa.analysis.analysis import Run
 from psa.analysis.precision import draws_for_precision
 from psa.dataset.layout import combine, frame
 from psa.engine.simulator import Simulator
-from psa.scenario.problem import Problem
+from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import record
 from psa.settings import Settings
 
@@ -33,6 +34,7 @@ _MODULES = (
     base_case,
     summary,
     ranks,
+    cells,
     curves,
     options,
     alternatives,
@@ -70,6 +72,8 @@ def analyse(sim: Simulator) -> xr.Dataset:
         title=problem.spec.title or problem.source.name,
         description=problem.spec.description,
         remarks=json.dumps(problem.remarks),
+        labels=json.dumps(report.labels | {MAIN: report.main} if report.main else report.labels),
+        input_labels=json.dumps({n: p.about.label for n, p in problem.main.parameters.items() if p.about.label}),
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiler.compiled else "numpy",

@@ -148,6 +148,7 @@ def sobol(run: Run) -> xr.Dataset:
     dims = ("output", "level", "factor")
     names = np.array([factor.name for factor in case.factors], str)
     dataset = xr.Dataset({name: (dims, table[:, :, :count, i]) for i, name in enumerate(COLUMNS)}, {"factor": names})
+    dataset["S1"].attrs["scrambles"] = SCRAMBLES
     if assumed in layout.groups:
         share = table[:, 0, layout.groups.index(assumed)]
     else:

@@ -1,12 +1,13 @@
 """The main case's draws, and their intervals in every level."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from psa.analysis import intervals
+from psa.analysis import cells, intervals
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.strategies import few_valued
-from psa.dataset.tables import LEVEL, flat_table, named
+from psa.dataset.tables import LEVEL, TableOf, flat, named
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 
@@ -31,10 +32,17 @@ def _values(problem: Problem, settings: Settings) -> int:
     return 2 * settings.draws * (len(problem.outputs) * len(problem.levels) + inputs)
 
 
-_COLUMNS = LEVEL | named(["base", "mean", "sd", "median", "lower", "upper", "mc_se"])
+def _table(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = ["base", "mean", "sd", "median", "lower", "upper", "mc_se"]
+    table, first = flat(dataset, LEVEL | named(columns), ["output", "level"]), dataset.sizes["level"]
+    if "cell_mean" in dataset:
+        return pd.concat([table[:first], cells.rows(dataset, columns), table[first:]], ignore_index=True)
+    return table
+
+
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals"),
     compute=summary,
-    tables={"summary": flat_table("mean", _COLUMNS, "output", "level")},
+    tables={"summary": TableOf("mean", _table)},
     values=_values,
 )

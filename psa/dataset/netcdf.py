@@ -22,6 +22,9 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     for name, variable in list(small.variables.items()):
         if variable.dtype == object and not variable.size:
             small[name] = variable.astype(str)
+        elif variable.dtype.kind in "OU" and "\0" in "".join(map(str, variable.values.ravel().tolist())):
+            # No netCDF text can hold a NUL, which a workbook or a model's own names could bring.
+            small[name] = variable.copy(data=np.vectorize(lambda text: text.replace("\0", "\ufffd"))(variable.values))
     with path.open("wb") as file:
         file.write(small.to_netcdf(engine="h5netcdf"))
         # Room for the layout below, claimed where running out is an ordinary error.

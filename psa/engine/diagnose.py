@@ -62,7 +62,7 @@ def not_finite(
                 f'Output "{name}" is {by_row[name][row]} {when}, in {strata.locate(row)}.{cause}\n'
                 f"Inputs: {_inputs(problem, values, name, row)}.\n{_ADVICE}"
             )
-    levels = problem.levels if level in problem.levels.names else problem.sweep_levels
+    levels = next(own for own in (problem.levels, problem.sweep_levels, problem.headline_levels) if level in own.names)
     with np.errstate(all="ignore"):
         sums = {
             **values,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psa import limits
-from psa.errors import Faults, InputError, refuse, suggest
+from psa.errors import Faults, InputError, listing, refuse, suggest
 from psa.scenario.case import Case
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.choices import refuse_open_choices
@@ -33,7 +33,7 @@ from psa.tables.table import Table
 from psa.trace import formulas as language
 from psa.trace.model import Model
 from psa.trace.slips import settled
-from psa.validate import validate
+from psa.validate import refuse_nul, validate
 
 
 def _model(spec: Spec, source: Source) -> Model:
@@ -72,9 +72,11 @@ def _outputs(spec: Spec, file: str, case: Case, from_function: Sequence[str], no
         if used_later and name in case.parameters and formula.steps != (name,):
             notes.append(f'{file}: "{name}" is both an input and a formula. Other formulas use the formula.')
     outputs = [name for name in names if not name.startswith("_")]
-    for key in ("outputs", "labels", "units", "axes"):
-        for name in (name for name in getattr(spec.report, key) if name not in outputs):
-            faults.add(f'{file}, [report] {key}: there is no output "{name}". {suggest(name, outputs)}')
+    columns = [name for key in ("by", "sweep_by", "headline_by") for by in getattr(spec.report, key) for name in by]
+    labelled = [*outputs, *spec.alternatives, *spec.studies, *columns, *(factor.name for factor in case.factors)]
+    for key, known in (("outputs", outputs), ("labels", labelled), ("units", outputs), ("axes", outputs)):
+        for name in (name for name in getattr(spec.report, key) if name not in known):
+            faults.add(f'{file}, [report] {key}: there is no output "{name}". {suggest(name, known)}')
     if not outputs:
         faults.add(f"{file} has no outputs: a name that starts with _ is only a step. Remove the _ from one.")
     faults.raise_any()
@@ -175,6 +177,7 @@ def _study_faults(spec: Spec, cases: list[Case], outputs: list[str]) -> Iterator
 def build(source: Source) -> Problem:
     file, files = source.file, source.files
     refuse_open_choices(source.data, file)
+    refuse_nul(source.data, file)
     spec = validate(Spec, source.data, file)
     model = _model(spec, source)
     stated = Stated({}, []).including(spec.include, files, spec.parameters)
@@ -225,7 +228,11 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
     builder = _builder(source, spec, model, stated, strata)
     faults, notes = builder.resolver.faults, builder.resolver.notes
     stated = stated.replaced(source.overrides, "--set", builder).as_case("--set", stated, None)
-    levels, sweep_levels = (_levels(strata, spec, key, file, faults) for key in ("by", "sweep_by"))
+    levels, sweep_levels, headline_levels = (
+        _levels(strata, spec, key, file, faults) for key in ("by", "sweep_by", "headline_by")
+    )
+    if twice := set(levels.by[1:]) & set(headline_levels.by):
+        faults.add(f"{file}, [report]: {listing(sorted(twice))} is in both by and headline_by. Keep one.")
     with _naming_the_stratum(strata):
         model, shapes = _function_outputs(builder, stated)
     main = replace(builder.build("the main case", stated.entries, stated.correlations, list(shapes)), model=model)
@@ -265,6 +272,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         curves={name: shapes[name][0] for name in reported if name not in outputs},
         levels=levels,
         sweep_levels=sweep_levels,
+        headline_levels=headline_levels,
         main=main,
         alternatives=alternatives,
         sweeps=sweeps,

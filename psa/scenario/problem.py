@@ -44,6 +44,7 @@ class Problem:
     curves: dict[str, int]
     levels: Levels
     sweep_levels: Levels
+    headline_levels: Levels
     main: Case
     alternatives: dict[str, Case]
     sweeps: dict[tuple[str, float], Case]

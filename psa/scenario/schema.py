@@ -39,6 +39,7 @@ class ReportSpec(Strict):
     by: Breakdowns = []
     outputs: Names = []
     sweep_by: Breakdowns = []
+    headline_by: Breakdowns = []
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
     main: str = ""

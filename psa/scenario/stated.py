@@ -9,7 +9,7 @@ from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.files import Files
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.schema import Correlation, Included, read_toml
-from psa.validate import validate
+from psa.validate import refuse_nul, validate
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Stated:
         seen: dict[str, str] = {}
         for reference in references:
             name, data = files.include(reference)
-            included = validate(Included, read_toml(data, name), name)
+            refuse_nul(read := read_toml(data, name), name)
+            included = validate(Included, read, name)
             for parameter in included.parameters:
                 if seen.setdefault(parameter, name) != name and parameter not in own:
                     raise InputError(

@@ -1,14 +1,21 @@
 """Figures. Each function draws on the axes it is given, or on new ones, and returns them."""
 
-from psa.plot.decisions import acceptability, evpi, evppi, plane
-from psa.plot.sensitivity import importance, research, shapley, sobol, tornado
-from psa.plot.uncertainty import alternatives, convergence, distribution, forest, sweep
+from psa.plot import backend  # noqa: F401  (It must be the first to import matplotlib.)
+from psa.plot.decisions import acceptability, evpi, evppi, evsi, plane
+from psa.plot.grids import drivers, heatmap
+from psa.plot.sensitivity import importance, research, shapley, sobol, studies, tornado
+from psa.plot.uncertainty import alternatives, convergence, curve, distribution, forest, sweep
 
 __all__ = [
     "acceptability",
     "alternatives",
     "convergence",
     "distribution",
+    "curve",
+    "drivers",
+    "evsi",
+    "heatmap",
+    "studies",
     "evpi",
     "evppi",
     "forest",

@@ -1,11 +1,16 @@
 """What all figures share: colours, labels that stay text, and margins that fit them."""
 
+import io
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -65,6 +70,30 @@ def new_axes(figure: Any) -> Axes:
     return figure.add_axes((0.1, 0.1, 0.8, 0.8), label=_OURS)  # type: ignore[no-any-return]
 
 
+@cache
+def _report_style() -> dict[Any, Any]:
+    style = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in ("backend", "interactive")}
+    return style | {"svg.fonttype": "none", "svg.hashsalt": "psa", "text.hinting": "no_hinting"}
+
+
+@contextmanager
+def report_axes() -> Iterator[Axes]:
+    """Text stays text in the SVG, and the user's own style does not reach the report."""
+    with matplotlib.rc_context({k: v for k, v in _report_style().items() if matplotlib.rcParams[k] != v}):
+        yield new_axes(Figure())
+
+
+def warm_up() -> None:
+    """Loads the fonts and the writers."""
+    with report_axes() as ax:
+        for form in ("svg", "png"):
+            ax.figure.savefig(io.BytesIO(), format=form, dpi=20)  # type: ignore[union-attr]
+
+
+def note(ax: Axes, x: float, y: float, text: str, align: str, **style: Any) -> None:
+    ax.text(x, y, text, ha=align, va="center_baseline", fontsize=FONT - 1, parse_math=False, **style)
+
+
 def chosen(name: str | None, known: Sequence[str], kind: str) -> str:
     """The given name, or else the first."""
     if not len(known) or (name is not None and name not in known):
@@ -80,7 +109,7 @@ def wrapped(text: object, width: int, lines: int = 2) -> str:
     return "\n".join(parts)
 
 
-def rows(ax: Axes, labels: Iterable[object]) -> np.ndarray:
+def rows(ax: Axes, labels: Iterable[object], lines: bool = True) -> np.ndarray:
     """One row for each label, from the top. Returns their positions."""
     texts = [wrapped(label, 32) for label in labels]
     positions = np.arange(len(texts))
@@ -88,8 +117,9 @@ def rows(ax: Axes, labels: Iterable[object]) -> np.ndarray:
     ax.set_ylim(max(len(texts), 1) - 0.4, -0.6)
     ax.tick_params(axis="y", left=False)
     ax.set_gid("rows")
-    ax.grid(axis="x", color="#e4e4e4")
-    ax.set_axisbelow(True)
+    if lines:
+        ax.grid(axis="x", color="#e4e4e4")
+        ax.set_axisbelow(True)
     return positions
 
 
@@ -103,27 +133,42 @@ def whiskers(ax: Axes, y: Any, lower: Any, upper: Any, colour: str = INK, width:
     return ax.hlines(y, lower, upper, color=colour, linewidth=width)
 
 
+def boxes(ax: Axes, y: Any, start: Any, end: Any, height: Any, colour: str) -> Any:
+    """Horizontal bars."""
+    return ax.barh(y, np.asarray(end) - start, height, start, color=colour)
+
+
 def _inches(texts: Iterable[str]) -> float:
     lines = sorted({line for text in texts for line in text.split("\n")}, key=len)[-6:]
     font = FontProperties(size=FONT)
     return max((text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines), default=0) / 72
 
 
-def finish(ax: Axes, x: str, y: str = "", legend: Sequence[tuple[Any, str]] = ()) -> Axes:
-    """Label the axes and, if the figure is ours, size it. A layout engine would double the time to draw."""
+def finish(ax: Axes, x: str, y: str = "", legend: Sequence[tuple[Any, str]] = (), side: Sequence[str] = ()) -> Axes:
+    """Label the axes and, if the figure is ours, size it. A layout engine would double the time to draw.
+
+    `side` is a heading and then each row's numbers, which go at the right.
+    """
     in_rows = ax.get_gid() == "rows"
     ticks = ax.yaxis.get_major_formatter().format_ticks(ax.get_yticks().tolist())
     y = wrapped(y, 38)
     left = _inches(ticks) + 0.22 + (LINE * (y.count("\n") + 1) + 0.08) * bool(y)
-    x = wrapped(x, int((WIDTH - left) * 13), 3)
+    right = max(0.35, _inches(side) * (FONT - 1) / FONT + 0.25)
+    room = max(1.0, WIDTH - left - right)
+    # Text is centred on the axes, and may run as far as the nearer edge of the figure.
+    x = wrapped(x, int((room + 2 * min(left, right)) * 12.5), 3)
+    for row, text in enumerate(side, -1):
+        edge, align = (1 + (right - 0.05) / room, "right") if ax.get_label() == _OURS else (1.02, "left")
+        note(ax, edge, row, text, align, transform=ax.get_yaxis_transform(), style="italic" if row < 0 else "normal")
     ax.set_xlabel(x, fontsize=FONT, parse_math=False)
     ax.set_ylabel(y, fontsize=FONT, parse_math=False)
-    if in_rows and left > 1.8:
-        ax.locator_params(axis="x", nbins=5)
-    top = 0.12
+    if isinstance(ax.xaxis.get_major_locator(), MaxNLocator) and in_rows:
+        longest = max(len(number(end, 2)) for end in ax.get_xlim())
+        ax.locator_params(axis="x", nbins=int(np.clip(room / (0.16 + 0.085 * min(longest, 8)), 2, 6)))
+    top = 0.32 if side and not legend else 0.12
     if legend:
         names = [wrapped(name, 40, 1) for _, name in legend]
-        columns = int(np.clip((WIDTH - left + 0.1) // (_inches(names) + 0.38), 1, len(names)))
+        columns = int(np.clip((room + (left if side else 0.45)) // (_inches(names) + 0.38), 1, len(names)))
         # Placeholders, since a legend hides a label that starts with _ and reads one with $ as mathematics.
         style = {
             "frameon": False,
@@ -136,23 +181,26 @@ def finish(ax: Axes, x: str, y: str = "", legend: Sequence[tuple[Any, str]] = ()
         box = ax.legend(
             [handle for handle, _ in legend],
             ["-"] * len(names),
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
+            loc="lower right" if side else "lower left",
+            bbox_to_anchor=(bool(side), 1),
             ncols=columns,
             **style,
         )
-        for text, name in zip(box.get_texts(), names, strict=True):
-            text.set(text=name, parse_math=False)
+        for entry, name in zip(box.get_texts(), names, strict=True):
+            entry.set(text=name, parse_math=False)
         top += 0.05 + 0.21 * -(-len(names) // columns)
     if ax.get_label() == _OURS:
         tall = any("\n" in tick for tick in ticks)
-        body = max(0.7, len(ticks) * (0.34 if tall else 0.22 if len(ticks) > 12 else 0.3)) if in_rows else 2.5
-        bottom = 0.34 + LINE * (x.count("\n") + 1)
+        body = max(0.7, len(ticks) * (0.34 if tall else 0.2 if len(ticks) > 12 else 0.3)) if in_rows else 2.5
+        below = max(
+            tick.count("\n") for tick in ["", *ax.xaxis.get_major_formatter().format_ticks(ax.get_xticks().tolist())]
+        )
+        bottom = 0.34 + LINE * (x.count("\n") + 1 + below)
         height = top + body + bottom
-        ax.figure.set_size_inches(WIDTH, height)  # type: ignore[union-attr]
+        ax.figure.set_size_inches(width := left + room + right, height)  # type: ignore[union-attr]
         # Fixed places spare matplotlib from measuring every tick label on each draw.
-        ax.xaxis.set_label_coords(0.5, -0.28 / body)
-        ax.yaxis.set_label_coords(-(_inches(ticks) + 0.16) / (WIDTH - left - 0.35), 0.5)
+        ax.xaxis.set_label_coords(0.5, -(0.28 + LINE * below) / body)
+        ax.yaxis.set_label_coords(-(_inches(ticks) + 0.16) / room, 0.5)
         ax.set_title("", y=1)
-        ax.set_position((left / WIDTH, bottom / height, (WIDTH - left - 0.35) / WIDTH, body / height))
+        ax.set_position((left / width, bottom / height, room / width, body / height))
     return ax

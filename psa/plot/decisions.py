@@ -6,30 +6,29 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from psa.dataset.findings import Findings
+from psa.dataset.labels import amount, case_label, lower, unit_of, with_unit
 from psa.dataset.numbers import number
 from psa.errors import InputError
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, begin, finish
-from psa.plot.sensitivity import TOP, bars
+from psa.plot.sensitivity import TOP, bars, by_size
 
 POINTS = 1600
 
 
-def _unit(results: Findings, output: str) -> str:
-    return str(results.dataset["unit"].sel(output=output).item()) if output in results.outputs else ""
-
-
 def _with_unit(results: Findings, text: str, output: str) -> str:
-    return f"{text} ({unit})" if (unit := _unit(results, output)) else text
+    return with_unit(text, unit_of(results, output))
 
 
 def _wtp_label(results: Findings) -> str:
-    return _with_unit(results, "Willingness to pay for a unit of effect", "cost")
+    return _with_unit(
+        results, f"Willingness to pay per {unit_of(results, 'effect').removesuffix('s') or 'unit of effect'}", "cost"
+    )
 
 
 def plane(results: Findings, *, ax: Axes | None = None) -> Axes:
     """The cost-effectiveness plane: each strategy's cost and effect, less those of the first."""
     ax, dataset = begin(results, "decision", ax), results.dataset
-    names = dataset["strategy"].values
+    names = [case_label(results, name) for name in dataset["strategy"].values]
     cost, effect = (dataset[name].values - dataset[name].values[0] for name in ("cost_draws", "effect_draws"))
     means = [dataset[name].values - dataset[name].values[0] for name in ("strategy_effect", "strategy_cost")]
     shown = slice(None, None, max(1, cost.shape[1] * (len(names) - 1) // POINTS))
@@ -54,10 +53,15 @@ def plane(results: Findings, *, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color="#bbbbbb", linewidth=0.7, zorder=0)
     span, wtp = np.array(ax.get_xlim()), float(dataset["wtp"][0])
     ax.set(xlim=span, ylim=ax.get_ylim())
-    legend.append((ax.plot(span, wtp * span, color=INK, linestyle=":", linewidth=1)[0], f"paying {number(wtp)}"))
+    legend.append(
+        (
+            ax.plot(span, wtp * span, color=INK, linestyle=":", linewidth=1)[0],
+            f"paying {amount(number(wtp), unit_of(results, 'cost'))}",
+        )
+    )
     return finish(
         ax,
-        _with_unit(results, f"Extra effect over {names[0]}", "effect"),
+        _with_unit(results, f"Extra effect over {lower(names[0])}", "effect"),
         _with_unit(results, "Extra cost", "cost"),
         legend,
     )
@@ -70,7 +74,7 @@ def acceptability(results: Findings, *, ax: Axes | None = None) -> Axes:
     best, legend = dataset["curve_net_benefit"].values.argmax(axis=1), []
     for s, name in enumerate(dataset["strategy"].values):
         (line,) = ax.plot(wtp, chances[:, s], color=COLOURS[(s - 1) % 8] if s else INK, linestyle=DASHES[s % 4])
-        legend.append((line, name))
+        legend.append((line, case_label(results, name)))
         (frontier,) = ax.plot(wtp, np.where(best == s, chances[:, s], np.nan), color="#d9d9d9", linewidth=7, zorder=1)
     ax.set_ylim(-0.03, 1.03)
     return finish(ax, _wtp_label(results), "Probability of being best", [*legend, (frontier, "frontier")])
@@ -86,13 +90,23 @@ def evpi(results: Findings, *, ax: Axes | None = None) -> Axes:
 
 def evppi(results: Findings, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """The expected value of learning each parameter or group, at one willingness to pay (by default the first)."""
-    ax, table, known = (
-        begin(results, "evppi", ax),
-        results.table("evppi"),
-        results.dataset["wtp"].values.tolist(),
-    )
+    ax = begin(results, "evppi", ax)
+    table, title = _at(results, "evppi", wtp)
+    return bars(results, ax, table, "parameter", "evppi", title, top)
+
+
+def evsi(results: Findings, *, wtp: float | None = None, ax: Axes | None = None) -> Axes:
+    """The expected value of each study against its size, at one willingness to pay (by default the first)."""
+    ax = begin(results, "evsi", ax)
+    table, title = _at(results, "evsi", wtp)
+    line = ax.axhline(float(results.dataset["evpi"].sel(wtp=table["wtp"].iloc[0])), color=INK, linestyle=":")
+    return by_size(results, ax, table, "evsi", title, [(line, "perfect information")])
+
+
+def _at(results: Findings, name: str, wtp: float | None) -> tuple[Any, str]:
+    table, known = results.table(name), results.dataset["wtp"].values.tolist()
     wtp = known[0] if wtp is None else wtp
     if wtp not in known:
         raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {known}.")
-    title = _with_unit(results, "EVPPI", "cost") + f" at a willingness to pay of {number(wtp)}"
-    return bars(ax, table[table["wtp"] == wtp], "parameter", "evppi", title, top)
+    paid = amount(number(wtp), unit_of(results, "cost"))
+    return table[table["wtp"] == wtp], f"{_with_unit(results, name.upper(), 'cost')} at a willingness to pay of {paid}"

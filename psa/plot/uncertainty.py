@@ -1,18 +1,21 @@
 """Figures of an output's uncertainty."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.dataset.findings import Findings, rows_of, total
-from psa.dataset.labels import quantity
+from psa.dataset.findings import Findings, rows_of, total, total_draws
+from psa.dataset.labels import case_label, column_label, factor_label, levels_of, quantity, with_unit
+from psa.dataset.numbers import column_of
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, RED, SKY, begin, chosen, finish
 from psa.settings import LOWER, UPPER
 
 
 def _defined(results: Findings, output: str) -> np.ndarray:
-    values = results.draws(output).values
+    values = total_draws(results, output)
     return values[~np.isnan(values)]
 
 
@@ -20,7 +23,7 @@ def distribution(results: Findings, output: str | None = None, *, ax: Axes | Non
     """A histogram of the draws, with their 95% interval and mean, and the base case."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     own, values, remark = total(results, output), _defined(results, output), ""
-    base, mean, lower, upper = (own[name].item() for name in ("base", "mean", "lower", "upper"))
+    base, mean, lower, upper = (float(own[name]) for name in ("base", "mean", "lower", "upper"))
     legend: canvas.Legend = []
     if len(values):
         low, high = values.min(), values.max()
@@ -40,13 +43,21 @@ def distribution(results: Findings, output: str | None = None, *, ax: Axes | Non
     return finish(ax, quantity(results, output) + remark, "Share of draws (%)", legend)
 
 
-def _points(ax: Axes, labels: pd.Series, table: pd.DataFrame, title: str) -> Axes:
+def _points(ax: Axes, labels: list[str], table: pd.DataFrame, title: str, counted: bool, draws: int = 0) -> Axes:
     y = canvas.rows(ax, labels)
-    line = canvas.whiskers(ax, y, table["lower"], table["upper"], BLUE, 2)
-    (dot,) = ax.plot(table["mean"], y, "o", color=INK, markersize=4)
-    if table["lower"].min() < 0 < table["upper"].max():
+    canvas.whiskers(ax, y, table["lower"], table["upper"], BLUE, 2)
+    ax.plot(table["mean"], y, "o", color=INK, markersize=4)
+    low, high = table["lower"].min(), table["upper"].max()
+    if low < 0 < high or counted:
         ax.axvline(0, color=INK, linewidth=0.7)
-    return finish(ax, title, legend=[(dot, "mean"), (line, "95% interval")])
+    if counted and 0 <= low < high:
+        ax.set_xlim(0, 1.04 * high)
+    side = [f"{mean} ({lower} to {upper})" for mean, lower, upper in column_of(table, draws)]
+    return finish(ax, title, side=["Mean (95% interval)", *side])
+
+
+def _is_summed(results: Findings, output: str) -> bool:
+    return output in results.dataset.indexes.get("summed", ())
 
 
 def forest(
@@ -59,13 +70,13 @@ def forest(
 ) -> Axes:
     """The mean and 95% interval in each level of a breakdown. Past ``top`` levels, the largest are shown."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
-    table = rows_of(results, "summary", output)[1:]
-    by = chosen(by, table["by"].unique().tolist(), "breakdown")
-    table, remark = table[table["by"] == by], ""
-    # A few levels, such as ages, have an order of their own. Many are easier to read by size.
-    if len(table) > min(10, top or 10):
-        table, remark = canvas.leading(table, "mean", top)
-    return _points(ax, table["level"], table, f"{quantity(results, output)}, by {by}{remark}")
+    breakdowns = levels_of(results, output)
+    table, remark = breakdowns[by := chosen(by, list(breakdowns), "breakdown")], ""
+    if top and len(table) > top:
+        largest, remark = canvas.leading(table, "mean", top)
+        table = table[table.index.isin(largest.index)]
+    title = f"{quantity(results, output)}, by {column_label(results, by)}{remark}"
+    return _points(ax, table["label"].tolist(), table, title, _is_summed(results, output))
 
 
 def alternatives(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -73,7 +84,8 @@ def alternatives(results: Findings, output: str | None = None, *, ax: Axes | Non
     ax, output = begin(results, "alternatives", ax), chosen(output, results.outputs, "output")
     main = rows_of(results, "summary", output)[:1].assign(alternative="main")
     table = pd.concat([main, rows_of(results, "alternatives", output)])
-    return _points(ax, table["alternative"], table, quantity(results, output))
+    labels = [case_label(results, name) for name in table["alternative"]]
+    return _points(ax, labels, table, quantity(results, output), _is_summed(results, output), results.settings["draws"])
 
 
 def convergence(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -109,22 +121,31 @@ def sweep(
     table = rows_of(results, "sweep", output)
     parameter = chosen(parameter, table["parameter"].unique().tolist(), "sweep of")
     by = chosen(by, table["by"].unique().tolist(), "sweep by")
-    curves = list(table[(table["parameter"] == parameter) & (table["by"] == by)].groupby("level", sort=False))
-    legend: canvas.Legend = []
-    for i, (level, curve) in enumerate(curves[: len(COLOURS)]):
-        band = ax.fill_between(
-            curve["value"], curve["lower"], curve["upper"], color=COLOURS[i], alpha=0.16, linewidth=0
-        )
-        (line,) = ax.plot(
-            curve["value"],
-            curve["mean"],
-            color=COLOURS[i],
-            linestyle=DASHES[i % 4],
-            marker=MARKERS[i],
-            markersize=3.5,
-        )
-        legend += [(line, "mean"), (band, "95% interval")] if by == "total" else [((band, line), level)]
     inputs = results.table("inputs").drop_duplicates("parameter").set_index("parameter")
-    label, unit = inputs.loc[parameter, ["label", "unit"]] if parameter in inputs.index else ("", "")
-    remark = f"; the first {len(COLOURS)} of {len(curves)} levels" if len(curves) > len(COLOURS) else ""
-    return finish(ax, (label or parameter) + (f" ({unit})" if unit else "") + remark, quantity(results, output), legend)
+    label = with_unit(factor_label(results, parameter), inputs["unit"].get(parameter, ""))
+    return _bands(
+        ax, table[(table["parameter"] == parameter) & (table["by"] == by)], "value", label, quantity(results, output)
+    )
+
+
+def curve(results: Findings, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+    """An output with an axis of its own, with its 95% band: in total, or in the first eight levels of a breakdown."""
+    ax, names = begin(results, "curves", ax), results.dataset["curve"].values.tolist()
+    table = rows_of(results, "curves", output := chosen(output, names, "curve"))
+    table = table[table["by"] == chosen(by, table["by"].unique().tolist(), "breakdown")]
+    return _bands(
+        ax, table, "index", str(results.dataset["curve_axis"].values[names.index(output)]), quantity(results, output)
+    )
+
+
+def _bands(ax: Axes, table: pd.DataFrame, along: str, x: str, y: str) -> Axes:
+    curves = list(table.groupby("level", sort=False))
+    legend: canvas.Legend = []
+    for i, (level, own) in enumerate(curves[: len(COLOURS)]):
+        band = ax.fill_between(own[along], own["lower"], own["upper"], color=COLOURS[i], alpha=0.2, linewidth=0)
+        style: dict[str, Any] = {"linestyle": DASHES[i % 4], "marker": MARKERS[i] * (len(own) < 25), "markersize": 3.5}
+        (line,) = ax.plot(own[along], own["mean"], color=COLOURS[i], **style)
+        legend += [(line, "mean"), (band, "95% interval")] if level == "total" else [((band, line), level)]
+    return finish(
+        ax, x + f"; the first {len(COLOURS)} of {len(curves)} levels" * (len(curves) > len(COLOURS)), y, legend
+    )

@@ -1,6 +1,7 @@
 """What the commands do, as functions."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
-from psa.output.files import report_folder, write_all
+from psa.output.files import Wanted, report_folder, write_all
 from psa.output.folder import RESULTS, claim
 from psa.output.run import checkpointing
 from psa.report.progress import progress_bar
+from psa.report.render import Studio
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
 from psa.scenario.scenario import Scenario, problem_of, stored_settings
@@ -46,6 +48,9 @@ def run(
     scheduler: Any = None,
     resume: bool = False,
     progress: bool = False,
+    figures: str = "all",
+    docx: bool = False,
+    xlsx: bool = False,
 ) -> Results:
     """Run a scenario. The arguments are the options of ``psa run``; files are written only if ``out`` is given.
 
@@ -60,23 +65,27 @@ def run(
     )
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
-    problem = problem_of(scenario, set)
+    wanted, problem = Wanted(figures, docx, xlsx), problem_of(scenario, set)
     if settings.wtp:
         require_decision(problem)
     with workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
         sim.base(problem.main)
-        results, notes = (Results(pipeline.analyse(sim)), []) if out is None else _run_into(Path(out), sim, resume)
+        results, notes = (
+            (Results(pipeline.analyse(sim)), []) if out is None else _run_into(Path(out), sim, resume, wanted)
+        )
     warn([*results.warnings, *notes])
     return results
 
 
-def _run_into(out: Path, sim: Simulator, resume: bool) -> tuple[Results, list[str]]:
-    with claim(out) as folder:
-        with checkpointing(sim, folder, resume):
+def _run_into(out: Path, sim: Simulator, resume: bool, wanted: Wanted) -> tuple[Results, list[str]]:
+    with claim(out) as folder, closing(Studio(sim.threads)) as studio:
+        with checkpointing(sim, folder, resume, wanted.names):
+            outputs = {"all": len(sim.problem.outputs), "headline": 1, "none": 0}[wanted.figures]
+            studio.start(outputs * (2 if sim.settings.only else 6))
             results = Results(pipeline.analyse(sim))
         sim.workers.close()
-        write_all(results, folder, sim.threads, sim.progress)
+        write_all(results, folder, wanted, studio, sim.progress)
         # Draws that were left in the checkpoint must now be read from the results file.
         if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
             results = open_results(folder.path)
@@ -134,26 +143,33 @@ def analyze(
     cost: str | None = None,
     effect: str | None = None,
     strategies: Sequence[str] = (),
+    figures: str = "all",
+    docx: bool = False,
+    xlsx: bool = False,
 ) -> Results:
     """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
     results = Results(analyse_given(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
     if out is not None:
-        results.save(out)
+        results.save(out, figures=figures, docx=docx, xlsx=xlsx)
     warn(results.warnings)
     return results
 
 
-def rebuild_report(path: str | Path, *, out: str | Path | None = None) -> Results:
+def rebuild_report(
+    path: str | Path, *, out: str | Path | None = None, figures: str = "all", docx: bool = False, xlsx: bool = False
+) -> Results:
     """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
     path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
-    results = open_results(path)
+    results, wanted = open_results(path), Wanted(figures, docx, xlsx)
     with claim(report_folder(path) if out is None else Path(out)) as folder:
         in_place = path.resolve() == (folder.path / RESULTS).resolve()
         if in_place:
             # Another run may have replaced the file before the folder was locked.
             results = open_results(path)
-        write_all(results, folder, results_in_place=in_place)
+        # If this only completed a move that was waiting, the files are as that run made them.
+        if not (in_place and folder.completed and wanted == Wanted()):
+            write_all(results, folder, wanted, results_in_place=in_place)
     warn(folder.notes)
     return results

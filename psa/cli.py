@@ -6,6 +6,8 @@ import re
 import sys
 import tomllib
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,6 +40,9 @@ Read = Annotated[
 Wtp = Annotated[
     list[str] | None, Option(metavar="K", help="A willingness to pay, or several: 20000,30000. Repeatable.")
 ]
+Figures = Annotated[str, Option(metavar="all|headline|none", help="Which figures to draw.")]
+Docx = Annotated[bool, Option("--docx", help="Also write report.docx, for Word.")]
+Xlsx = Annotated[bool, Option("--xlsx", help="Also write tables.xlsx, for Excel.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the tables as JSON.")]
 Data = Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV, xlsx, xls, ods, Stata or Parquet file.")]
@@ -79,13 +84,18 @@ def _thresholds(texts: list[str] | None) -> list[float]:
         raise InputError(f"--wtp takes plain numbers, as in 20000,30000; got {' '.join(texts or [])}.") from None
 
 
-def _show(results: "psa.Results", out: Path, quiet: bool, as_json: bool) -> None:
+def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bool) -> None:
+    """The answer is printed as soon as it is known, before any figure is drawn."""
+    from psa.output.files import ANSWERED
     from psa.report import terminal
 
+    if not quiet and not as_json:
+        ANSWERED.set(lambda results: print(f"{results!r}\n", flush=True))
+    results = work()
     if as_json:
         print(terminal.as_json(results, str(out)))
-    elif not quiet:
-        print(f"{terminal.summary(results)}\n\nReport: {printable(out / 'report.html')}")
+    elif not quiet and (out / "report.html").exists():
+        print(f"Report: {printable(out / 'report.html')}")
 
 
 def _default_folder(source: str | Path) -> Path:
@@ -127,12 +137,16 @@ def run(
     wtp: Wtp = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on from an interrupted run's checkpoint.")] = False,
+    figures: Figures = "all",
+    docx: Docx = False,
+    xlsx: Xlsx = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Run a scenario: intervals, tornado, Sobol indices and a report."""
     out = out or _default_folder(scenario)
-    results = psa.run(
+    work = partial(
+        psa.run,
         scenario,
         out=out,
         draws=draws,
@@ -149,8 +163,11 @@ def run(
         scheduler=scheduler,
         resume=resume,
         progress=not quiet,
+        figures=figures,
+        docx=docx,
+        xlsx=xlsx,
     )
-    _show(results, out, quiet, as_json)
+    _show(work, out, quiet, as_json)
 
 
 @app.command()
@@ -161,13 +178,14 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a scenario, and show each distribution as understood."""
-    from psa.report import terminal, views
+    from psa.report import terminal
+    from psa.report.parts.inputs import checked
 
     inputs = psa.check(scenario, set=_pairs("--set", changes), every=every)
     if as_json:
         print(json.dumps(terminal.records(inputs), indent=1))
     else:
-        print(terminal.text_table(views.inputs(inputs, sources=False), "The scenario is valid. Its inputs:", widest=70))
+        print(terminal.text_table(checked(inputs), "The scenario is valid. Its inputs:", widest=70))
 
 
 @app.command("list")
@@ -201,13 +219,17 @@ def init(table: Data, folder: Annotated[Path, Argument(metavar="DIR")], read: Re
 def report(
     path: Annotated[Path, Argument(metavar="RESULTS.nc")],
     out: Annotated[Path | None, Option(metavar="DIR", help="The output folder. [default: beside the file]")] = None,
+    figures: Figures = "all",
+    docx: Docx = False,
+    xlsx: Xlsx = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Write the tables, figures and page again, without running."""
     from psa.output.files import report_folder
 
-    _show(psa.rebuild_report(path, out=out), out or report_folder(path), quiet, as_json)
+    work = partial(psa.rebuild_report, path, out=out, figures=figures, docx=docx, xlsx=xlsx)
+    _show(work, out or report_folder(path), quiet, as_json)
 
 
 @app.command()
@@ -221,12 +243,16 @@ def analyze(
     effect: Annotated[str | None, Option(metavar="WORD", help="The word that marks the columns of effects.")] = None,
     strategies: Annotated[str, Option(metavar="A,B", help="The strategies to compare. [default: all]")] = "",
     read: Read = None,
+    figures: Figures = "all",
+    docx: Docx = False,
+    xlsx: Xlsx = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Analyse draws made elsewhere, one row for each draw."""
     out, groups = out or _default_folder(draws), [_names(text) for text in group or []]
-    results = psa.analyze(
+    work = partial(
+        psa.analyze,
         draws,
         out=out,
         outputs=_names(outputs),
@@ -236,8 +262,11 @@ def analyze(
         cost=cost,
         effect=effect,
         strategies=_names(strategies),
+        figures=figures,
+        docx=docx,
+        xlsx=xlsx,
     )
-    _show(results, out, quiet, as_json)
+    _show(work, out, quiet, as_json)
 
 
 def _deliver(fit: "psa.Fit", out: Path | None, replace: bool) -> None:

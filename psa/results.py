@@ -8,8 +8,9 @@ from psa.analysis.pipeline import TABLES
 from psa.dataset.findings import Findings
 from psa.dataset.netcdf import open_dataset
 from psa.errors import warn
-from psa.output.files import write_all
+from psa.output.files import Wanted, write_all
 from psa.output.folder import claim
+from psa.report.contents import describe
 from psa.report.page import notebook_view
 from psa.report.terminal import summary
 
@@ -20,17 +21,18 @@ class Results(Findings):
     def __init__(self, dataset: xr.Dataset) -> None:
         super().__init__(dataset, TABLES)
 
-    def save(self, folder: str | Path) -> None:
-        """Write ``results.nc``, the tables, the figures and ``report.html``."""
+    def save(self, folder: str | Path, *, figures: str = "all", docx: bool = False, xlsx: bool = False) -> None:
+        """Write ``results.nc``, the tables, the figures and ``report.html``. The rest is as for ``run``."""
+        wanted = Wanted(figures, docx, xlsx)
         with claim(Path(folder)) as claimed:
-            write_all(self, claimed)
+            write_all(self, claimed, wanted)
         warn(claimed.notes)
 
     def __repr__(self) -> str:
-        return summary(self)
+        return summary(describe(self, whole=False))
 
     def _repr_html_(self) -> str:
-        return notebook_view(self)
+        return notebook_view(describe(self, whole=False))
 
 
 def open_results(path: str | Path) -> Results:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 from psa.analysis.pipeline import ANALYSES, disk_needed
+from psa.engine.cluster import ClusterError
 from psa.engine.simulator import Simulator
 from psa.engine.store import require_space
 from psa.errors import InputError
@@ -29,18 +30,18 @@ def _fingerprints(sim: Simulator) -> dict[str, str]:
 
 
 @contextmanager
-def checkpointing(sim: Simulator, folder: Folder, resume: bool) -> Iterator[None]:
+def checkpointing(sim: Simulator, folder: Folder, resume: bool, more_files: list[str]) -> Iterator[None]:
     """Refuses at once a folder that could not take the results. Bad input leaves no new checkpoint behind."""
     analyses = [analysis for analysis in ANALYSES if analysis.applies(sim.problem, sim.settings)]
     certain = [name for analysis in analyses for name in [*analysis.tables][:1]]
-    folder.require_free([RESULTS, "report.html", "inputs.csv", *(f"{name}.csv" for name in certain)])
+    folder.require_free([RESULTS, "report.html", "inputs.csv", *more_files, *(f"{name}.csv" for name in certain)])
     sim.checkpoints = folder.checkpoint(_fingerprints(sim), resume)
     try:
         saved = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
         require_space(folder.path, disk_needed(sim.problem, sim.settings) - saved)
         yield
-    except InputError:
-        if not resume:
+    except InputError as error:
+        if not resume and not isinstance(error, ClusterError):
             folder.drop_checkpoint()
         raise
     if resume:

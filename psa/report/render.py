@@ -1,103 +1,141 @@
-"""Draws the report's figures as SVG and PNG."""
+"""Draws the report's figures, here and in helper processes, since matplotlib uses one core.
 
+A helper is this module run as a program. Unlike a process pool's workers, it needs no fork, and does not run the
+user's own script again. It can start, and load its libraries, while the results are being computed.
+"""
+
+import gc
 import io
-import mmap
-import multiprocessing
+import os
+import pickle
+import subprocess
 import sys
 import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib
-from matplotlib.figure import Figure
+from psa.dataset.findings import Findings, for_figures
+from psa.report.description import Drawing
 
-from psa.plot.canvas import new_axes
-
-DPI = 150
-FIGURES_A_PROCESS = 6
-Drawing = Callable[..., Any]
-Images = dict[str, bytes]
+MOST_HELPERS, FIGURES_A_HELPER = 7, 8
+# matplotlib's settings belong to the whole process, so one figure is drawn at a time.
+_drawing = threading.Lock()
 
 
-@contextmanager
-def _report_style() -> Iterator[None]:
-    """Text stays text in the SVG, and the user's own style does not reach the report."""
-    style: Any = {k: v for k, v in matplotlib.rcParamsDefault.items() if k not in ("backend", "interactive")}
-    style |= {"svg.fonttype": "none", "svg.hashsalt": "psa", "text.hinting": "no_hinting"}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        # The only other threads at a fork are those of BLAS, which is ready for it.
-        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-        yield
+class Order(NamedTuple):
+    """`formats` are "svg", and the resolutions of PNG files."""
+
+    drawing: Drawing
+    formats: tuple[str | int, ...]
 
 
-def _images(draw: Drawing) -> Images:
-    figure, svg, png = Figure(), io.BytesIO(), io.BytesIO()
-    draw(ax=new_axes(figure))
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))
-    figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None}, pil_kwargs={"compress_level": 1})
-    return {"svg": svg.getvalue(), "png": png.getvalue()}
+# By format; or what went wrong.
+Images = dict[str | int, bytes] | str
 
 
-def _helper(
-    drawings: Sequence[Drawing], taken: Any, share: range, parent: Connection, unused: Sequence[Connection]
-) -> None:
-    """Works through its share from the end, until it meets the parent, which works from the start."""
-    # With these closed, sending to a parent that was killed fails, and does not wait for ever.
-    for connection in unused:
-        connection.close()
-    images = {}
-    # Whatever goes wrong, the parent draws what is missing, and so reports any real fault.
-    with suppress(BaseException):
-        for number in share:
-            if taken[number] or not multiprocessing.parent_process().is_alive():  # type: ignore[union-attr]
-                break
-            taken[number] = True
-            images[number] = _images(drawings[number])
-        parent.send(images)
+def _draw(results: Findings, order: Order) -> Images:
+    try:
+        from psa import plot
+        from psa.plot.canvas import report_axes
+
+        with _drawing, report_axes() as ax, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = getattr(plot, order.drawing.function)(results, ax=ax, **order.drawing.options).figure
+            files = {form: io.BytesIO() for form in order.formats}
+            for form, file in files.items():
+                if form == "svg":
+                    figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))
+                else:
+                    figure.savefig(
+                        file, format="png", dpi=form, metadata={"Software": None}, pil_kwargs={"compress_level": 1}
+                    )
+        return {form: file.getvalue() for form, file in files.items()}
+    except Exception as error:  # No fault in a figure may cost the user their numbers.
+        return f"{type(error).__name__}: {error}"
 
 
-def _collect(drawings: Sequence[Drawing], taken: Any, receivers: Sequence[Connection]) -> Iterator[tuple[int, Images]]:
-    missing = set(range(len(drawings)))
-    for number, draw in enumerate(drawings):
-        if not taken[number]:
-            taken[number] = True
-            missing.remove(number)
-            yield number, _images(draw)
-    for receiver in receivers:
-        with suppress(EOFError, OSError):
-            images = {number: made for number, made in receiver.recv().items() if number in missing}
-            missing -= set(images)
-            yield from images.items()
-    yield from ((number, _images(drawings[number])) for number in missing)
+class Studio:
+    """The helpers of one report."""
 
+    def __init__(self, threads: int) -> None:
+        self.most, self._helpers = min(threads - 1, MOST_HELPERS), list[Any]()
 
-@contextmanager
-def rendering(drawings: Sequence[Drawing], processes: int) -> Iterator[Iterator[tuple[int, Images]]]:
-    """Starts drawing, and gives each drawing's number and images.
+    def start(self, figures: int) -> None:
+        """As many helpers as about so many figures are worth."""
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        with suppress(OSError):
+            while len(self._helpers) < min(self.most, figures // FIGURES_A_HELPER):
+                pipes: dict[str, Any] = {
+                    "stdin": subprocess.PIPE,
+                    "stdout": subprocess.PIPE,
+                    "stderr": subprocess.DEVNULL,
+                }
+                self._helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **pipes))
 
-    matplotlib holds the GIL, so helper processes are forked where that is safe.
-    """
-    alone = threading.active_count() == 1 and "jax" not in sys.modules and not multiprocessing.current_process().daemon
-    count = min(processes, len(drawings) // FIGURES_A_PROCESS) - 1 if sys.platform == "linux" and alone else 0
-    helpers, receivers = [], []
-    with _report_style(), mmap.mmap(-1, len(drawings) + 1) as taken:
-        try:
-            for number in range(count):
-                receiver, sender = multiprocessing.Pipe(duplex=False)
-                receivers.append(receiver)
-                share = range(len(drawings) - 1 - number, -1, -count)
-                helper = multiprocessing.get_context("fork").Process(
-                    target=_helper, args=(drawings, taken, share, sender, receivers)
-                )
-                helper.start()
-                helpers.append(helper)
-                sender.close()
-            yield _collect(drawings, taken, receivers)
-        finally:
-            for helper in helpers:
+    def close(self) -> None:
+        for helper in self._helpers:
+            with suppress(OSError), helper:
                 helper.kill()
-                helper.join()
+
+    @contextmanager
+    def drawing(
+        self, results: Findings, orders: Sequence[Order], progress: Callable[[int], None]
+    ) -> Iterator[dict[str, Images]]:
+        """The helpers draw during the block, and this process joins them after it. Then the images are all there."""
+        self.start(len(orders))
+        waiting, made = deque(orders), dict[str, Images]()
+        payload = (
+            pickle.dumps(for_figures(results, {own.drawing.options.get("output") for own in orders}))
+            if self._helpers
+            else b""
+        )
+
+        def through(helper: Any) -> None:
+            # Whatever a helper fails to send is drawn here.
+            with suppress(OSError, ValueError, EOFError, IndexError, pickle.UnpicklingError):
+                helper.stdin.write(payload)
+                helper.stdin.flush()
+                pickle.load(helper.stdout)
+                while order := waiting.popleft():
+                    pickle.dump(order, helper.stdin)
+                    helper.stdin.flush()
+                    made[order.drawing.name] = pickle.load(helper.stdout)
+
+        with ThreadPoolExecutor(max(1, len(self._helpers))) as pool:
+            try:
+                working = [pool.submit(through, helper) for helper in self._helpers]
+                yield made
+                with suppress(IndexError):
+                    while order := waiting.popleft():
+                        made[order.drawing.name] = _draw(results, order)
+                        progress(len(made))
+                while len(made) < len(orders) and wait(working, 0.005).not_done:
+                    pass
+            finally:
+                for helper in self._helpers:
+                    helper.kill()
+        made |= {order.drawing.name: _draw(results, order) for order in orders if order.drawing.name not in made}
+
+
+def _serve() -> None:
+    gc.disable()
+    channel, sys.stdout = sys.stdout.buffer, sys.stderr
+    from psa.plot.canvas import warm_up
+
+    warm_up()
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+    gc.enable()
+    results, answer = pickle.load(sys.stdin.buffer), None
+    while True:
+        pickle.dump(answer, channel)
+        channel.flush()
+        answer = _draw(results, pickle.load(sys.stdin.buffer))
+
+
+if __name__ == "__main__":
+    _serve()

@@ -8,14 +8,12 @@ import numpy as np
 
 from psa.dataset.findings import Findings
 from psa.dataset.numbers import printable
-from psa.report import views, wording
-from psa.report.views import View
+from psa.report.description import Report, Table
 
 WIDTH = 100
-TOP = 6
 
 
-def text_table(view: View, title: str = "", widest: int = 44) -> str:
+def text_table(view: Table, title: str = "", widest: int = 44) -> str:
     rows = [[printable(cell) for cell in row] for row in [view.header, *view.rows]]
     rows = [[cell if len(cell) <= widest else cell[: widest - 3] + "..." for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -26,32 +24,10 @@ def text_table(view: View, title: str = "", widest: int = 44) -> str:
     return "\n".join(lines + [f"  and {view.more} more"] * bool(view.more))
 
 
-def summary(results: Findings) -> str:
-    headline, tables = results.outputs[0], results.tables
-    sentences = [*wording.choices(results), wording.answer(results, headline)]
-    sentences += json.loads(results.dataset.attrs.get("remarks", "[]"))
-    sentences += [wording.drivers(results, headline), wording.assumptions(results, headline)]
-    parts = [
-        printable(results.dataset.attrs["title"]),
-        "\n".join(textwrap.fill(printable(sentence), WIDTH) for sentence in sentences if sentence),
-        text_table(views.outputs(results).first(20)),
-    ]
-    for table, title, view in (
-        ("tornado", "Tornado", views.tornado),
-        ("sobol", "Sobol indices", views.sobol),
-        ("shapley", "Shapley effects", views.shapley),
-        ("importance", "First-order indices", views.importance),
-        ("alternatives", "Alternatives", views.alternatives),
-    ):
-        if table == "tornado" and results.dataset.sizes.get("inb_factor"):
-            closest = str(results.dataset["inb_base"].to_series().abs().idxmin())
-            parts.append(text_table(view(results, closest).first(TOP), f"{title}: {closest}"))
-        elif table in tables and (table == "alternatives" or wording.varies(results, headline)):
-            parts.append(text_table(view(results, headline).first(TOP), f"{title}: {headline}"))
-    if "decision" in tables:
-        parts.append(text_table(views.incremental(results), "Strategies"))
-        parts.append(text_table(views.evppi(results).first(TOP), "Value of learning a parameter"))
-    return "\n\n".join(parts)
+def summary(report: Report) -> str:
+    parts = [printable(report.title), "\n".join(textwrap.fill(printable(text), WIDTH) for text in report.summary)]
+    brief = (own for own in report.sections[0].exhibits if own.brief and own.table)
+    return "\n\n".join(parts + [text_table(own.table.first(own.brief), own.title) for own in brief])  # type: ignore[union-attr]
 
 
 def records(table: Any) -> list[dict[str, Any]]:

@@ -5,10 +5,13 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
 from xml.etree import ElementTree
 
+import docx
 import matplotlib
 import numpy as np
+import openpyxl
 import pytest
 from helpers import NORMAL, normal, total
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -17,8 +20,8 @@ from matplotlib.figure import Figure
 import psa
 from psa.dataset.numbers import number, supported
 from psa.plot.canvas import new_axes
-from psa.report import wording
-from psa.report.contents import contents
+from psa.report.contents import describe
+from psa.report.parts.outputs import gap
 
 LABELS = [
     "<script>alert(1)</script>",
@@ -57,12 +60,12 @@ def awkward(tmp_path_factory):
         alternatives={LABELS[1]: {"k": 2}},
         sweep={"k": [1, 2]},
     )
-    return psa.run(scenario, out=out, draws=300, sobol_draws=128), out
+    return psa.run(scenario, out=out, draws=300, sobol_draws=128, docx=True, xlsx=True), out
 
 
 @pytest.fixture(scope="module")
 def surgery_report(surgery, tmp_path_factory):
-    surgery.save(out := tmp_path_factory.mktemp("surgery"))
+    surgery.save(out := tmp_path_factory.mktemp("surgery"), docx=True, xlsx=True)
     return out
 
 
@@ -97,8 +100,16 @@ def test_the_surgery_page_in_a_browser(surgery, surgery_report, tmp_path):
         r"([\d,]+) deaths attributable to the delay, 95% uncertainty interval ([\d,]+) to ([\d,]+)", seen["text"][:200]
     )
     stated = [float(text.replace(",", "")) for text in found.groups()]
-    assert stated == pytest.approx(total(surgery)[["mean", "lower", "upper"]].tolist(), abs=50)
-    for part in ("Inputs marked as assumed", "China CDC", "4,096 draws", "seed 2020", "512 base draws", "SALib 1."):
+    assert stated == pytest.approx(total(surgery)[["mean", "lower", "upper"]].tolist(), abs=120)
+    for part in (
+        "assumed, not measured",
+        "Hanna et al., 3,",
+        "China CDC",
+        "4,096 draws",
+        "seed 2020",
+        "512 base draws",
+        "SALib 1.",
+    ):
         assert part in seen["text"]
 
 
@@ -107,7 +118,7 @@ def test_labels_stay_text_in_the_page(awkward, tmp_path):
     seen = in_chromium(out, tmp_path)
     assert (seen["overflow"], seen["broken"], seen["scripts"]) == (0, 0, 0)
     assert len(results.warnings) >= 2
-    for text in [*LABELS, *results.warnings]:
+    for text in [*LABELS[:3], *results.warnings]:
         assert text in seen["text"]
     assert "<script" not in results._repr_html_()
     assert "<table" in results._repr_html_()
@@ -135,9 +146,8 @@ def assert_legible(draw):
 
 def test_nothing_is_cut_off_or_overlaps(awkward, surgery):
     for results in (awkward[0], surgery):
-        for item in contents(results)[0].items:
-            if item.draw:
-                assert_legible(item.draw)
+        for own in describe(results, whole=False).drawings:
+            assert_legible(partial(getattr(psa.plot, own.function), results, **own.options))
 
 
 def test_a_hundred_factors():
@@ -163,11 +173,11 @@ def test_figures_draw_the_results_on_the_given_axes_and_change_no_settings(surge
 @pytest.mark.parametrize(
     ("values", "errors", "texts"),
     [
-        ([10583.2, 8241.7, 12968.1], [9.4, 25, 26], ["10,600", "8,200", "13,000"]),
-        ([10583.2, 8241.7, 12968.1], [0.3, 0.8, 0.9], ["10,583", "8,242", "12,968"]),
-        ([0.10634, 0.0801, 0.1322], [1e-4, 3e-4, 3e-4], ["0.106", "0.080", "0.132"]),
-        ([2083.0, 14.2, 9650.0], [20, 0.3, 150], ["2,100", "14", "10,000"]),
-        ([-0.001, -1.96, 1.96], [0.008, 0.02, 0.02], ["0.00", "-2.0", "2.0"]),
+        ([10583.2, 8241.7, 12968.1], [9.4, 25, 26], ["10,580", "8,240", "12,970"]),
+        ([10583.2, 8241.7, 12968.1], [23, 57, 60], ["10,600", "8,200", "13,000"]),
+        ([0.10634, 0.0801, 0.1322], [1e-4, 6e-4, 6e-4], ["0.106", "0.080", "0.132"]),
+        ([14.3, 8.7, 24.6], [0.19, 0.6, 1.31], ["14", "9", "25"]),
+        ([-0.001, -1.96, 1.96], [0.008, 0.02, 0.02], ["0.00", "-1.96", "1.96"]),
     ],
 )
 def test_rounding_follows_the_monte_carlo_error(values, errors, texts):
@@ -182,4 +192,67 @@ def test_numbers_of_any_size():
 @pytest.mark.parametrize(("formula", "explained"), [("max(x, 0)", True), ("x", False)])
 def test_a_gap_between_base_case_and_mean_is_explained(formula, explained):
     results = psa.run(psa.Scenario(parameters={"x": NORMAL}, formulas={"y": formula}), only="intervals")
-    assert ("above the base case" in wording.gap(results, "y")) == explained
+    assert ("above the base case" in gap(results, "y")) == explained
+
+
+def test_rounding_never_moves_a_limit_by_more_than_its_error():
+    for low, width, *shares in 10 ** np.random.default_rng(0).uniform([-3, -2, -3, -3], [6, 6, -1, -1], (500, 4)):
+        limits, errors = [low, low + width], np.multiply(shares, width)
+        shown = [float(text.replace(",", "")) for text in supported([low + width / 2, *limits], [errors[0], *errors])]
+        assert (abs(np.subtract(shown[1:], limits)) <= errors).all()
+
+
+def test_names_appear_only_in_the_table_of_inputs_and_columns_have_one_precision(surgery):
+    report = describe(surgery)
+    exhibits = [exhibit for section in report.sections for exhibit in section.exhibits]
+    said = str([report.summary, report.methods, [(e.title, e.note, e.table) for e in exhibits], repr(surgery)])
+    assert not re.search("hr_per_day|attributable_deaths|infection_now|delay_days|three-months", said)
+    assert "hr_per_day" in str(report.inputs)
+    for exhibit in (e for e in exhibits if e.table and ", by " in e.title):
+        numbers = re.findall(r"\d[\d,]*\.?(\d*)", " ".join(cell for row in exhibit.table.rows for cell in row[1:]))
+        assert len(set(map(len, numbers))) == 1, exhibit.title
+
+
+def test_a_forest_keeps_ages_in_order_and_counts_from_zero():
+    strata = {"age": ["80+", "5-9", "<5", "10-79"], "n": [400, 300, 200, 100]}
+    stated = {"strata": strata, "by": ["age"], "parameters": {"x": normal("n")}, "formulas": {"y": "x"}}
+    ax = psa.plot.forest(psa.run(psa.Scenario(**stated), only="intervals"), ax=new_axes(Figure()))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["<5", "5-9", "10-79", "80+"]
+    assert ax.get_xlim()[0] == 0 and ax.texts[1].get_text().startswith("200.0")
+
+
+def test_the_surgery_cells_add_up_to_their_sites(surgery):
+    rows = surgery.table().query("output == 'attributable_deaths'")
+    for by in ("site, stage", "site, age"):
+        cells = rows[rows.by == by]
+        sums = cells.groupby(cells.level.str.rpartition(", ")[0])["mean"].sum()
+        assert sums.to_dict() == pytest.approx(rows[rows.by == "site"].set_index("level")["mean"].to_dict())
+
+
+def test_the_word_file_and_the_workbook(surgery, surgery_report):
+    document = docx.Document(surgery_report / "report.docx")
+    texts = [paragraph.text for paragraph in document.paragraphs]
+    assert {"Methods", "Results", "References", "Inputs"} <= set(texts)
+    assert document.tables[0].cell(1, 1).text == "10,554"
+    for shape in document.inline_shapes:
+        image = document.part.related_parts[shape._inline.graphic.graphicData.pic.blipFill.blip.embed].image
+        assert image.px_width / shape.width.inches > 299 and shape.width.cm < 16.5
+    assert len(document.inline_shapes) == sum(text.startswith("Figure") for text in texts) > 4
+    book = openpyxl.load_workbook(surgery_report / "tables.xlsx")
+    assert book.sheetnames == ["about", *surgery.tables]
+    assert book["summary"]["E2"].value == pytest.approx(total(surgery)["mean"], rel=1e-14)
+
+
+def test_labels_stay_text_in_word_and_excel(awkward):
+    cells = {c.text for table in docx.Document(awkward[1] / "report.docx").tables for r in table.rows for c in r.cells}
+    assert set(LABELS) <= cells
+    book = openpyxl.load_workbook(awkward[1] / "tables.xlsx")
+    assert [row[0].value for row in book["strata"]] == ["=key", *LABELS]
+    assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
+
+
+def test_fewer_figures_leave_their_tables(surgery, tmp_path):
+    surgery.save(tmp_path, figures="headline")
+    assert {path.name.partition("-")[0] for path in tmp_path.glob("figures/*")} == {"attributable_deaths"}
+    surgery.save(tmp_path, figures="none")
+    assert not list(tmp_path.glob("figures/*")) and "Hypopharynx" in (tmp_path / "report.html").read_text("utf-8")

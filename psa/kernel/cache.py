@@ -10,8 +10,8 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -74,6 +74,22 @@ class _File(NullCache):
                 os.replace(draft, self.path)
 
 
+_lock = threading.RLock()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """One thread at a time. The kernels have no Python form, so NUMBA_DISABLE_JIT does not apply to them."""
+    config: Any = numba.config
+    with _lock:
+        disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            config.DISABLE_JIT = disabled
+
+
+@compiling()
 def compile_function(function: Callable[..., Any], signature: Any, description: str) -> Any:
     """A numba cfunc."""
     file = _File(description)
@@ -83,9 +99,6 @@ def compile_function(function: Callable[..., Any], signature: Any, description: 
     compiled._cache = file
     compiled.compile()
     return compiled
-
-
-_compiling = threading.RLock()
 
 
 @dataclass
@@ -98,7 +111,7 @@ class Compiled:
 
     def prepare(self) -> Any:
         if self._made is None:
-            with _compiling:
+            with compiling():
                 self._made = self._made or self._compiled()
         return self._made
 

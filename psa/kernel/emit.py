@@ -1,7 +1,6 @@
 """Compiles a section, or one of a tape's instructions, into a vector loop over a block of draws."""
 
 import operator
-import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -11,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from psa.kernel import exact, maths, normal, quantiles
-from psa.kernel.cache import compile_function
+from psa.kernel.cache import compile_function, compiling
 from psa.kernel.stage import Code
 from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
 
@@ -162,16 +161,13 @@ def _compile_instruction(op: str, consts: tuple[bool, ...]) -> Any:
     return compile_function(instruction, types.void(*[types.int64] * 5), repr((op, consts)))
 
 
-_compiling = threading.Lock()
-
-
 def compiled(code: Code) -> Any:
     """The section as a numba cfunc, which lives as long as the process."""
-    with _compiling:
+    with compiling():
         return _compile(code)
 
 
 def compiled_instruction(op: str, consts: tuple[bool, ...]) -> Any:
     """It takes the addresses of three operands and of the result, and the number of vectors."""
-    with _compiling:
+    with compiling():
         return _compile_instruction(op, consts)

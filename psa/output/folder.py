@@ -34,6 +34,7 @@ class Folder:
         self.staged, self.checkpoints = self.state / swap.STAGED, self.state / "checkpoint"
         # What the user should hear of this folder, once the run is over.
         self.notes: list[str] = []
+        self.completed = False
 
     def _written(self) -> dict[str, str]:
         try:
@@ -81,7 +82,8 @@ class Folder:
 
     def publish(self, untouched: Iterable[str] = ()) -> None:
         """Replace the earlier files with the staged ones."""
-        staged = sorted(path.relative_to(self.staged).as_posix() for path in self.staged.rglob("*") if path.is_file())
+        files = (path for path in self.staged.rglob("*") if path.is_file() and path.suffix != ".json")
+        staged, untouched = sorted(path.relative_to(self.staged).as_posix() for path in files), list(untouched)
         manifest = {name: _fingerprint(self.staged / name) for name in staged}
         manifest |= {name: _fingerprint(self.path / name) for name in untouched}
         self.require_free(
@@ -93,6 +95,7 @@ class Folder:
             "keep": edited,
             "remove": [name for name in written if name not in manifest],
             "place": staged,
+            "untouched": untouched,
         }
         (self.staged / swap.MANIFEST).write_text(json.dumps(manifest), "utf-8")
         (self.staged / swap.JOURNAL).write_text(json.dumps(journal), "utf-8")
@@ -102,17 +105,35 @@ class Folder:
         if any(name.startswith("figures/") for name in staged):
             (self.path / "figures").mkdir(exist_ok=True)
         os.replace(self.staged / swap.JOURNAL, self.state / swap.JOURNAL)
+        (self.state / swap.WAITING).unlink(missing_ok=True)
         # In a session of its own, the swap runs to its end even if this process is killed.
         command = [sys.executable, "-I", "-S", swap.__file__, str(self.path)]
         with subprocess.Popen(
-            command, start_new_session=True, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            command, start_new_session=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as child:
             try:
-                child.wait()
+                blocked = child.communicate()[0]
             finally:
                 child.wait()
+        if blocked:
+            raise self.waiting(*json.loads(blocked))
         swap.complete(self.path)
         self.notes += [f"{name} had been edited, so it was kept as {copy}." for name, copy in edited.items()]
+
+    def waiting(self, name: str, why: str) -> InputError:
+        return InputError(
+            f"Cannot replace {self.path / name}: {why}. It may be open in Excel or another program. Earlier results "
+            f"there are whole, and the finished run is safe in {self.staged}. Close the file, then move the run into "
+            f'place with: psa report "{self.path}"'
+        )
+
+    def complete(self) -> None:
+        """Finishes a move that was cut short or blocked. Files may have been edited since, so it is planned afresh."""
+        swap.complete(self.path)
+        if (self.state / swap.WAITING).exists() and self.staged.is_dir():
+            self.publish(json.loads((self.state / swap.WAITING).read_text("utf-8")).get("untouched", []))
+            self.drop_checkpoint()
+            self.completed = True
 
     def _spare_name(self, name: str) -> str:
         stem, suffix = os.path.splitext(name)
@@ -130,12 +151,14 @@ def claim(path: Path) -> Iterator[Folder]:
         folder.state.mkdir(parents=True, exist_ok=True)
         # The wait lets the helpers of a killed run notice, and let go.
         with FileLock(folder.state / "lock", timeout=2):
-            swap.complete(path)
+            folder.complete()
             try:
                 yield folder
             finally:
-                if not (folder.state / swap.JOURNAL).exists():
+                if not any((folder.state / name).exists() for name in (swap.JOURNAL, swap.WAITING)):
                     shutil.rmtree(folder.staged, ignore_errors=True)
+    except swap.Blocked as blocked:
+        raise folder.waiting(blocked.args[0].name, blocked.args[1].strerror) from None
     except Timeout:
         raise InputError(f"Another psa run is writing to {path}. Wait for it, or choose another folder.") from None
     except OSError as error:

@@ -1,5 +1,7 @@
 """A job: some outputs of one case, under one or more variants of its inputs, for any range of draws."""
 
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,8 @@ from psa.arrays import Array, Floats
 from psa.engine.compiler import AnyProgram
 from psa.kernel.program import Program
 from psa.trace.model import Model
+
+Span = tuple[int, int]
 
 
 class NotFinite(Exception):
@@ -86,3 +90,18 @@ class Job:
                 raise NotFinite(*error.args[:3], start + error.args[3]) from None
         filled = [np.broadcast_to(results[name], (self.variants, width, draws)) for name, width in self.widths.items()]
         return np.concatenate(filled, axis=1).reshape(-1, draws)
+
+
+def in_order(submit: Callable[..., Any], spans: list[Span], ahead: int) -> Iterator[Floats]:
+    """Few blocks are in flight, which bounds memory. In order, so that an error names the same draw each time."""
+    pending: deque[Any] = deque()
+    try:
+        for span in spans:
+            pending.append(submit(*span))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

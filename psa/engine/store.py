@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from psa.arrays import Floats
 from psa.errors import InputError
@@ -96,26 +94,15 @@ class FileStore:
     def array(self, shape: tuple[int, ...]) -> Any:
         if 8 * math.prod(shape) <= IN_MEMORY_BYTES:
             return np.fromfile(self.path, np.float64, math.prod(shape)).reshape(shape)
-        return indexing.LazilyIndexedArray(_Lazy(self, shape))
+        try:
+            from psa.engine.lazy import lazily
 
-
-class _Lazy(BackendArray):
-    def __init__(self, store: FileStore, shape: tuple[int, ...]) -> None:
-        self.store, self.shape, self.dtype = store, shape, np.dtype(np.float64)
-
-    def __deepcopy__(self, memo: Any) -> "_Lazy":
-        return self
-
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Floats:
-        series = np.arange(math.prod(self.shape[:-1])).reshape(self.shape[:-1])[key[:-1]]
-        tail = np.broadcast_to(0, self.shape[-1])[key[-1]].shape
-        values = np.empty(np.shape(series) + tail)
-        for place, number in np.ndenumerate(series):
-            values[place] = self.store.read(int(number))[key[-1]]
-        return values
+            return lazily(self, shape)
+        except (ImportError, AttributeError):
+            # Should xarray move its classes for lazy arrays. A map counts as memory once it has been read.
+            mapped: Any = np.memmap(self.path, np.float64, "r", shape=shape)
+            mapped.store = self
+            return mapped
 
 
 Store = MemoryStore | FileStore

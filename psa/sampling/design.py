@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
+from psa import limits
 from psa.arrays import Array, text_hashes
 from psa.kernel.graph import Node, Traced
 from psa.kernel.streams import LATIN, RANDOM, SOBOL, SOBOL_BITS, Uniform, mix
@@ -55,6 +55,22 @@ class Design:
         return u * (1 - self.nudge) if self.nudge else u
 
 
+def _direction_numbers(dimensions: int, private: str = "_sv") -> Array:
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(dimensions, scramble=False, bits=SOBOL_BITS)
+    numbers = np.zeros((dimensions, SOBOL_BITS), np.uint64)
+    own = np.asarray(getattr(sequence, private, ()))
+    # In Gray-code order, point 2 ** (bit + 1) - 1 is that bit's direction number. Skipping to it takes a while,
+    # so SciPy's private table is used if it agrees with the first few.
+    for bit in range(limits.SOBOL_DRAWS.bit_length()):
+        if bit == 6 and own.shape == numbers.shape and np.array_equal(own[:, :bit], numbers[:, :bit]):
+            return own
+        sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
+        numbers[:, bit] = sequence.random(1)[0] * 2.0**SOBOL_BITS
+    return numbers
+
+
 def sobol_directions(matrices: int, *cases: Iterable[Variable]) -> list[Directions]:
     """Dimensions of one Sobol' sequence for each matrix: case by case, fewest units first."""
     units: dict[tuple[str, int], None] = {}
@@ -62,9 +78,7 @@ def sobol_directions(matrices: int, *cases: Iterable[Variable]) -> list[Directio
         for variable in sorted(variables, key=lambda variable: (len(variable.keys), variable.stream)):
             if len(units) + len(variable.keys) <= SOBOL_DIMENSIONS:
                 units |= dict.fromkeys((variable.stream, key) for key in sorted(variable.keys.tolist()))
-    # SciPy has no public view of its direction numbers; a test holds these to its public points.
-    numbers = qmc.Sobol(max(1, matrices * len(units)), scramble=False, bits=SOBOL_BITS)._sv
-    numbers = numbers.astype(np.uint64) << np.uint64(64 - SOBOL_BITS)
+    numbers = _direction_numbers(max(1, matrices * len(units))).astype(np.uint64) << np.uint64(64 - SOBOL_BITS)
     return [dict(zip(units, numbers[matrix::matrices], strict=False)) for matrix in range(matrices)]
 
 

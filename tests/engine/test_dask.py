@@ -2,6 +2,9 @@
 
 import os
 import signal
+import threading
+import time
+from contextlib import contextmanager
 
 import pytest
 import xarray as xr
@@ -58,3 +61,53 @@ def f(p):
     def test_a_value_that_is_not_finite_is_explained(self, client):
         scenario = psa.Scenario(parameters={"x": {"dist": "normal", "mean": 3, "se": 1}}, formulas={"y": "log(x)"})
         assert refusal(psa.run, scenario, scheduler=client) == refusal(psa.run, scenario)
+
+
+SLOW = "import time\n\ndef f(p):\n    time.sleep(0.002 if p[0] > 0 else 0)\n    return {'y': p}\n"
+
+
+@contextmanager
+def own_cluster(**options):
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=50, **options) as cluster:
+        yield cluster
+
+
+def test_an_uncompiled_model_never_runs_twice_at_once_on_a_worker(write):
+    model = (
+        "import time\nS = [0]\n\ndef f(p):\n    S[0] = p\n    time.sleep(0 * (p[0] > 0 or 1))\n    return {'y': S[0]}\n"
+    )
+    folder = write(scenario_toml=SCENARIO, t_csv="n\n100\n200\n", m_py=model)
+    with own_cluster(threads_per_worker=3) as cluster:
+        remote = psa.run(folder, scheduler=cluster.scheduler_address, only="intervals", draws=4096)
+    xr.testing.assert_equal(remote.dataset, psa.run(folder, only="intervals", draws=4096).dataset)
+
+
+@pytest.mark.parametrize("lost", ["worker", "scheduler"])
+def test_a_broken_cluster_is_named_and_the_run_resumes(write, monkeypatch, lost):
+    monkeypatch.setattr("psa.engine.cluster.LOST_SECONDS", 1)
+    folder = write(scenario_toml=SCENARIO, t_csv="n\n100\n200\n", m_py=SLOW)
+    settings = {"out": folder / "out", "only": "intervals", "draws": 2048, "figures": "none"}
+    with own_cluster(threads_per_worker=1) as cluster:
+
+        def break_it():
+            while not list((folder / "out").rglob("*.log")):
+                time.sleep(0.02)
+            cluster.scale(0) if lost == "worker" else cluster.sync(cluster.scheduler.close)
+
+        threading.Thread(target=break_it, daemon=True).start()
+        message = refusal(psa.run, folder, scheduler=cluster.scheduler_address, **settings)
+    assert lost in message and "--resume" in message
+    with pytest.warns(psa.PsaWarning, match="Resumed: [1-9]"):
+        psa.run(folder, resume=True, **settings)
+
+
+def test_a_worker_without_psa_says_so():
+    def forget():
+        import sys
+
+        sys.modules.update(dict.fromkeys(["psa", "psa.engine.cluster"]))
+
+    scenario = psa.Scenario(parameters={"x": {"dist": "normal", "mean": 3, "se": 1}}, formulas={"y": "x"})
+    with own_cluster(threads_per_worker=1) as cluster, Client(cluster, set_as_default=False) as own:
+        own.run(forget)
+        assert "Install psa" in refusal(psa.run, scenario, scheduler=own)

@@ -10,7 +10,7 @@ from psa.kernel.graph import Node
 from psa.kernel.link import link_values
 from psa.kernel.program import Layout
 from psa.kernel.streams import Uniform
-from psa.sampling.design import sobol_directions
+from psa.sampling.design import _direction_numbers, sobol_directions
 from psa.sampling.variables import Variable
 
 UNIFORM = {"dist": "uniform", "low": 0, "high": 1}
@@ -102,3 +102,7 @@ def test_precision_draws_until_it_is_reached():
     needed = (Z * 2 * np.sqrt(0.025 * 0.975) / stats.norm.pdf(Z) / (0.005 * (10 - 2 * Z))) ** 2
     assert needed / 2 < dataset.sizes["draw"] < 4 * needed
     assert "not reached" in " ".join(simulate(1024, {"precision": "0.0001%"}, **scenario).warnings)
+
+
+def test_direction_numbers_without_scipys_private_table():
+    np.testing.assert_array_equal(_direction_numbers(5, "gone")[:, :23], _direction_numbers(5)[:, :23])

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import re
 import sys
 import tomllib
@@ -89,13 +90,30 @@ def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bo
     from psa.output.files import ANSWERED
     from psa.report import terminal
 
-    if not quiet and not as_json:
-        ANSWERED.set(lambda results: print(f"{results!r}\n", flush=True))
+    def answered(results: object) -> None:
+        # No model runs after this, and xarray would load Dask just to write a file.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+        if not quiet and not as_json:
+            print(f"{results!r}\n", flush=True)
+
+    ANSWERED.set(answered)
     results = work()
     if as_json:
         print(terminal.as_json(results, str(out)))
     elif not quiet and (out / "report.html").exists():
         print(f"Report: {printable(out / 'report.html')}")
+
+
+def _load_xarray_without_dask() -> None:
+    """xarray loads Dask, if it is installed, only to ask whether an array is one of its own. It asks once."""
+    if "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import xarray
+
+            xarray.DataArray([0.0], {"x": [0]}).sum()
+        finally:
+            del sys.modules["dask"]
 
 
 def _default_folder(source: str | Path) -> Path:
@@ -145,6 +163,12 @@ def run(
 ) -> None:
     """Run a scenario: intervals, tornado, Sobol indices and a report."""
     out = out or _default_folder(scenario)
+    if figures == "all" and not only and (threads or os.cpu_count() or 1) > 1:
+        from psa.report.render import start_early
+
+        start_early()
+    if not scheduler:
+        _load_xarray_without_dask()
     work = partial(
         psa.run,
         scenario,
@@ -319,7 +343,7 @@ def _complain(kind: str, message: object) -> None:
 
 def main() -> None:
     # Imports make many objects and no garbage, so collecting less often shortens start-up.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(500_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -1,6 +1,6 @@
 """Alternatives, on the same random numbers as the main case."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -28,11 +28,13 @@ def paired(main: Floats, other: Floats) -> list[float]:
 
 
 def alternatives(run: Run) -> xr.Dataset:
-    problem, main, others, dims = run.problem, run.main, run.alternatives, ("alternative", "output")
+    problem, main, others, dims = run.problem, run.main, list(run.problem.alternatives), ("alternative", "output")
     run.sim.notes.extend(lockstep(run.sim))
-    places = list(product(others.values(), problem.outputs, problem.levels.names))
-    with ThreadPoolExecutor(min(run.sim.threads, 4)) as pool:
-        rows = list(pool.map(lambda place: paired(main.of(*place[1:]), place[0].of(*place[1:])), places))
+    rows, unchanged = [], cache(lambda *place: paired(main.of(*place), main.of(*place)))
+    for drawn in map(run.by_level, others):
+        for place in product(problem.outputs, problem.levels.names):
+            ours, theirs = main.of(*place), drawn.of(*place)
+            rows.append(unchanged(*place) if np.array_equal(ours, theirs) else paired(ours, theirs))
     table = np.reshape(rows, (len(others), len(problem.outputs), len(problem.levels), len(COMPARED)))
     base = [run.sim.base(case)[:, 0] for case in problem.alternatives.values()]
     dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(others)})

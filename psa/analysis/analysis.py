@@ -8,10 +8,14 @@ import xarray as xr
 
 from psa.dataset.tables import TableOf
 from psa.engine.draws import Draws
+from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design, main_design
 from psa.scenario.problem import MAIN, Problem
 from psa.settings import Settings
+
+# In draws of one stratum: about a second of work.
+LONG_RUN = 2**27
 
 
 @dataclass
@@ -33,17 +37,31 @@ class Run:
         return main_design(self.settings.seed, self.settings.sampler, self.settings.draws, *self.problem.variables)
 
     @cached_property
-    def _cases(self) -> dict[str, Draws]:
-        cases, levels = {MAIN: self.problem.main, **self.problem.alternatives}, self.problem.levels
+    def _first(self) -> dict[str, Draws]:
+        """Without breakdowns, the alternatives are drawn with the main case, and share its work."""
+        levels = self.problem.levels
+        cases = {MAIN: self.problem.main, **(self.problem.alternatives if len(levels) == 1 else {})}
         return dict(self.sim.simulate_cases("intervals", cases, self.design, self.settings.draws, levels))
 
     @property
     def main(self) -> Draws:
-        return self._cases[MAIN]
+        return self._first[MAIN]
 
-    @property
+    def by_level(self, name: str) -> Draws:
+        """An alternative's draws. They are many, so they are not held, and only a long run checkpoints them."""
+        if name in self._first:
+            return self._first[name]
+        case, draws = self.problem.alternatives[name], self.settings.draws
+        kept = draws * case.rows > LONG_RUN or not self.sim.compiler.compiled
+        variants = {name: Inputs(case).drawn(self.design)}
+        return self.sim.simulate(f"alternative {name}", variants, draws, levels=self.problem.levels, kept=kept)
+
+    @cached_property
     def alternatives(self) -> dict[str, Draws]:
-        return {name: self._cases[name] for name in self.problem.alternatives}
+        """Their totals."""
+        cases = {name: case for name, case in self.problem.alternatives.items() if name not in self._first}
+        drawn = self._first | dict(self.sim.simulate_cases("alternatives", cases, self.design, self.settings.draws))
+        return {name: drawn[name] for name in self.problem.alternatives}
 
 
 @dataclass(frozen=True)

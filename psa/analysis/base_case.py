@@ -13,6 +13,10 @@ _INPUTS += ["label", "unit", "basis", "source"]
 
 
 def base_case(run: Run) -> xr.Dataset:
+    return run.problem.once("base case", lambda: _base_case(run)).copy(deep=True)
+
+
+def _base_case(run: Run) -> xr.Dataset:
     problem, strata = run.problem, run.problem.strata
     base = run.sim.base(problem.main, problem.levels)
     by_row = problem.main.base_outputs

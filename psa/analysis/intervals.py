@@ -1,9 +1,11 @@
 """Uncertainty intervals, and the Monte Carlo error of their mean and limits."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -37,6 +39,13 @@ def _error_of_mean(values: Floats, replicates: int) -> float:
     return float(values.std(ddof=1) / np.sqrt(len(values)))
 
 
+@lru_cache(maxsize=64)
+def _shares(draws: int) -> tuple[float, ...]:
+    """The two limits, each less and plus the margin of its share, and the median."""
+    margin = Z * math.sqrt(LOWER * UPPER / draws)
+    return (*(min(max(p + shift, 0), 1) for shift in (0, -margin, margin) for p in (LOWER, UPPER)), 0.5)
+
+
 def summarise(draws: Floats, replicates: int = 1) -> Summary:
     """NaN marks a draw in which a ratio is undefined. Such draws are left out."""
     values = np.asarray(draws, np.float64)
@@ -47,19 +56,18 @@ def summarise(draws: Floats, replicates: int = 1) -> Summary:
         return Summary._make([np.nan] * 8 + [0.0])
     if least == (most := float(values.max())):
         return Summary(least, 0, least, least, least, 0, 0, 0, n / len(draws))
-    if not np.isfinite([least, most]).all():
+    if not math.isfinite(least) or not math.isfinite(most):
         return Summary._make([np.nan] * 8 + [0.0])
     # A limit's error is that of the share below it, times the slope of the quantile function there.
-    errors = np.full(2, np.sqrt(LOWER * UPPER / n))
-    shares = np.clip(np.array([[LOWER, UPPER]]) + np.array([[0], [-Z], [Z]]) * errors, 0, 1)
-    mean, sd, quantiles = describe(values, least, most, np.append(shares, 0.5))
-    limits, low, high = quantiles[:6].reshape(3, 2)
+    errors: Any = math.sqrt(LOWER * UPPER / n)
+    mean, sd, quantiles = describe(values, least, most, shares := _shares(n))
+    limits, low, high = quantiles[:2], quantiles[2:4], quantiles[4:6]
     mc_se = sd / n**0.5
     if replicates > 1:
         mc_se = _error_of_mean(values / sd, replicates) * sd
         # Replicates can agree exactly, yet a limit is still uncertain by about the gap between two draws.
         errors = np.maximum([_error_of_mean((values <= limit) * 1.0, replicates) for limit in limits], 1.25 / n)
-    lower_se, upper_se = (errors * (high - low) / (shares[2] - shares[1])).tolist()
+    lower_se, upper_se = (errors * (high - low) / (shares[4] - shares[2])).tolist()
     return Summary(
         mean, sd, float(quantiles[6]), float(limits[0]), float(limits[1]), mc_se, lower_se, upper_se, n / len(draws)
     )
@@ -72,9 +80,10 @@ def intervals(
     replicates: int = 1,
     threads: int = 1,
 ) -> xr.Dataset:
-    # Each thread holds a copy of one series, so only some are used.
+    # Threads pay only for long series. Each holds a copy of one, so only some are used.
     with ThreadPoolExecutor(min(threads, 4)) as pool:
-        summaries = pool.map(lambda place: summarise(series(*place), replicates), product(outputs, levels))
+        each: Any = pool.map if len(series(outputs[0], levels[0])) > 2**16 else map
+        summaries = each(lambda place: summarise(series(*place), replicates), product(outputs, levels))
         table = np.reshape(list(summaries), (len(outputs), len(levels), -1))
     return xr.Dataset({name: (("output", "level"), table[:, :, i]) for i, name in enumerate(Summary._fields)})
 

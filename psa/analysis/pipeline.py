@@ -67,7 +67,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
     parts = [analysis.compute(run) for analysis in ANALYSES if analysis.applies(problem, settings)]
     blocks = [{"names": b.names, "matrix": b.matrix.tolist()} for b in problem.main.blocks if len(b.names) > 1]
     return combine(
-        [labels, record(problem.source), *parts],
+        [labels, problem.once("files", lambda: record(problem.source)).copy(deep=True), *parts],
         [*problem.notes, *sim.notes],
         title=problem.spec.title or problem.source.name,
         description=problem.spec.description,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from psa.arrays import Floats
 
@@ -30,6 +29,8 @@ Basis = Callable[[Floats], Floats]
 
 def _spline(x: Floats, terms: int) -> Basis:
     """A basis without the constant, straight beyond its outer knots so that extreme draws cannot bend it."""
+    from scipy.interpolate import CubicSpline
+
     centre, width = x.mean(), np.ptp(x) or 1
     if terms == 1:
         return lambda values: ((values - centre) / width)[:, None]

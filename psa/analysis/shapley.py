@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.variation import Variation
@@ -89,7 +89,7 @@ def shapley(run: Run) -> xr.Dataset:
         batches, variance = gains.shape[2], gains.sum(axis=1, keepdims=True)
         effect = gains.mean(axis=2) / variance.mean(axis=2)
         influence = (gains - effect[:, :, None] * variance) / variance.mean(axis=2, keepdims=True)
-        conf = stats.t.ppf(0.975, batches - 1) * influence.std(axis=2, ddof=1) / np.sqrt(batches)
+        conf = special.stdtrit(batches - 1, 0.975) * influence.std(axis=2, ddof=1) / np.sqrt(batches)
     names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
     dims, method = (
         ("output", "player"),

@@ -40,7 +40,12 @@ def _versions() -> str:
 
 
 def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: Any) -> xr.Dataset:
-    dataset = xr.merge(parts, compat="override", join="exact", combine_attrs="override")
+    # The parts share their labels, so there is nothing to align. The first of two like-named variables stands.
+    variables: dict[Any, xr.Variable] = {}
+    for part in parts:
+        variables |= {name: own for name, own in part.variables.items() if name not in variables}
+    coords = {name: variables[name] for part in parts for name in part.coords}
+    dataset = xr.Dataset({name: own for name, own in variables.items() if name not in coords}, coords)
     dataset.attrs = {
         "format_version": FORMAT,
         "versions": _versions(),

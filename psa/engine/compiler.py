@@ -27,7 +27,8 @@ class Compiler:
 
     order: Any
     notes: list[str]
-    _traces: dict[Case, dict[str, Node] | Recorded | None] = field(default_factory=dict)
+    _traces: dict[Case, dict[str, Node] | Recorded]
+    _failed: set[Case] = field(default_factory=set)
     _taper: Taper = field(default_factory=Taper)
 
     def _trace(self, case: Case) -> dict[str, Node] | Recorded:
@@ -43,19 +44,19 @@ class Compiler:
         return traced
 
     def traced(self, case: Case) -> dict[str, Node] | Recorded | None:
-        if case not in self._traces:
+        if case not in self._traces and case not in self._failed:
             try:
                 self._traces[case] = self._trace(case)
             except Untraceable as reason:
-                self._traces[case] = None
+                self._failed.add(case)
                 self.notes.append(
                     f"The model runs on NumPy, more slowly, as it cannot be traced and compiled: {reason}."
                 )
-        return self._traces[case]
+        return self._traces.get(case)
 
     @property
     def compiled(self) -> bool:
-        return None not in self._traces.values()
+        return not self._failed
 
     def fingerprint(self, case: Case) -> bytes:
         """What the model computes, which also catches what a Python model reads for itself."""

@@ -48,7 +48,10 @@ class Simulator:
 
     @cached_property
     def compiler(self) -> Compiler:
-        return Compiler(self.problem.levels.layout.order, self.notes)
+        problem = self.problem
+        # A user's function may read something that has changed since the last run, so it is traced again.
+        fixed = problem.model.function is None or problem.model.published
+        return Compiler(problem.levels.layout.order, self.notes, problem.once("traces", dict) if fixed else {})
 
     def base(self, case: Case, levels: Levels | None = None) -> Floats:
         """(outputs, levels) in the base case, on plain NumPy."""

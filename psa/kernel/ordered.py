@@ -1,9 +1,12 @@
 """A few order statistics of many draws, without sorting them all: count them into bins, and sort only some bins."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numba import types
 
-from psa.arrays import Array, Floats, Ints
+from psa.arrays import Floats, Ints
 from psa.kernel.cache import once_compiled
 
 BINS = 2048
@@ -42,17 +45,22 @@ def _gather(values: Floats, measures: Floats, ranks: Ints, counts: Ints, kept: F
     return float(size), squares
 
 
-def describe(values: Floats, least: float, most: float, shares: Array) -> tuple[float, float, Floats]:
+@lru_cache(maxsize=64)
+def _ranks(draws: int, shares: tuple[float, ...]) -> tuple[Ints, Ints, Floats]:
+    """The ranks needed, in order; the places among them of those below and above each share; and how far between."""
+    below, fraction = np.divmod(np.array(shares) * (draws - 1), 1)
+    ranks, places = np.unique(np.minimum([below, below + 1], draws - 1).astype(np.int64), return_inverse=True)
+    return ranks, places.reshape(2, -1), fraction
+
+
+def describe(values: Floats, least: float, most: float, shares: tuple[float, ...]) -> tuple[float, float, Floats]:
     """The mean, the SD, and quantiles as numpy.quantile has them. The values are finite, and not all equal."""
     # Scaling by a power of two is exact, and keeps squares of extreme values in range.
-    scale = 2.0 ** -min(max(int(np.frexp(max(-least, most))[1]), -1000), 1000)
-    mean = float(values.mean()) * scale if scale > 1e-290 else float((values * scale).mean())
-    below, fraction = np.divmod(np.clip(shares, 0, 1) * (len(values) - 1), 1)
-    wanted = np.minimum([below, below + 1], len(values) - 1).astype(np.int64)
-    order = np.argsort(wanted, axis=None)
-    ranks, kept = wanted.ravel()[order], np.empty(len(values))
+    scale = 2.0 ** -min(max(math.frexp(max(-least, most))[1], -1000), 1000)
+    mean = (float(values.sum()) * scale if scale > 1e-290 else float((values * scale).sum())) / len(values)
+    wanted, places, fraction = _ranks(len(values), shares)
+    ranks, kept = wanted.copy(), np.empty(len(values))
     measures = np.array([scale, least * scale, BINS / (most * scale - least * scale), mean])
     size, squares = _gather(np.ascontiguousarray(values), measures, ranks, np.zeros(BINS + 2, np.int64), kept)
-    wanted.ravel()[order] = ranks
-    low, high = np.sort(kept[: int(size)])[wanted]
+    low, high = np.sort(kept[: int(size)])[ranks[places]]
     return mean / scale, (squares / (len(values) - 1)) ** 0.5 / scale, low + fraction * (high - low)

@@ -99,7 +99,8 @@ class Folder:
         }
         (self.staged / swap.MANIFEST).write_text(json.dumps(manifest), "utf-8")
         (self.staged / swap.JOURNAL).write_text(json.dumps(journal), "utf-8")
-        for name in [*staged, swap.MANIFEST, swap.JOURNAL]:
+        # Figures can be drawn again, and are too many to wait for.
+        for name in [*(own for own in staged if "/" not in own), swap.MANIFEST, swap.JOURNAL]:
             with (self.staged / name).open("r+b") as file:
                 os.fsync(file.fileno())
         if any(name.startswith("figures/") for name in staged):

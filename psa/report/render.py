@@ -4,6 +4,9 @@ A helper is this module run as a program. Unlike a process pool's workers, it ne
 user's own script again. It can start, and load its libraries, while the results are being computed.
 """
 
+from __future__ import annotations
+
+import atexit
 import gc
 import io
 import os
@@ -16,14 +19,16 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from psa.dataset.findings import Findings, for_figures
-from psa.report.description import Drawing
+if TYPE_CHECKING:
+    from psa.dataset.findings import Findings
+    from psa.report.description import Drawing
 
 MOST_HELPERS, FIGURES_A_HELPER = 7, 8
 # matplotlib's settings belong to the whole process, so one figure is drawn at a time.
 _drawing = threading.Lock()
+_early: list[Any] = []
 
 
 class Order(NamedTuple):
@@ -62,7 +67,7 @@ class Studio:
     """The helpers of one report."""
 
     def __init__(self, threads: int) -> None:
-        self.most, self._helpers = min(threads - 1, MOST_HELPERS), list[Any]()
+        self.most, self._helpers = min(threads - 1, MOST_HELPERS), [_early.pop() for _ in range(len(_early))]
 
     def start(self, figures: int) -> None:
         """As many helpers as about so many figures are worth."""
@@ -86,6 +91,8 @@ class Studio:
         self, results: Findings, orders: Sequence[Order], progress: Callable[[int], None]
     ) -> Iterator[dict[str, Images]]:
         """The helpers draw during the block, and this process joins them after it. Then the images are all there."""
+        from psa.dataset.findings import for_figures
+
         self.start(len(orders))
         waiting, made = deque(orders), dict[str, Images]()
         payload = (
@@ -121,8 +128,18 @@ class Studio:
         made |= {order.drawing.name: _draw(results, order) for order in orders if order.drawing.name not in made}
 
 
+def start_early() -> None:
+    """For a command: the next Studio's first helper loads its libraries while this process loads its own."""
+    studio = Studio(2)
+    studio.start(FIGURES_A_HELPER)
+    _early.extend(studio._helpers)
+    atexit.register(studio.close)
+
+
 def _serve() -> None:
     gc.disable()
+    # xarray would load Dask only to ask whether an array is one of its own.
+    sys.modules["dask"] = None  # type: ignore[assignment]
     channel, sys.stdout = sys.stdout.buffer, sys.stderr
     from psa.plot.canvas import warm_up
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
@@ -13,6 +14,7 @@ from psa.strata.strata import Strata
 from psa.trace.model import Model
 
 MAIN = "main"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -56,3 +58,13 @@ class Problem:
     def variables(self) -> list[list[Variable]]:
         """Those of the main case, then those of each alternative."""
         return [list(case.variables.values()) for case in (self.main, *self.alternatives.values())]
+
+    @cached_property
+    def _made(self) -> dict[str, Any]:
+        return {}
+
+    def once(self, name: str, make: Callable[[], T]) -> T:
+        """What no setting of a run can change is made once for the problem."""
+        if name not in self._made:
+            self._made[name] = make()
+        return self._made[name]  # type: ignore[no-any-return]

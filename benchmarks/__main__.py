@@ -45,30 +45,25 @@ def markdown(rows: list[dict]) -> str:
 
 
 def plot(results: dict, path: Path) -> None:
-    figure = Figure(figsize=(11, 7), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    if "peers" in results:
-        table = pd.DataFrame(results["peers"]).query("side != 'psa'")
-        names = table.workload.str.replace(r", (N = )?[\d,]+( draws)?$", "", regex=True) + ": " + table.side
-        left.bar_label(left.barh(names, table.time_over_psa, color="#0072B2"), fmt="%.1f", padding=2, fontsize=8)
-        left.set(xscale="log", xlabel="Time, as a multiple of psa's", xlim=(0.5, 2 * table.time_over_psa.max()))
-        left.axvline(1, color="black")
-        left.invert_yaxis()
-        left.tick_params(labelsize=8)
-    if "samplers" in results:
-        for (name, rows), colour in zip(
-            pd.DataFrame(results["samplers"]).groupby("sampler"), ("#E69F00", "#0072B2", "#009E73"), strict=True
-        ):
-            right.loglog(rows.draws, rows.mean_real, "o-", color=colour, label=f"{name}, real")
-            right.loglog(rows.draws, rows.mean_stated, "x--", color=colour, label=f"{name}, stated")
-        right.set(xlabel="Draws", ylabel="Error of the mean (deaths)")
-        right.legend(frameon=False)
-    figure.savefig(path, dpi=110)
+    """Each workload's fastest peer at equal threads."""
+    rows = [row for row in results.get("peers", []) if row["threads"] == compare.CORES and row["side"][:3] != "psa"]
+    table = pd.DataFrame([*rows, *results.get("cohorts", [])])
+    table = table.loc[table.groupby("workload", sort=False).ratio.idxmin()]
+    ax = Figure(figsize=(8, 4), layout="constrained").subplots()
+    names = table.workload.str.replace(r", [\d,]+ draws$", "", regex=True) + ": " + table.side
+    ax.errorbar(
+        table.ratio, names, xerr=[table.ratio - table.least, table.greatest - table.ratio], fmt="o", color="#0072B2"
+    )
+    ax.axvline(1, color="black")
+    ax.set(xlabel="The fastest peer's time, as a multiple of psa's", xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.figure.savefig(path, dpi=110)
 
 
 def main(scratch: Path) -> None:
     parts = {
-        "peers": lambda: compare.models(2**16, 3) + compare.sobol(4096, 3),
+        "peers": lambda: compare.models(2**16, 3),
+        "sobol": lambda: compare.sobol(4096, 3),
         "cohorts": lambda: cohorts.speed(3),
         "cycles": cohorts.growth,
         "threads": lambda: compare.threads(2**18, 21),
@@ -76,6 +71,7 @@ def main(scratch: Path) -> None:
         "linearity": lambda: scale.linearity(3),
         "samplers": lambda: scale.samplers(40),
         "reading": lambda: reading.reading(scratch, 3),
+        "waiting": lambda: commands.waiting(scratch, 3),
         "commands": lambda: commands.commands(scratch, 3),
         "phases": lambda: commands.phases(scratch, 3),
     }
@@ -91,7 +87,8 @@ def main(scratch: Path) -> None:
             print(text[-1], flush=True)
     (arguments.out / "results.md").write_text("\n".join(text))
     (arguments.out / "results.json").write_text(json.dumps(results, indent=1))
-    plot(results, arguments.out / "results.png")
+    if "peers" in results:
+        plot(results, arguments.out / "results.png")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 import psa
 from benchmarks import cohort_models as models
 from benchmarks import peers
-from benchmarks.timing import in_turn, once
+from benchmarks.timing import in_turn, once, ratios
 
 
 def without_curves(name: str) -> psa.Scenario:
@@ -96,8 +96,9 @@ def _speed(repeats: int) -> list[dict]:
         row = {"workload": name, "draws": draws, "set-up_s": set_up, "psa_µs_a_draw": 1e6 * (whole - set_up) / draws}
         for side in sides:
             require_agreement(timings["psa"].result, timings[side].result)
-            row[f"{side}_over_psa"] = timings[side].median / (whole - set_up)
-        rows.append(row)
+            rows.append(
+                row | {"side": side, **ratios(timings[side].seconds, [s - set_up for s in timings["psa"].seconds])}
+            )
     return rows
 
 

@@ -6,10 +6,13 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 from benchmarks import workloads
+from benchmarks.timing import in_turn, ratios
 
+IMPORTS = "import numpy, scipy.stats, numba, xarray, pandas, matplotlib.figure, SALib.analyze.sobol"
 PHASES = """
 import gc, json, time
 gc.set_threshold(200_000, 20, 100)
@@ -47,11 +50,20 @@ def _command(folder: Path, title: str, arguments: str, caches: list[str]) -> dic
     return {"command": title, **spread, "peak_MB": max(peaks) / 1e6}
 
 
+def waiting(folder: Path, repeats: int) -> list[dict]:
+    """Warm commands, in turn with importing the libraries that they rest on."""
+    run = ["-m", "psa", "run", "surgery-delay"]
+    tasks = {"imports": ["-c", IMPORTS], "all figures": run, "no figures": [*run, "--figures", "none"]}
+    timings = in_turn({name: partial(_python, folder, "warm", *own) for name, own in tasks.items()}, repeats)
+    imports = timings["imports"].seconds
+    return [{"command": name, "median_s": own.median, **ratios(own.seconds, imports)} for name, own in timings.items()]
+
+
 def commands(folder: Path, repeats: int) -> list[dict]:
     large = folder / "large"
     large.mkdir()
     workloads.surgery_table(100_000).to_csv(large / "strata.csv", index=False)
-    text = (workloads.SCENARIOS / "surgery-delay" / "scenario.toml").read_text("utf-8").split("[alternatives]")[0]
+    text = (workloads.SCENARIOS / "surgery-delay" / "scenario.toml").read_text("utf-8").split("three-months")[0]
     (large / "scenario.toml").write_text(text.replace('keys = ["site",', 'keys = ["copy", "site",'), "utf-8")
     warm = ["cold-0"] * repeats
     return [

@@ -8,7 +8,7 @@ from scipy import stats
 
 import psa
 from benchmarks import peers, workloads
-from benchmarks.timing import Timing, in_turn, once
+from benchmarks.timing import Timing, in_turn, once, ratios
 from psa.settings import thread_count
 
 CORES = thread_count(None)
@@ -49,16 +49,8 @@ def peer_sides(pair, numba, draws: int, lookup=None) -> tuple[dict[str, Side], d
 
 
 def row(workload: str, side: str, threads: int, timing: Timing, ours: Timing, compiling: float | None) -> dict:
-    seconds = {"median_s": timing.median, "min_s": min(timing.seconds), "max_s": max(timing.seconds)}
-    ratio = timing.median / ours.median
-    return {
-        "workload": workload,
-        "side": side,
-        "threads": threads,
-        **seconds,
-        "time_over_psa": ratio,
-        "compile_s": compiling,
-    }
+    measured = {"median_s": timing.median, **ratios(timing.seconds, ours.seconds), "compile_s": compiling}
+    return {"workload": workload, "side": side, "threads": threads, **measured}
 
 
 def throughput(workload: str, scenario, draws: int, repeats: int, sides, compiling, formulas=None) -> list[dict]:

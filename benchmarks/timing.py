@@ -36,3 +36,9 @@ def in_turn(tasks: dict[str, Callable[[], Any]], repeats: int) -> dict[str, Timi
         for name, task in tasks.items():
             timings[name].seconds.append(once(task)[0])
     return timings
+
+
+def ratios(theirs: list[float], ours: list[float]) -> dict[str, float]:
+    """Turn by turn: the median, least and greatest."""
+    each = [a / b for a, b in zip(theirs, ours, strict=True)]
+    return {"ratio": statistics.median(each), "least": min(each), "greatest": max(each)}

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test bench validation
+.PHONY: run test bench validation lowest newest
 
 run: .venv/installed
 	$(BIN)/psa run surgery-delay
@@ -18,6 +18,10 @@ bench: .venv/installed-bench
 
 validation: .venv/installed
 	$(BIN)/python scripts/validation.py
+
+# The tests on the oldest and the newest versions that pyproject.toml allows, each in an environment of its own.
+lowest newest:
+	$(PYTHON) scripts/versions.py $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

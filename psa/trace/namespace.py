@@ -17,6 +17,7 @@ from scipy import special
 
 from psa.trace.array_functions import FUNCTIONS
 from psa.trace.standins import Number, apply, call, is_uncertain, stand_in, wrapped
+from psa.trace.survival_curves import CURVES, Curves
 
 _SAME = "exp expm1 log1p log2 log10 sqrt sin cos tan sinh cosh tanh floor ceil trunc fabs hypot exp2 isnan isfinite"
 _MATH: dict[Any, Callable[..., Any]] = {
@@ -143,6 +144,8 @@ class Namespace:
             return functools.partial(self.twin(value.func), *map(self.twin, value.args), **options)
         if home == "scipy" and type(value).__name__ == "norm_gen":
             return types.SimpleNamespace(**_NORMAL)
+        if home == "scipy" and type(value).__name__.removesuffix("_gen") in CURVES:
+            return Curves(value)
         if home == "scipy" and getattr(value, "__name__", "") == "trapezoid":
             return self.twin(np.trapezoid)
         if home == "math" and value in _MATH:

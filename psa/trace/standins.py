@@ -164,11 +164,21 @@ def plain(value: Any) -> Any:
     return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
 
 
+class _Whole(np.ndarray):
+    """An array of whole numbers, such as a cohort's start. An ordinary one's `dot` would not defer to a stand-in."""
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        return call(np.dot, np.asarray(self), other)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array.view(np.ndarray)[()]
+
+
 def wrapped(value: Any) -> Any:
     """An array of floats as one that can be given uncertain values later."""
     if isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim:
         return Cells(np.array(value, complex))
-    return value
+    return value.view(_Whole) if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim else value
 
 
 def cells_of(value: Any) -> Any:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SIGMAS, Z, base, by_factor, normal, refusal, simulate, total
+from scipy import stats
 
 import psa
 
@@ -115,3 +116,16 @@ def test_a_choice_may_be_branched_on():
     assert results.dataset.attrs["engine"] == "compiled"
     assert total(results)["mean"] == pytest.approx(3, abs=SIGMAS * total(results).mc_se)
     assert base(psa.Scenario(model=model, parameters=parameters)) == 0
+
+
+@pytest.mark.parametrize("family", [stats.weibull_min, stats.gompertz, stats.fisk, stats.lognorm, stats.gamma])
+def test_scipys_survival_curves_and_a_whole_start_compile(family):
+    def model(shape, scale):
+        t = np.arange(12)
+        state = np.array([1, 0]).dot(np.array([[1 / scale, 1 - 1 / scale], [0, 1]]))
+        return {"y": family.sf(t, shape, scale=scale) @ stats.expon.cdf(t, 1, scale) + family.cdf(2, shape) * state[0]}
+
+    results = simulate(64, model=model, parameters={"shape": normal(1.5, 0.1), "scale": normal(4, 0.3)})
+    assert results.dataset.attrs["engine"] == "compiled"
+    drawn = results.dataset.parameter_draws.sel(parameter=["shape", "scale"]).values.T
+    np.testing.assert_allclose(results.draws(), [model(*own)["y"] for own in drawn])

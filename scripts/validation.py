@@ -221,7 +221,7 @@ From the default draws and seed. They rest partly on assumed uncertainty, as eac
 
 {intervals()}
 
-## Do the 95% limits cover?
+## Coverage of the limits
 
 `scripts/limits_cover.py` runs each problem with 200 seeds, and counts how often the limits hold the closed form. Chance
 alone moves that by 3 points. For rare events the Sobol limits are wide on purpose, and a warning says that the sample

@@ -1,7 +1,7 @@
 """How many draws give the headline a stated precision."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from psa import limits
 from psa.analysis.intervals import summarise
@@ -26,7 +26,7 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
         if not s.sd > 0:
             return draws
         sizes = np.maximum(np.abs([s.mean, s.lower, s.upper]), FLOOR * (s.upper - s.lower or s.sd))
-        multiple = Z if design.replicates == 1 else stats.t.ppf(0.975, design.replicates - 1)
+        multiple = Z if design.replicates == 1 else special.stdtrit(design.replicates - 1, 0.975)
         reached = multiple * np.max([s.mc_se, s.lower_se, s.upper_se] / sizes)
         if reached <= target:
             return draws

@@ -9,15 +9,20 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+LINTERS = ("import-linter", "mypy", "ruff", "psa-strata")
 
 
 def main(which: str, *arguments: str) -> int:
-    needed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    pins = {"lowest": [re.sub(r">=([\d.]+).*", r"==\1", line) for line in needed], "newest": []}[which]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = {"lowest": [re.sub(r">=([\d.]+).*", r"==\1", line) for line in project["dependencies"]], "newest": []}[which]
     folder = ROOT / f".venv-{which}"
     venv.create(folder, with_pip=True, clear=True)
     python = folder / ("Scripts" if os.name == "nt" else "bin") / "python"
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[dev]", *pins], check=True)
+    # The linters want newer versions of some of these, and are not run here.
+    tools = [name for name in project["optional-dependencies"]["dev"] if not name.startswith(LINTERS)]
+    subprocess.run(
+        [python, "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[dask,parquet]", *tools, *pins], check=True
+    )
     tests = [python, "-m", "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments]
     return subprocess.run(tests, cwd=ROOT).returncode
 

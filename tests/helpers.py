@@ -20,7 +20,10 @@ def normal(mean=0, se=1, **more):
 
 
 def command(*args, **options):
-    return subprocess.run([*PSA, *map(str, args)], capture_output=True, text=True, timeout=300, **options)
+    run = subprocess.run([*PSA, *map(str, args)], capture_output=True, text=True, timeout=300, **options)
+    # A fault in the report is only a warning to a user.
+    assert "psa could not" not in run.stderr, run.stderr
+    return run
 
 
 def simulate(draws=4096, run=None, **scenario):

@@ -256,3 +256,47 @@ def test_fewer_figures_leave_their_tables(surgery, tmp_path):
     assert {path.name.partition("-")[0] for path in tmp_path.glob("figures/*")} == {"attributable_deaths"}
     surgery.save(tmp_path, figures="none")
     assert not list(tmp_path.glob("figures/*")) and "Hypopharynx" in (tmp_path / "report.html").read_text("utf-8")
+
+
+STRATA = {"a": list("ppqq"), "b": list("xyxy"), "m": [0, 0, 1, 2.0]}
+CHOICE = {"dist": "choice", "values": [1, 2], "labels": ["low", "high"]}
+DECISION = {"formulas": {"cost": "t * x", "effect": "t * k"}, "alternatives": {"same": {"t": 0}, "new": {"t": 1}}}
+ODD = {
+    "nothing uncertain": ({"parameters": {"x": 1}, "formulas": {"y": "x"}}, {}),
+    "all zero": (
+        {"strata": STRATA, "by": ["a", ["a", "b"]], "parameters": {"x": NORMAL}, "formulas": {"y": "0 * x"}},
+        {},
+    ),
+    "undefined ratios": (
+        {
+            "strata": STRATA,
+            "by": ["a", ["a", "b"]],
+            "parameters": {"x": normal(5), "k": CHOICE},
+            "formulas": {"_top": "m * x * k", "_m": "m", "_none": "0 * m"},
+            "totals": {"r": "_top / _m", "void": "_none / _none"},
+            "alternatives": {"other": {"x": 2}},
+        },
+        {"shapley": True, "second_order": True},
+    ),
+    "a pole": ({"parameters": {"x": normal(0.5)}, "formulas": {"y": "1 / x"}}, {"only": "tornado"}),
+    "indices alone": (
+        {"strata": STRATA, "by": ["a"], "parameters": {"x": normal("m"), "k": CHOICE}, "formulas": {"y": "k * x"}},
+        {"only": "sobol"},
+    ),
+    "a study in a decision": (
+        {
+            "parameters": {"x": normal(1), "k": CHOICE, "t": 0},
+            "studies": {"s": {"n": [5], "normal": {"x": 1}}},
+            **DECISION,
+        },
+        {"wtp": [0, 1]},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_odd_results_still_make_every_file(name, tmp_path):
+    stated, options = ODD[name]
+    results = psa.run(psa.Scenario(**stated), out=tmp_path, draws=256, sobol_draws=64, docx=True, xlsx=True, **options)
+    assert {"report.html", "report.docx", "tables.xlsx"} <= {path.name for path in tmp_path.iterdir()}
+    assert not re.search(r"\b(nan|inf|None)\b", str(describe(results).sections).replace("=None", "") + repr(results))

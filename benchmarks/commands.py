@@ -63,7 +63,7 @@ def commands(folder: Path, repeats: int) -> list[dict]:
     large = folder / "large"
     large.mkdir()
     workloads.surgery_table(100_000).to_csv(large / "strata.csv", index=False)
-    text = (workloads.SCENARIOS / "surgery-delay" / "scenario.toml").read_text("utf-8").split("three-months")[0]
+    text = (workloads.SCENARIOS / "surgery-delay" / "scenario.toml").read_text("utf-8").split("[alternatives]")[0]
     (large / "scenario.toml").write_text(text.replace('keys = ["site",', 'keys = ["copy", "site",'), "utf-8")
     warm = ["cold-0"] * repeats
     return [

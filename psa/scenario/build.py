@@ -174,6 +174,17 @@ def _study_faults(spec: Spec, cases: list[Case], outputs: list[str]) -> Iterator
                 yield f'{where}: "{name}" has more than {limits.STUDIED} values. Study a parameter with fewer.'
 
 
+def _with_labels_of_alternatives(spec: Spec) -> Spec:
+    """An alternative's `label` is what the report calls it, unless the model has an input of that name."""
+    labels = {name: own["label"] for name, own in spec.alternatives.items() if isinstance(own.get("label"), str)}
+    rest = {
+        name: {key: value for key, value in own.items() if key != "label" or name not in labels}
+        for name, own in spec.alternatives.items()
+    }
+    report = spec.report.model_copy(update={"labels": labels | spec.report.labels})
+    return spec.model_copy(update={"alternatives": rest, "report": report})
+
+
 def build(source: Source) -> Problem:
     file, files = source.file, source.files
     refuse_open_choices(source.data, file)
@@ -182,6 +193,12 @@ def build(source: Source) -> Problem:
     model = _model(spec, source)
     stated = Stated({}, []).including(spec.include, files, spec.parameters)
     stated = stated.updated(spec.parameters, spec.correlation, file)
+    used = [
+        *stated.entries,
+        *model.arguments,
+        *(n for f in (*model.formulas.values(), *model.totals.values()) for n in f.names),
+    ]
+    spec = spec if "label" in used else _with_labels_of_alternatives(spec)
     if spec.strata is None:
         return _assemble(source, spec, model, stated, Strata(None))
     wanted = [*model.arguments, *(column for entry in stated.entries.values() for column in entry.columns)]

@@ -156,7 +156,7 @@ def test_the_evidence_scenario_against_an_independent_simulation(tmp_path):
     picked = {site: logs[np.arange(n), random.choice(own, n)] for site, own in options.items()}
     ratio = np.exp(183 * np.column_stack([picked.get(site[:4], picked[""]) for site in s.site]))
     deaths = np.maximum(s.survival.to_numpy() - s.survival.to_numpy() ** ratio, 0) @ s.cases.to_numpy()
-    results = psa.run(psa.new("surgery-delay-evidence", tmp_path), only="intervals", draws=n)
+    results = psa.run(psa.new("surgery-delay-evidence", tmp_path), only="intervals")
     assert results.warnings == [] and results.dataset.attrs["engine"] == "compiled"
     assert total(results)["mean"] == pytest.approx(deaths.mean(), abs=SIGMAS * 2**0.5 * stats.sem(deaths))
     assert total(results).sd == pytest.approx(deaths.std(), rel=SIGMAS / n**0.5)

@@ -30,6 +30,8 @@ from psa.strata.levels import Levels
 from psa.trace.model import Model
 
 CASES_TOGETHER = 12
+# In draws of one stratum. Below this, handing out many blocks would cost more than it saves.
+SHORT_JOB = 2**24
 ONE_ROW = Layout.of(np.zeros(1, np.int64))
 K = TypeVar("K")
 Progress = Callable[[str, int, int], None]
@@ -100,8 +102,9 @@ class Simulator:
             store = FileStore(job.series, draws, None)
         else:
             store = MemoryStore(job.series, draws)
-        # The size does not depend on the threads, so that a run can resume with any number of them.
-        size = min(job.chunk, max(256, draws // 16))
+        # A checkpoint's blocks do not depend on the threads, so that a run can resume with any number of them.
+        blocks_wanted = 16 if self.checkpoints and kept or draws * job.program.effort > SHORT_JOB else self.threads
+        size = min(job.chunk, max(256, draws // blocks_wanted))
         size -= size % (256 if size > 256 else 16)
         spans = [(start, min(start + size, draws)) for start in range(0, draws, size)]
         finished = store.finished()

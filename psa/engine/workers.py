@@ -18,7 +18,7 @@ from psa.settings import thread_count
 def _on_threads(pool: ThreadPoolExecutor, threads: int, job: Job, spans: list[Span]) -> Iterable[Floats]:
     job.compile()
     # A user's own Python need not be safe on threads, and would gain little from them.
-    if threads == 1 or isinstance(job.program, PlainProgram):
+    if threads == 1 or len(spans) == 1 or isinstance(job.program, PlainProgram):
         return (job.run(*span) for span in spans)
     return in_order(lambda start, stop: pool.submit(job.run, start, stop), spans, threads + 4)
 

@@ -51,6 +51,22 @@ betainc, betaincc = _scipy("betainc", 3), _scipy("betaincc", 3)
 
 
 @register_jitable
+def _fraction(x: float, a: float, b: float) -> float:
+    """The continued fraction of the Beta CDF (DLMF 8.17.22), two terms at a time."""
+    top_before, bottom_before, value, bottom = 1.0, 1.0, 1.0, 1 - (a + b) * x / (a + 1)
+    for m in range(1, 2000):
+        even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
+        odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1))
+        top_even, bottom_even = value + even * top_before, bottom + even * bottom_before
+        scale, last = 1 / (bottom_even + odd * bottom), value
+        top_before, bottom_before = top_even * scale, bottom_even * scale
+        value, bottom = (top_even + odd * value) * scale, 1.0
+        if abs(value - last) < 1e-14 * value and m > 1:
+            break
+    return value
+
+
+@register_jitable
 def _beta_logit(z: float, a: float, b: float, log_beta: float) -> float:
     """The logit of the Beta quantile at normal score z. SciPy's betaincinv is far out for some large shapes.
 
@@ -80,6 +96,9 @@ def _beta_logit(z: float, a: float, b: float, log_beta: float) -> float:
             log_cdf = log_density - math.log(a)
         elif y > 600:
             log_cdf = math.log(-math.expm1(log_density - math.log(b)))
+        elif a + b < 3e4 and math.exp(log_x) < (a + 1) / (a + b + 2):
+            # For larger shapes the density, from logarithms, has too few digits.
+            log_cdf = log_density + math.log(_fraction(math.exp(log_x), a, b) / a)
         else:
             # betainc is the quicker, and has full precision unless x is very near 1.
             cdf = betainc(a, b, math.exp(log_x), 0) if y < 7 else betaincc(b, a, math.exp(log_rest), 0)

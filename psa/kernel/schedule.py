@@ -31,7 +31,7 @@ from psa.kernel.streams import mix
 
 # A value with more users than this, such as a parameter, is in use throughout and hurries none of them.
 FEW_USERS = 8
-# A value this few operations from the inputs is computed whenever it is wanted.
+# Such a value is computed first, if it is no more than this many operations from the inputs.
 SHALLOW = 12
 LONG, NUMBERS, NODES = types.int64, types.int32[::1], types.int32[:, ::1]
 VALUES, REALS = types.float64[::1], types.float64[:, ::1]
@@ -151,10 +151,7 @@ def _order(nodes: Array, uses: Array, users: Array, done: Array, depth: Array, s
                 done[n], order[count], count = True, n, count + 1
                 for place in range(FEW_USERS - 1, -1, -1):
                     u = users[n, place]
-                    ready = not done[u]
-                    for k in range(1, 4):
-                        ready &= done[nodes[u, k]] or depth[nodes[u, k]] <= SHALLOW < depth[n]
-                    if ready:
+                    if not done[u] and done[nodes[u, 1]] and done[nodes[u, 2]] and done[nodes[u, 3]]:
                         stack[top + 1], top = u, top + 1
     return count
 

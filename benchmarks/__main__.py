@@ -45,8 +45,8 @@ def markdown(rows: list[dict]) -> str:
 
 
 def plot(results: dict, path: Path) -> None:
-    """Each workload's fastest peer at equal threads."""
-    rows = [row for row in results.get("peers", []) if row["threads"] == compare.CORES and row["side"][:3] != "psa"]
+    """Each workload's fastest peer, on as many threads as psa or on fewer."""
+    rows = [row for row in results.get("peers", []) if not row["side"].startswith("psa")]
     table = pd.DataFrame([*rows, *results.get("cohorts", [])])
     table = table.loc[table.groupby("workload", sort=False).ratio.idxmin()]
     ax = Figure(figsize=(8, 4), layout="constrained").subplots()

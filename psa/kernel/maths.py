@@ -12,7 +12,7 @@ from sys import float_info
 
 import numpy as np
 
-from psa.kernel.vector import Vec, has_fma, patch
+from psa.kernel.vector import Vec, can_pick, has_fma, patch
 
 LN2 = Fraction("0.693147180559945309417232121458176568075500134360255")
 HALF_PI = Fraction("1.570796326794896619231321691639751442098584699687553")
@@ -44,14 +44,28 @@ def _economised(series: list[Fraction], low: float, high: float, terms: int) -> 
     return [float(term) for term in left]
 
 
+def _steps() -> int:
+    """Exponentials start from a power of two, or from one of so many steps to the next."""
+    return 16 if can_pick() else 1
+
+
 @cache
 def _coefficients() -> dict[str, list[float]]:
     def series(term: Callable[[int], Fraction]) -> list[Fraction]:
         return [term(n) for n in range(16)]
 
+    steps = _steps()
+    terms = 5 if steps > 1 else 10
     return {
         # (exp(r) - 1 - r) / r^2
         "exp": _economised(series(lambda n: Fraction(1, factorial(n + 2))), -0.3466, 0.3466, 10),
+        "exp_step": _economised(
+            series(lambda n: Fraction(1, factorial(n + 2))), -0.3466 / steps, 0.3466 / steps, terms
+        ),
+        # (2^r - 1) / r
+        "exp2_step": _economised(
+            series(lambda n: LN2 ** (n + 1) / factorial(n + 1)), -0.5001 / steps, 0.5001 / steps, terms + 1
+        ),
         # (2 atanh(s) - 2 s) / s^3, in s^2
         "log": _economised(series(lambda n: Fraction(2, 2 * n + 3)), 0, 0.0295, 7),
         "log_parts": _economised(series(lambda n: Fraction(2, 2 * n + 3)), 0, 0.0295, 8),
@@ -78,7 +92,7 @@ def _chain(x: Vec, coefficients: Sequence[float]) -> Vec:
 
 
 def product_error(a: Vec, b: Vec, product: Vec) -> Vec:
-    """a * b - product, nearly exactly, where product is close to a * b."""
+    """a * b - product, without rounding a * b first."""
     if has_fma():
         return a.intrinsic("fma", b, -product)
     a_head, b_head = ((x.bits() & -(2**27)).doubles() for x in (a, b))
@@ -95,11 +109,21 @@ def _reduce(x: Vec, period: Fraction, pieces: int) -> tuple[Vec, Vec]:
     return shifted.bits(), x
 
 
+def _scaled(k: Vec, growth: Vec) -> Vec:
+    """2^(k / steps) (1 + growth), from the bits that hold k."""
+    steps = _steps()
+    shift = 53 - steps.bit_length()
+    # Adding k's bits raises the exponent, and puts its remainder in the mantissa, which the table allows for.
+    table = np.exp2(np.arange(steps) / steps).view(np.int64) - (np.arange(steps) << shift)
+    scale = k.pick(table.view(np.float64).tolist()).bits().add_bits(k << shift).doubles()
+    return scale.muladd(growth, scale)
+
+
 def plain_exp(x: Vec, tail: Vec | None = None) -> Vec:
     """exp(x + tail), for |x| < 708 only."""
-    k, r = _reduce(x, LN2, 2)
-    mantissa = horner(r if tail is None else r + tail, [1.0, 1.0, *_coefficients()["exp"]])
-    return mantissa.bits().add_bits(k << 52).doubles()
+    k, r = _reduce(x, LN2 / _steps(), 2)
+    r = r if tail is None else r + tail
+    return _scaled(k, (r * r).muladd(horner(r, _coefficients()["exp_step"]), r))
 
 
 def exp(x: Vec) -> Vec:
@@ -147,26 +171,30 @@ def log1p(x: Vec) -> Vec:
 
 
 def log_parts(x: Vec) -> tuple[Vec, Vec]:
-    """log(x) as a sum of two doubles, good to about 58 bits. The first is NaN for unusual x."""
+    """log2(x) as a sum of two doubles, good to about 58 bits. The first is NaN for unusual x."""
     k, f = _split(x)
     inverse = 1.0 / (f + 2.0)
     s = f * inverse
     twice, square = s + s, s * s
     s_error = -product_error(s, f, f - twice) * inverse
-    ln2_head, ln2_tail = _pieces(LN2, 2)
-    whole = k * ln2_head
-    head = whole + twice
-    small = s_error.muladd(square.muladd(2.0, 2.0), k.muladd(ln2_tail, (whole - head) + twice))
-    tail = (s * square).muladd(horner(square, _coefficients()["log_parts"]), small)
+    error = s_error.muladd(square.muladd(2.0, 2.0), (s * square) * horner(square, _coefficients()["log_parts"]))
+    factor = float(1 / LN2)
+    fraction = twice * factor
+    head = k + fraction
+    small = product_error(twice, twice.like(factor), fraction) + ((k - head) + fraction)
+    tail = error.muladd(factor, twice.muladd(float(1 / LN2 - Fraction(factor)), small))
     high = head + tail
     return _is_ordinary(x).choose(high, float("nan")), (head - high) + tail
 
 
 def power(x: Vec, y: Vec, log_high: Vec, log_low: Vec) -> Vec:
-    product = y * log_high
-    fast = plain_exp(product, y.muladd(log_low, product_error(y, log_high, product)))
-    # The logarithm's error grows with the product; past 64 it would exceed a few ulp.
-    return patch(fast, ~(abs(product) < 64.0), "pow", x, y)
+    rounder = ROUNDER / _steps()
+    shifted = y.muladd(log_high, rounder)
+    k = shifted - rounder
+    r = y.muladd(log_low, product_error(y, log_high, k))
+    fast = _scaled(shifted.bits(), r * horner(r, _coefficients()["exp2_step"]))
+    # The logarithm's error grows with the product; past this it would exceed a few ulp.
+    return patch(fast, ~(abs(k) < 92.0), "pow", x, y)
 
 
 def _sine(x: Vec, quarter_turns: int, name: str) -> Vec:

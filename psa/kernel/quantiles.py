@@ -9,13 +9,15 @@ from numba.core import cgutils
 from scipy import special
 
 from psa.kernel.maths import horner, plain_exp, plain_log
-from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, keep_rolled, patch, splat
+from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, can_pick, keep_rolled, patch, splat
 
 # Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
 REACH = 4.0
 PIECES, PIECE_TERMS = 16, 12
 _NORMAL_REACH = 6.0
 _SMALL_POISSON = 24.0
+# So that u = 1/2 stays in the last piece.
+_UNDER_FOUR = 4 - 2.0**-49
 
 
 @cache
@@ -30,8 +32,35 @@ def _normal_coefficients() -> list[float]:
     return [float(term / (_NORMAL_REACH / 2) ** n) for n, term in enumerate(scaled)]
 
 
+@cache
+def _normal_tables() -> list[list[float]]:
+    """For each power, from the highest, its coefficient in each half of the eight octaves below 1."""
+    chebyshev, tables = np.polynomial.chebyshev, np.empty((12, 16))
+    for top_bits in range(2 * (1023 - 8), 2 * 1023):
+        octave, middle = 2.0 ** (top_bits // 2 - 1023), 1.25 + top_bits % 2 / 2
+
+        def ratio(t: Any, octave: float = octave, middle: float = middle) -> Any:
+            q = np.sqrt(1 - octave * (middle + t / 4))
+            return np.sqrt(2) * special.erfinv(q) / q
+
+        tables[:, top_bits % 16] = chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, 11)) * 4.0 ** np.arange(12)
+    return tables[::-1].tolist()  # type: ignore[no-any-return]
+
+
+def _ndtri_in_pieces(u: Vec) -> Vec:
+    """The top bits of 4 u (1 - u) pick a polynomial, and the rest are its variable. This spares the logarithm."""
+    mass = u * u.muladd(-_UNDER_FOUR, _UNDER_FOUR)
+    piece, offset = mass.bits() >> 51, ((mass.bits() & (2**51 - 1)) | u.like(1.0).bits()).doubles() - 1.25
+    total, *rest = (piece.pick(table) for table in _normal_tables())
+    for coefficient in rest:
+        total = total.muladd(offset, coefficient)
+    return patch(total * u.muladd(2.0, -1.0), ~(mass > 2.0**-8), "psa_normal", u)
+
+
 def ndtri(u: Vec) -> Vec:
     """The normal quantile, as a polynomial in w = -log(4 u (1 - u)); the variable is from Giles (2012)."""
+    if can_pick():
+        return _ndtri_in_pieces(u)
     mass = u * u.muladd(-4.0, 4.0)
     centred = -_NORMAL_REACH / 2 - plain_log(mass)
     fast = horner(centred, _normal_coefficients()) * u.muladd(2.0, -1.0)

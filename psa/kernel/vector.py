@@ -4,7 +4,7 @@ Explicit vectors make a loop vector code whatever its length, on any CPU: LLVM s
 registers the target has. No fast-math flag is set, so NaN and infinity behave as in NumPy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -23,6 +23,12 @@ DOUBLES, LONGS = ir.VectorType(DOUBLE, LANES), ir.VectorType(LONG, LANES)
 def has_fma() -> bool:
     triple, _, features = cpu_target.target_context.codegen().magic_tuple()
     return "+fma" in features.split(",") or triple.startswith(("aarch64", "arm64"))
+
+
+@cache
+def can_pick() -> bool:
+    """Whether one instruction looks a lane up in a table of 16, which makes polynomials much shorter."""
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _binary(instruction: str, reflected: bool = False) -> Callable[["Vec", Any], "Vec"]:
@@ -90,6 +96,21 @@ class Vec:
         """Lane by lane, `yes` where this mask is set and `no` elsewhere."""
         template = Vec(self.b, ir.Constant(DOUBLES, None))
         return Vec(self.b, self.b.select(self.value, template.like(yes).value, template.like(no).value))
+
+    def pick(self, table: Sequence[float]) -> "Vec":
+        """The entries that these bits point to, modulo the table's length: 1 or, if `can_pick`, 16."""
+        if len(table) == 1:
+            return Vec(self.b, ir.Constant(DOUBLES, list(table) * LANES))
+        b, eight = self.b, ir.VectorType(DOUBLE, 8)
+        kind = ir.FunctionType(eight, [eight, ir.VectorType(LONG, 8), eight])
+        permute = cgutils.get_or_insert_function(b.module, kind, "llvm.x86.avx512.vpermi2var.pd.512")
+        low, high = ir.Constant(eight, list(table[:8])), ir.Constant(eight, list(table[8:]))
+
+        def lanes(first: Any, second: Any, numbers: range) -> Any:
+            return b.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(numbers)), list(numbers)))
+
+        halves = [b.call(permute, [low, lanes(self.value, self.value, range(i, i + 8)), high]) for i in (0, 8)]
+        return Vec(b, lanes(halves[0], halves[1], range(LANES)))
 
     def any(self) -> Any:
         packed = self.b.bitcast(self.value, ir.IntType(LANES))

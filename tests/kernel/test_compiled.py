@@ -233,7 +233,7 @@ def test_the_loops_are_vector_instructions(tmp_path, monkeypatch):
     packed, scalar = (
         len(re.findall(p, assembly)) for p in (r"(mul|add\d*)pd|fm(ul|la)\s+v", r"(mul|add\d*)sd|fmul\s+d")
     )
-    assert packed > 50
+    assert packed > 40
     assert scalar == 0
 
 

@@ -64,4 +64,7 @@ def test_every_pair_of_special_values(function):
 
 def test_normal_quantile():
     u = np.concatenate([RANDOM.random(N), 10 ** RANDOM.uniform(-300, 0, N), 1 - 10 ** RANDOM.uniform(-16, 0, N)])
-    np.testing.assert_allclose(elementwise(special.ndtri, u), special.ndtri(u), rtol=0, atol=2e-12)
+    # Where one polynomial hands over to the next.
+    edges = (1 - np.sqrt(1 - np.outer(2.0 ** np.arange(-10, 0), [1.5, 2]).ravel())) / 2
+    u = np.concatenate([u, *(edges * (1 + step * 2.0**-52) for step in range(-8, 9))])
+    np.testing.assert_allclose(elementwise(special.ndtri, u), special.ndtri(u), rtol=0, atol=5e-13)

@@ -16,9 +16,9 @@ Array = NDArray[Any]
 def classes(columns: Sequence[Array], rows: int) -> Ints:
     """Number the distinct tuples across the columns, in order of first appearance."""
     codes = np.zeros(rows, np.int64)
-    for column in columns:
+    for number, column in enumerate(columns):
         own, distinct = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0].astype(np.int64)
+        codes = (pd.factorize(codes * len(distinct) + own)[0] if number else own).astype(np.int64)
     return codes
 
 

@@ -16,14 +16,13 @@ def summary(run: Run) -> xr.Dataset:
     sim, outputs, levels, draws = run.sim, run.problem.outputs, run.problem.levels.names, run.settings.draws
     dataset = intervals.intervals(run.main.of, outputs, levels, run.design.replicates, sim.threads)
     sim.notes += intervals.cautions(dataset, np.array(outputs), np.array(levels), draws, run.main.of)
-    dataset["mean"].attrs["design"] = run.design.signature
-    shape = (len(outputs), len(levels), draws)
-    dataset["draws"] = xr.Variable(("output", "level", "draw"), run.main.store.array(shape))
+    dataset.variables["mean"].attrs["design"] = run.design.signature
+    shape, coords = (len(outputs), len(levels), draws), {}
+    variables = {**dataset.variables, "draws": xr.Variable(("output", "level", "draw"), run.main.store.array(shape))}
     if nodes := {name: node for own in few_valued(run.problem.main, run.design).values() for name, node in own.items()}:
         drawn = sim.sample("inputs", nodes, draws).store.array((len(nodes), draws))
-        dataset["parameter_draws"] = xr.Variable(("parameter", "draw"), drawn)
-        dataset.coords["parameter"] = list(nodes)
-    return dataset
+        variables["parameter_draws"], coords["parameter"] = xr.Variable(("parameter", "draw"), drawn), list(nodes)
+    return xr.Dataset(variables, coords)
 
 
 def _values(problem: Problem, settings: Settings) -> int:

@@ -86,8 +86,10 @@ class _Linker:
     def _by_value(self, content: bytes, column: Array) -> int:
         if column.size == 1:
             return _ONCE
+        if (key := ("column", content)) in self.known:
+            return self.known[key]
         # Bit patterns, since 0.0 and -0.0 may lead to different results.
-        return self._partition(("column", content), [column.view(np.int64)[self.layout.order]])
+        return self._partition(key, [column.view(np.int64)[self.layout.order]])
 
     def _joint(self, partitions: set[int]) -> int:
         partitions = partitions - {_ONCE}
@@ -158,7 +160,7 @@ class _Linker:
         remembered = np.zeros((self.layout.rows, len(self.partitions)), np.int64)
         must_compute = np.zeros(remembered.shape, bool)
         for number, codes in enumerate(self.partitions):
-            changes = np.diff(codes, prepend=-1) != 0
+            changes = np.append(True, codes[1:] != codes[:-1])
             count = codes.max() + 1
             if count <= MOST_REMEMBERED and 3 * count <= 2 * changes.sum():
                 remembered[:, number] = codes

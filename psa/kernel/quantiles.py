@@ -15,7 +15,7 @@ from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, can_pick, kee
 REACH = 4.0
 PIECES, PIECE_TERMS = 16, 12
 _NORMAL_REACH = 6.0
-_SMALL_POISSON = 24.0
+_SMALL_POISSON = 16.0
 # So that u = 1/2 stays in the last piece.
 _UNDER_FOUR = 4 - 2.0**-49
 
@@ -117,7 +117,7 @@ def gamma(z: Vec, table: Vec, pieces: Vec, shape: Vec) -> Vec:
 
 
 def _by_counting(u: Vec, chance_of_none: Vec, ratio: Callable[[Vec], Vec]) -> tuple[Vec, Vec]:
-    """The count, and the lanes that have none. `ratio(k)` is the chance of k over that of k - 1."""
+    """The count, and the lanes that have none. The chance of k is that of k - 1 times `ratio(k) / k`."""
     b = u.b
     count, k, term, total = (Cell(x) for x in (u.like(0.0), u.like(0.0), chance_of_none, chance_of_none))
     # Rounding may keep the running total just under 1, so the far tail is left to SciPy.
@@ -129,7 +129,8 @@ def _by_counting(u: Vec, chance_of_none: Vec, ratio: Callable[[Vec], Vec]) -> tu
     short = total.get() < target
     count.set(count.get() + short.choose(1.0, 0.0))
     k.set(k.get() + 1.0)
-    term.set(term.get() * ratio(k.get()))
+    # All lanes are at the same k, so one scalar division serves them.
+    term.set(term.get() * (ratio(k.get()) * splat(b, b.fdiv(DOUBLE(1), k.get().first()))))
     total.set(total.get() + term.get())
     b.cbranch(short.any(), again, done)
     b.position_at_end(done)
@@ -138,7 +139,7 @@ def _by_counting(u: Vec, chance_of_none: Vec, ratio: Callable[[Vec], Vec]) -> tu
 
 def binomial(u: Vec, n: Vec, p: Vec, chance_of_none: Vec) -> Vec:
     countable, odds = chance_of_none > 1e-30, p / (1.0 - p)
-    count, extreme = _by_counting(countable.choose(u, 1.0), chance_of_none, lambda k: odds * (n + 1.0 - k) / k)
+    count, extreme = _by_counting(countable.choose(u, 1.0), chance_of_none, lambda k: odds * (n + 1.0 - k))
     return patch(count, extreme, "psa_binomial", u, n, p)
 
 
@@ -149,9 +150,10 @@ def _poisson_by_expansion(u: Vec, mean: Vec) -> Vec:
     x = root.muladd(z, mean) + horner(square, [1 / 3, 1 / 6])
     x = (z * horner(square, [-1 / 36, -1 / 72])).muladd(1.0 / root, x)
     x = horner(square, [-8 / 405, 7 / 810, 1 / 270]).muladd(1.0 / mean, x)
-    doubt = horner(square, [1 / 40, 1 / 80, 1 / 160]).muladd(1.0 / mean, root * 1e-10 + mean * 1e-15)
+    # Well above the expansion's error within this reach, as the tests check at every step of the CDF.
+    doubt = (square * square * square).muladd(0.002, 0.04).muladd(1.0 / (mean * root), root * 1e-10 + mean * 1e-15)
     count = x.intrinsic("floor")
-    sure = (abs(x - count - 0.5) < 0.5 - doubt) & (abs(z) < 3.0)
+    sure = (abs(x - count - 0.5) < 0.5 - doubt) & (abs(z) < REACH)
     return patch(count, ~sure, "psa_poisson", u, mean, count)
 
 
@@ -159,7 +161,7 @@ def poisson(u: Vec, mean: Vec, chance_of_none: Vec) -> Vec:
     b, result = u.b, Cell(u)
     with b.if_else(b.fcmp_ordered("<", mean.first(), DOUBLE(_SMALL_POISSON))) as (small, large):
         with small:
-            result.set(patch(*_by_counting(u, chance_of_none, lambda k: mean / k), "psa_poisson", u, mean, mean))
+            result.set(patch(*_by_counting(u, chance_of_none, lambda k: mean), "psa_poisson", u, mean, mean))
         with large:
             result.set(_poisson_by_expansion(u, mean))
     return result.get()

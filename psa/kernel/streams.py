@@ -85,30 +85,33 @@ def _scrambled(point: Any, depth: int, key: Any) -> Any:
 
 
 @register_jitable
+def _uniform(draw: int, keys: Array, directions: Array, settings: Ints) -> Any:
+    key, mode, replicates, size = keys[0], settings[0], settings[1], settings[2]
+    noise = _bits(key, draw)
+    if mode == RANDOM:
+        return _unit(noise)
+    index, design = U(draw // replicates), _bits(~key, draw % replicates)
+    if mode == LATIN:
+        return min((_shuffled(index % U(size), U(size), design) + _unit(noise)) / size, 1 - 2.0**-53)
+    point, bit = U(0), np.int64(keys[1])
+    while index:
+        point ^= directions[bit] * (index & U(1))
+        index >>= U(1)
+        bit += 1
+    return _unit(_scrambled(point, 24, design) ^ (noise >> U(24)))
+
+
+@register_jitable
 def fill(out: Floats, keys: Array, directions: Array, start: int, settings: Ints) -> None:
     """The uniform numbers of draws `start` onwards, for one row of a Uniform and its last four fields."""
-    key, mode, replicates, size, hold = keys[0], settings[0], settings[1], settings[2], settings[3]
+    mode, hold = settings[0], settings[3]
     if mode == RANDOM and hold == 1:
-        state = key + U(start) * GOLDEN
+        state = keys[0] + U(start) * GOLDEN
         for i in range(len(out)):
             state += GOLDEN
             out[i] = _unit(mix(state))
         return
-    for i in range(len(out)):
-        draw = (start + i) // hold
-        if i > 0 and (start + i) % hold:
-            out[i] = out[i - 1]
-            continue
-        index, design, noise = U(draw // replicates), _bits(~key, draw % replicates), _bits(key, draw)
-        if mode == RANDOM:
-            out[i] = _unit(noise)
-        elif mode == LATIN:
-            cell = _shuffled(index % U(size), U(size), design)
-            out[i] = min((cell + _unit(noise)) / size, 1 - 2.0**-53)
-        else:
-            point, bit = U(0), np.int64(keys[1])
-            while index:
-                point ^= directions[bit] * (index & U(1))
-                index >>= U(1)
-                bit += 1
-            out[i] = _unit(_scrambled(point, 24, design) ^ (noise >> U(24)))
+    for draw in range(start // hold, (start + len(out) - 1) // hold + 1):
+        value, held = _uniform(draw, keys, directions, settings), out[max(0, draw * hold - start) :]
+        for i in range(min(len(held), hold + min(0, draw * hold - start))):
+            held[i] = value

@@ -50,13 +50,21 @@ def test_gamma(shape):
     np.testing.assert_allclose(drawn("gamma", shape, 3)[inside], expected[inside], rtol=2 * TOLERANCE, atol=1e-300)
 
 
-@pytest.mark.parametrize("mean", [1e-6, 0.3, 5, 23.99, 24, 31.7, 200, 94912.4, 3e6])
+@pytest.mark.parametrize("mean", [1e-6, 0.3, 5, 15.99, 16, 31.7, 200, 94912.4, 3e6])
 def test_poisson_is_exact(mean):
     u = np.concatenate([U, np.random.default_rng(1).random(50_000)])
     k = drawn("poisson", mean, u=u)
     from_below = (stats.poisson.cdf(k - 1, mean) < u) & (u <= stats.poisson.cdf(k, mean))
     from_above = (stats.poisson.sf(k - 1, mean) > 1 - u) & (stats.poisson.sf(k, mean) <= 1 - u)
     assert np.where(u < 0.5, from_below, from_above).all()
+
+
+def test_poisson_on_both_sides_of_every_step():
+    for mean in np.geomspace(4, 2e5, 60):
+        k = np.arange(*stats.poisson.interval(1 - 1e-5, mean))
+        steps = stats.poisson.cdf(k, mean)
+        for side, expected in ((-1e-10, k), (1e-10, k + 1)):
+            np.testing.assert_array_equal(drawn("poisson", mean, u=steps + side), expected)
 
 
 def test_ordinary_betas_take_the_fast_path():

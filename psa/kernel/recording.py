@@ -12,11 +12,11 @@ from psa.kernel.ufuncs import BY_NAME, Untraceable
 # The first four are leaves or ends: a number; one of the recording's own inputs; a series of draws; and
 # adding a value to a series of the result. The schedule folds or fuses the next few.
 _NAMED = "const leaf drawn accumulate add subtract multiply divide power where muladd exp log negative equal"
-OPERATIONS = _NAMED.split()
+OPERATIONS = [*_NAMED.split(), "minimum", "maximum"]
 OPERATIONS += [name for name in BY_NAME if name not in OPERATIONS]
 CODE = {name: float(number) for number, name in enumerate(OPERATIONS)}
 CONST, LEAF, DRAWN, ACCUMULATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE, MULADD = range(11)
-EXP, LOG, NEGATIVE, EQUAL = range(11, 15)
+EXP, LOG, NEGATIVE, EQUAL, MINIMUM, MAXIMUM = range(11, 17)
 
 
 class Recording:

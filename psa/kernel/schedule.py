@@ -20,6 +20,8 @@ from psa.kernel.recording import (
     EXP,
     LEAF,
     LOG,
+    MAXIMUM,
+    MINIMUM,
     MULADD,
     MULTIPLY,
     NEGATIVE,
@@ -71,6 +73,8 @@ def _merge(recorded: Floats, leaves: Floats, nodes: Array, values: Floats, table
             same = 0
             if op == WHERE:
                 same = b if b == c else 0 if nodes[a, 0] != CONST else b if values[a] != 0 else c
+            elif op in (MINIMUM, MAXIMUM) and (a == b or (nodes[a, 0] == op and nodes[a, 2] == b)):
+                same = a
             elif nodes[a, 0] == CONST and nodes[b, 0] == CONST:
                 folded = _folded(op, values[a], values[b])
                 if not np.isnan(folded):
@@ -112,13 +116,14 @@ def _count_and_fuse(nodes: Array, uses: Array) -> None:
                 nodes[n, 0], nodes[n, 1], nodes[n, 2] = MULADD, nodes[product, 1], nodes[product, 2]
 
 
-@once_compiled(LONG(NODES, NUMBERS, NODES, types.bool_[::1], NUMBERS, NUMBERS, NUMBERS))
-def _order(nodes: Array, uses: Array, users: Array, done: Array, depth: Array, stack: Array, order: Array) -> int:
+@once_compiled(LONG(NODES, NUMBERS, NODES, types.bool_[:, ::1], NODES, NUMBERS, NUMBERS))
+def _order(nodes: Array, uses: Array, users: Array, flags: Array, spare: Array, stack: Array, order: Array) -> int:
     """Depth first from the sums; but a value's few users run as soon as they can, while it is still in the cache.
 
     Without that, a cohort's every cycle would be kept for the costs and then again for the effects.
     """
-    count = 0
+    done, queued, depth, queue = flags[0], flags[1], spare[0], spare[1]
+    count = first = last = 0
     for n in range(1, len(nodes)):
         done[n] = nodes[n, 0] == CONST
         for k in range(1, 4):
@@ -149,10 +154,16 @@ def _order(nodes: Array, uses: Array, users: Array, done: Array, depth: Array, s
             top -= 1
             if not done[n]:
                 done[n], order[count], count = True, n, count + 1
-                for place in range(FEW_USERS - 1, -1, -1):
-                    u = users[n, place]
-                    if not done[u] and done[nodes[u, 1]] and done[nodes[u, 2]] and done[nodes[u, 3]]:
-                        stack[top + 1], top = u, top + 1
+                for u in users[n]:
+                    ready = not done[u] and not queued[u]
+                    for k in range(1, 4):
+                        # A chain that starts from the inputs alone has nothing else to hurry it.
+                        ready &= done[nodes[u, k]] or depth[nodes[u, k]] < depth[n] <= SHALLOW
+                    if ready:
+                        queued[u], queue[last], last = True, u, last + 1
+            # First come, first served, or one chain would run on through all cycles ahead of the rest.
+            if first < last:
+                stack[top + 1], top, first = queue[first], top + 1, first + 1
     return count
 
 
@@ -207,8 +218,10 @@ class Merged:
     def scheduled(self) -> tuple[Array, Array, int]:
         """The nodes in running order, each node's register, and the number of registers."""
         nodes, size = self.nodes[: self.size], self.size
-        uses, order, register, depth = np.zeros((4, size), np.int32)
+        uses, order, register = np.zeros((3, size), np.int32)
         _count_and_fuse(nodes, uses)
-        users, stack = np.zeros((size, FEW_USERS), np.int32), np.zeros(4 * size + FEW_USERS, np.int32)
-        order = order[: _order(nodes, uses, users, np.zeros(size, bool), depth, stack, order)]
+        # Each node is queued once at most, and then waits on no more than SHALLOW others.
+        users, stack = np.zeros((size, FEW_USERS), np.int32), np.zeros((SHALLOW + 2) * size, np.int32)
+        flags, spare = np.zeros((2, size), bool), np.zeros((2, size), np.int32)
+        order = order[: _order(nodes, uses, users, flags, spare, stack, order)]
         return order, register, _assign(nodes, uses, order, register, stack)

@@ -23,7 +23,7 @@ from psa.trace.columns import agree, objecting
 from psa.trace.model import Model, Output, Values
 from psa.trace.namespace import Namespace
 from psa.trace.standins import RECORDING, Cells, Number, from_cells, nodes_of, stand_in, wrapped
-from psa.trace.transitions import DECLARED, TOLERANCE, Declared
+from psa.trace.transitions import DECLARED, Declared
 
 MOST_BRANCHES = 32
 FEW_STRATA, ROWS_CHECKED = 4, 6
@@ -77,9 +77,9 @@ class _Recorder:
             name: v[0] if v.shape == (1,) and not self.model.declared_per_stratum else v for name, v in outputs.items()
         }
         outputs = self.model.apply_formulas(values, outputs)
-        if declared.faults:
+        if declared.extremes:
             # A faulty matrix makes every output NaN, which stops the run. The function itself then says why.
-            poison = np.where(np.max(stand_in(declared.faults)) <= TOLERANCE, 0.0, np.nan)
+            poison = np.where(declared.sound(), 0.0, np.nan)
             outputs = {name: value + poison for name, value in outputs.items()}
         return outputs
 

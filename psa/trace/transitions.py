@@ -14,10 +14,24 @@ TOLERANCE = 1e-9
 
 @dataclass
 class Declared:
-    """The matrices of one call of a model: how many so far, and how far each uncertain one is from sound."""
+    """The matrices of one call of a model: how many so far, and the extremes of the uncertain ones, by their size.
+
+    Extremes are kept cell by cell and row by row, so that those that stay the same over cycles cost nothing.
+    """
 
     count: int = 0
-    faults: list[Any] = field(default_factory=list)
+    extremes: dict[int, tuple[Any, Any, Any]] = field(default_factory=dict)
+
+    def note(self, matrices: Any) -> None:
+        sums = matrices.sum(axis=2)
+        least, low, high = matrices.min(axis=0), sums.min(axis=0), sums.max(axis=0)
+        if before := self.extremes.get(matrices.shape[2]):
+            least, low, high = np.minimum(before[0], least), np.minimum(before[1], low), np.maximum(before[2], high)
+        self.extremes[matrices.shape[2]] = least, low, high
+
+    def sound(self) -> Any:
+        faults = [own for a, low, high in self.extremes.values() for own in (-a.min(), 1 - low.min(), high.max() - 1)]
+        return np.max(stand_in(faults)) <= TOLERANCE
 
 
 DECLARED: ContextVar[Declared | None] = ContextVar("declared", default=None)
@@ -50,9 +64,7 @@ def transitions(matrix: Any, cycle: int | None = None) -> Any:
     if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2]:
         raise ValueError(f"psa.transitions takes a square matrix, or one for each cycle; got the shape {matrix.shape}")
     if is_uncertain(matrix):
-        # Row by row, so that rows that are known or repeat cost nothing.
-        wrong = np.maximum(abs(matrix.sum(axis=-1) - 1), -matrix.min(axis=-1))
-        declared.faults.append(wrong.max())
+        declared.note(matrix.reshape(-1, *matrix.shape[-2:]))
     else:
         _refuse(plain(matrix).reshape(-1, *matrix.shape[-2:]), declared.count if cycle is None else int(cycle))
     declared.count += len(matrix) if matrix.ndim == 3 else 1

@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT, total
 
 import psa
+from psa.kernel import tape
 
 
 def costs_and_effects(results):
@@ -45,3 +46,14 @@ def test_life_years_lost_against_a_loop():
             survival *= net.get((row.band, k + 1), 1)
             lost += row.cases * expected * (1 - survival)
     assert total(psa.run(folder, only="intervals")).base == pytest.approx(lost)
+
+
+def test_more_cycles_need_no_more_registers(monkeypatch):
+    made, original = [], tape._tape
+    monkeypatch.setattr(tape, "_tape", lambda *args: made.append(original(*args)) or made[-1])
+    registers = []
+    for cycles in (75, 300):
+        psa.run("sick-sicker", set={"cycles": cycles}, only="tornado")
+        # The tape of cost and effect, and not that of the curve.
+        registers.append(max(own.registers for own in made if own.series == 2))
+    assert registers[0] == registers[1]

@@ -95,6 +95,23 @@ def test_a_row_that_does_not_sum_to_1_is_refused():
     assert "sums to" in refusal(simulate, model=model, parameters={"p": normal(0.2, 0.01)})
 
 
+@pytest.mark.parametrize("fault", [(0, 0.2, 0.8), (0.3, -0.1, 0.8), (0, 0.1, 0.8), (np.nan, 0.2, 0.8)])
+@pytest.mark.parametrize("when", [0, 3, 6])
+def test_one_faulty_cycle_is_found_among_sound_ones_of_any_size(fault, when):
+    def model(x):
+        for t in range(7):
+            row = np.where(x > 3.3, np.array(fault if t == when else (0, 0.2, 0.8)), np.array([0.5, 0.5, 0]))
+            psa.transitions([[1 - x / 100, x / 100], [0, 1]], cycle=t)
+            psa.transitions([row, [0, 1, 0], [0, 0, 1]], cycle=t)
+        return {"y": x}
+
+    stated = {"model": psa.per_stratum(model), "parameters": {"x": {"dist": "lognormal", "median": 1, "sdlog": 0.4}}}
+    if fault == (0, 0.2, 0.8):
+        assert simulate(**stated).dataset.attrs["engine"] == "compiled"
+    else:
+        assert f"In cycle {when}, row 0" in refusal(simulate, **stated)
+
+
 def test_tornado_and_sobol_of_a_loop():
     def model(a, b):
         value = np.zeros(11)

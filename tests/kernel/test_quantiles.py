@@ -1,6 +1,8 @@
 """The fast inverse CDFs against SciPy on the very same probabilities, and by a round trip through the forward CDF."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -103,3 +105,19 @@ def test_the_forward_cdf_brackets_each_probability(family):
             # The forward Beta CDF raises 1 - x, rounded, to the power of a shape.
             slack = 1 + 1e-9 + 4e-16 * max(shapes)
             assert ((below <= u * slack) & (u <= above * slack)).all(), shapes
+
+
+def test_without_scipys_private_exports():
+    """The far tails and the fits then call SciPy's public functions."""
+    code = (
+        "import numpy as np, scipy.stats\n"
+        "from scipy.special import cython_special\n"
+        "del cython_special.__pyx_capi__\n"
+        "from psa.kernel import exact\n"
+        "x = scipy.special.expit(exact.beta_logit(np.array([-5.0, 0.0]), 4e4, 7.0))\n"
+        "print(len(exact._callbacks), *scipy.special.ndtri(scipy.stats.beta.cdf(x, 4e4, 7.0)))"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    callbacks, *scores = map(float, run.stdout.split())
+    assert callbacks > 0
+    assert scores == pytest.approx([-5, 0], abs=1e-8)

@@ -16,6 +16,16 @@ _UNNAMED = re.compile(r"[vrcx]?[0-9]+|\[,?[0-9]+,?\]", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
+def _require_diagonal(rows: list[list[str]], name: str) -> None:
+    """Blanks are dropped, to read triangles. Without a variance, the cells beside it could pass for one."""
+    columns = [found for row in rows if (found := [i for i, cell in enumerate(row) if numbers.read(cell)])]
+    if len(columns) == max(map(len, columns), default=-1):
+        first = max(own[-1] for own in columns) + 1 - len(columns)
+        for place, own in enumerate(columns):
+            if first + place not in own:
+                raise InputError(f"{name} lacks the variance in row {place + 1} of the matrix. Fill in its diagonal.")
+
+
 def _rows(request: Request) -> list[list[str]]:
     options, lines = request.options, read_grid(request).lines
     first = min(options.header_row or [options.first_row or 1])
@@ -24,6 +34,8 @@ def _rows(request: Request) -> list[list[str]]:
     # Printed output has spaces between its cells.
     if any(len(words := row[-1].split()) > 1 and numbers.read(words[-1]) and not numbers.read(row[-1]) for row in rows):
         rows = [[quoted or bare for quoted, bare in _WORD.findall(",".join(row))] for row in rows]
+    else:
+        _require_diagonal(rows, request.name)
     return [cells for row in rows if (cells := [cell for cell in row if cell])]
 
 

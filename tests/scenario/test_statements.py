@@ -29,6 +29,23 @@ def test_a_covariance_matrix(write, form):
     assert_correlation(*results.dataset.parameter_draws.sel(parameter=["cons", "age"]).values, -0.6)
 
 
+@pytest.mark.parametrize(
+    ("cells", "missing"), [(",0.3\nb,0.3,2", 1), ("1,0.3\nb,0.3,", 2), ("1,0.3\nb,,2", None), ("1,\nb,0.3,2", None)]
+)
+def test_a_missing_variance_does_not_pass_for_a_triangle(write, cells, missing):
+    block = {
+        "dist": "mvnormal",
+        "names": ["a", "b"],
+        "mean": [0, 0],
+        "cov": str(write(v_csv=f",a,b\na,{cells}\n") / "v.csv"),
+    }
+    stated = {"parameters": {"both": block}, "formulas": {"y": "a + b"}}
+    if missing:
+        assert f"lacks the variance in row {missing}" in refusal(simulate, **stated)
+    else:
+        assert total(simulate(**stated)).sd == pytest.approx(3.6**0.5, rel=SIGMAS / np.sqrt(2 * 4096))
+
+
 @pytest.mark.parametrize("block", [BLOCK, stats.multivariate_normal([1, 2, 3], COV)])
 def test_a_block_is_a_vector_and_one_factor(block):
     scenario = psa.Scenario(model=lambda b, x: {"y": b @ [1, 1, 0] + x}, parameters={"b": block, "x": normal()})

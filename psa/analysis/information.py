@@ -49,8 +49,13 @@ def value_of_learning(covariates: Sequence[Floats], net_benefit: Floats) -> tupl
     spread = Z * np.hypot(changes(shrunk, fit.errors).std(), mixing / np.sqrt(len(regret)))
     # A weak effect may have been shrunk away, so the limits also reach as far as the whole fit could.
     reach = value_of_knowing(np.vstack([zero, fit.fitted])) + np.quantile(changes(fit.fitted, fit.errors), 0.975)
+    # The value peaks at a tie, which any error in the means hides. If the draws allow a tie, so do the limits.
+    if any(ties := [_near_zero(gain, Z) for gain in gains]):
+        tied = fit.fitted - (gains.mean(axis=1) * ties)[:, None]
+        errors = fit.errors - fit.errors.mean(axis=2, keepdims=True) * np.reshape(ties, (-1, 1))
+        reach = max(reach, value_of_knowing(np.vstack([zero, tied])) + np.quantile(changes(tied, errors), 0.975))
     return estimate, float(max(spread, reach - estimate))
 
 
-def _near_zero(gain: Floats) -> bool:
-    return bool(abs(gain.mean()) < gain.std() / np.sqrt(len(gain)))
+def _near_zero(gain: Floats, errors: float = 1) -> bool:
+    return bool(abs(gain.mean()) < errors * gain.std() / np.sqrt(len(gain)))

@@ -23,6 +23,7 @@ def _differing(results: Findings, output: str) -> pd.DataFrame:
 
 def _alternative_sentences(results: Findings, output: str) -> Iterator[str]:
     if len(rows := _differing(results, output)):
+        rows = rows[rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any(axis=1)]
         cells = zip(rows["alternative"], _estimates(results, rows), strict=True)
         unit = about(results, output)[1]
         items = [

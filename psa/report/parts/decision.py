@@ -164,7 +164,10 @@ def _information(results: Findings) -> Iterator[Exhibit]:
 
 def _exhibits(results: Findings) -> Iterator[Exhibit]:
     yield from (_incremental(results), _net_benefit(results))
-    note = "Small marks are draws and large ones are means. Those below the dotted line are worth their extra cost."
+    note = (
+        "Small marks are draws and large ones are means. Those below the dotted line have a higher net benefit than "
+        f"{lower(case_label(results, str(results.dataset['strategy'].values[0])))}."
+    )
     yield Exhibit("Cost-effectiveness plane", note, drawing=Drawing("plane", "plane", {}))
     note = (
         "Each curve is the share of draws in which a strategy is best. The grey band follows the one with the "
@@ -180,10 +183,9 @@ def _exhibits(results: Findings) -> Iterator[Exhibit]:
         yield _base_case(results)
     benefits = results.dataset["inb_base"].to_series() if results.dataset.sizes.get("inb_factor") else pd.Series()
     for name in benefits.index[:MOST_TORNADOES]:
-        note, closest = (
-            f"{TORNADO_NOTE} Above zero, the strategy beats {lower(case_label(results, 'main'))}.",
-            name == benefits.abs().idxmin(),
-        )
+        note = f"{TORNADO_NOTE} Above zero, the strategy beats {lower(case_label(results, 'main'))}."
+        # The strategy to choose or, if that is the main case, its nearest rival.
+        best = name == benefits.idxmax()
         table = tornado_table(results, rows_of(results, "tornado", name), unit_of(results, "cost"))
         drawing = Drawing(name.replace("incremental net benefit of", "tornado"), "tornado", {"output": name})
         yield Exhibit(
@@ -191,8 +193,8 @@ def _exhibits(results: Findings) -> Iterator[Exhibit]:
             note,
             table,
             drawing,
-            closest,
-            BRIEF * closest,
+            best,
+            BRIEF * best,
         )
 
 

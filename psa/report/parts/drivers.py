@@ -15,8 +15,8 @@ from psa.settings import SOBOL_SCRAMBLES
 
 BRIEF = 6
 TORNADO_NOTE = (
-    "Each bar spans the results as one input runs over its 95% range, with all others at the base case. An input with "
-    "many values is drawn at random instead, and its bar holds 95% of the results."
+    "Each row spans the results as one input runs over its 95% range, with all others at the base case. An input with "
+    "many values is drawn at random instead, and its row spans 95% of the results."
 )
 
 

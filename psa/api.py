@@ -170,6 +170,8 @@ def rebuild_report(
             results = open_results(path)
         # If this only completed a move that was waiting, the files are as that run made them.
         if not (in_place and folder.completed and wanted == Wanted()):
+            if in_place:
+                wanted = Wanted(figures, docx or folder.wrote("report.docx"), xlsx or folder.wrote("tables.xlsx"))
             write_all(results, folder, wanted, results_in_place=in_place)
     warn(folder.notes)
     return results

@@ -85,6 +85,14 @@ def _thresholds(texts: list[str] | None) -> list[float]:
         raise InputError(f"--wtp takes plain numbers, as in 20000,30000; got {' '.join(texts or [])}.") from None
 
 
+def _say(text: str) -> None:
+    """A reader that stops early, as `head` does, must not cost the run its files."""
+    try:
+        print(text, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bool) -> None:
     """The answer is printed as soon as it is known, before any figure is drawn."""
     from psa.output.files import ANSWERED
@@ -94,14 +102,14 @@ def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bo
         # No model runs after this, and xarray would load Dask just to write a file.
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
         if not quiet and not as_json:
-            print(f"{results!r}\n", flush=True)
+            _say(f"{results!r}\n")
 
     ANSWERED.set(answered)
     results = work()
     if as_json:
-        print(terminal.as_json(results, str(out)))
+        _say(terminal.as_json(results, str(out)))
     elif not quiet and (out / "report.html").exists():
-        print(f"Report: {printable(out / 'report.html')}")
+        _say(f"Report: {printable(out / 'report.html')}")
 
 
 def _load_xarray_without_dask() -> None:

@@ -43,6 +43,9 @@ class Folder:
         except (OSError, ValueError, AttributeError):
             return {}
 
+    def wrote(self, name: str) -> bool:
+        return name in self._written()
+
     def require_free(self, names: Iterable[str]) -> None:
         written = self._written()
         taken = [name for name in names if name not in written and os.path.lexists(self.path / name)]

@@ -105,3 +105,17 @@ def test_in_a_real_notebook_kernel(tmp_path):
     shown = [[kind for output in cell.outputs for kind in output.get("data", {})] for cell in notebook.cells]
     assert "text/html" in shown[0] and "image/png" not in shown[0] and shown[1].count("image/png") == 1
     assert (tmp_path / "out" / "figures" / "avoidable_deaths-forest-site.png").exists()
+
+
+def test_a_reader_that_stops_early_costs_no_files(tmp_path):
+    arguments = ["run", "deprivation-national", "--only", "intervals", "--figures", "none", "--out", tmp_path]
+    with subprocess.Popen([sys.executable, "-m", "psa", *arguments], stdout=subprocess.PIPE) as run:
+        run.stdout.close()
+    assert run.returncode == 0
+    assert (tmp_path / "summary.csv").exists()
+
+
+def test_rebuilding_a_report_keeps_its_word_file_and_workbook(tmp_path):
+    psa.run("deprivation-national", only="intervals", figures="none", docx=True, xlsx=True, out=tmp_path)
+    psa.rebuild_report(tmp_path, figures="none")
+    assert (tmp_path / "report.docx").exists() and (tmp_path / "tables.xlsx").exists()

@@ -251,3 +251,12 @@ def test_on_a_generic_processor():
         [sys.executable, "-m", "pytest", "-q", *tests], cwd=ROOT, env=environment, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stdout[-3000:]
+
+
+@pytest.mark.parametrize("declare", [lambda model: model, psa.per_stratum])
+def test_a_hazard_ratio_of_one_changes_nothing_at_all(declare):
+    strata = pd.DataFrame({"k": ["a", "b"], "hr": [1.0, 1.0]})
+    survival = {"dist": "uniform", "low": 0.01, "high": 1}
+    model = declare(lambda s, hr: {"deaths": s - s**hr})
+    scenario = psa.Scenario(model=model, strata=strata, keys=["k"], parameters={"s": survival})
+    assert not psa.run(scenario, only="intervals").draws().any()

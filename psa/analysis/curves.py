@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
+from psa.arrays import Floats
 from psa.dataset.tables import TableOf, flat, named
 from psa.engine.inputs import Inputs
 from psa.settings import LOWER, UPPER
@@ -15,21 +16,56 @@ MOST_VALUES = 2**23
 COLUMNS = ("base", "mean", "lower", "upper")
 
 
+def _base(run: Run, name: str) -> Floats:
+    """(points, levels)."""
+    problem, case = run.problem, run.problem.main
+    sums = {
+        own: problem.levels.sum(case.base_outputs[own].T) if own in case.base_outputs else case.values[own]
+        for own in problem.model.sources([name])
+        if own not in problem.model.totals
+    }
+    problem.model.add_totals(sums, [name])
+    return sums[name]  # type: ignore[no-any-return]
+
+
+def _drawn(run: Run, name: str, indices: range, draws: int) -> Floats:
+    """(points, levels, draws)."""
+    problem, levels = run.problem, run.problem.levels
+    needed = {
+        own: [(own, index) for index in indices] if np.ndim(problem.main.base_outputs.get(own, 0)) == 2 else [own]
+        for own in problem.model.sources([name])
+        if own not in problem.model.totals
+    }
+    outputs = [output for own in needed.values() for output in own]
+    variant = Inputs(problem.main).drawn(run.design)
+    drawn = run.sim.simulate("curves", {"": variant}, draws, outputs=outputs, levels=levels, kept=False)
+    values = np.asarray(drawn.store.array((len(outputs), len(levels), draws)))
+    sums = dict(zip(needed, np.split(values, np.cumsum([*map(len, needed.values())])[:-1]), strict=True))
+    problem.model.add_totals(sums, [name])
+    return sums[name]
+
+
+def _band(values: Floats) -> Floats:
+    """The mean and the limits. A point that is undefined in any draw has none."""
+    mean = values.mean(axis=2)
+    values.sort(axis=2)
+    places = np.array([LOWER, UPPER]) * (values.shape[2] - 1)
+    below, above = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
+    return np.where(np.isfinite(mean)[..., None], np.dstack([mean, below + (above - below) * (places % 1)]), np.nan)
+
+
+@np.errstate(invalid="ignore")
 def curves(run: Run) -> xr.Dataset:
-    problem, levels, draws = run.problem, run.problem.levels, min(run.settings.draws, MOST_DRAWS)
+    problem, draws = run.problem, min(run.settings.draws, MOST_DRAWS)
     points = [(name, index) for name, length in problem.curves.items() for index in range(length)]
-    base = np.vstack([levels.sum(problem.main.base_outputs[name].T) for name in problem.curves])
-    variant, step, bands = Inputs(problem.main).drawn(run.design), max(1, MOST_VALUES // (draws * len(levels))), []
-    for start in range(0, len(points), step):
-        some = points[start : start + step]
-        drawn = run.sim.simulate("curves", {"": variant}, draws, outputs=some, levels=levels, kept=False)
-        values = np.asarray(drawn.store.array((len(some), len(levels), draws)))
-        mean = values.mean(axis=2)
-        values.sort(axis=2)
-        places = np.array([LOWER, UPPER]) * (draws - 1)
-        below, above = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
-        bands.append(np.dstack([mean, below + (above - below) * (places % 1)]))
-    table, report = np.dstack([base, np.vstack(bands)]), problem.spec.report
+    step = max(1, MOST_VALUES // (draws * len(problem.levels)))
+    bands = [
+        _band(_drawn(run, name, range(length)[start : start + step], draws))
+        for name, length in problem.curves.items()
+        for start in range(0, length, step)
+    ]
+    base = np.vstack([_base(run, name) for name in problem.curves])
+    table, report = np.dstack([np.where(np.isfinite(base), base, np.nan), np.vstack(bands)]), problem.spec.report
     variables = {f"point_{name}": (("point", "level"), table[:, :, i]) for i, name in enumerate(COLUMNS)}
     dataset = xr.Dataset(variables, {"curve": list(problem.curves)})
     dataset["point_curve"], dataset["point_index"] = (("point", list(part)) for part in zip(*points, strict=True))

@@ -14,7 +14,7 @@ from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.choices import refuse_open_choices
 from psa.scenario.credits import without_lapsed_credits
 from psa.scenario.files import Files
-from psa.scenario.misreads import misreads
+from psa.scenario.misreads import idle_options, misreads
 from psa.scenario.model_file import find_function
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.resolve import Resolver
@@ -228,13 +228,26 @@ def _function_outputs(builder: CaseBuilder, stated: Stated) -> tuple[Model, dict
     model, notes = settled(builder.model, first.values, first.rows)
     builder.resolver.notes += notes
     shapes = {name: values.shape[1:] for name, values in model.function_outputs(first.values, first.rows).items()}
-    used = (name for own in (model.formulas, model.totals) for formula in own.values() for name in formula.names)
     refuse(
-        f'{builder.file}: "{name}" is a curve, and formulas take numbers. Sum it in the model.'
-        for name in used
+        f'{builder.file}: "{name}" is a curve, and [formulas] take numbers. Use it in the model, or under [totals].'
+        for formula in model.formulas.values()
+        for name in formula.names
         if shapes.get(name)
     )
     return model, shapes
+
+
+def _curves(model: Model, shapes: dict[str, tuple[int, ...]], file: str) -> dict[str, int]:
+    """The length of each curve, and of each total that is made from curves."""
+    lengths = {name: shape[0] for name, shape in shapes.items() if shape}
+    for name, formula in model.totals.items():
+        if len(own := {lengths[used] for used in formula.names if used in lengths}) > 1:
+            raise InputError(
+                f'{file}, total "{name}": its curves have {min(own)} and {max(own)} points. Give one length.'
+            )
+        if own:
+            lengths[name] = own.pop()
+    return lengths
 
 
 def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: Strata) -> Problem:
@@ -260,7 +273,8 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         notes += double_counts(strata.table)
 
     reported = _outputs(spec, file, main, list(shapes), notes)
-    outputs = [name for name in reported if not shapes.get(name)]
+    curves = _curves(model, shapes, file)
+    outputs = [name for name in reported if name not in curves]
     if not outputs:
         raise InputError(
             f"{file} reports only curves, and the headline must be a number. Also return one, such as a sum."
@@ -268,7 +282,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
     summed = [*(name for name, shape in shapes.items() if not shape), *spec.formulas]
     alternatives, sweeps = _other_cases(spec, source, builder, stated, list(shapes))
     for case in (main, *alternatives.values()):
-        _check_totals(model, case, [*summed, *spec.totals], file, faults)
+        _check_totals(model, case, [*summed, *curves, *spec.totals], file, faults)
     for fault in _study_faults(spec, [main, *alternatives.values()], outputs):
         faults.add(f"{file}, {fault}")
     faults.raise_any()
@@ -276,7 +290,8 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         alternatives = {name: _like(main, case, notes) for name, case in alternatives.items()}
         sweeps = {point: _like(main, case, notes) for point, case in sweeps.items()}
     if spec.strata:
-        notes += misreads(strata, model, main, stated.entries, outputs[0])
+        notes += misreads(strata, model, main, stated.entries, [outputs[0], *filter(curves.get, reported)])
+    notes += idle_options(main, alternatives.values())
     labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
     spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})
     return Problem(
@@ -286,7 +301,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         model=model,
         outputs=outputs,
         summed=summed,
-        curves={name: shapes[name][0] for name in reported if name not in outputs},
+        curves={name: curves[name] for name in reported if name in curves},
         levels=levels,
         sweep_levels=sweep_levels,
         headline_levels=headline_levels,

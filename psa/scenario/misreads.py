@@ -1,11 +1,12 @@
 """Warnings for a table that was read without fault, but is used in a way that its author cannot have meant."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from psa.arrays import Floats
+from psa.errors import InputError
 from psa.scenario.case import Case
 from psa.scenario.parameters.entry import Entry
 from psa.strata.strata import Strata
@@ -133,9 +134,44 @@ def _summed_rate(use: _Use, headline: str, by_row: Floats) -> Iterator[str]:
         )
 
 
-def misreads(strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], headline: str) -> list[str]:
-    use = _Use(strata, model, case, entries)
-    notes = list(_percentages(use))
+def _summed_curves(case: Case, names: list[str]) -> Iterator[str]:
+    for name in names:
+        by_row = case.base_outputs.get(name)
+        if by_row is not None and _RATE.search(loose(name)) and by_row.max() <= 1 < by_row.sum(axis=0).max() - 1e-9:
+            yield (
+                f"The curve {name} is summed over {len(by_row):,} strata, and reaches {by_row.sum(axis=0).max():.3g}. "
+                f'Return numbers of patients, and divide under [totals], as in {name} = "_alive / _patients".'
+            )
+
+
+def idle_options(main: Case, alternatives: Iterable[Case]) -> Iterator[str]:
+    """A model that does not know a word takes it for its default."""
+    for case in alternatives:
+        texts = {name: own for name, own in case.values.items() if type(own) is str and own != main.values.get(name)}
+        if texts and _same(main, case):
+            stated = ", ".join(f"{name} = {as_toml(own)}" for name, own in texts.items())
+            yield f"In {case.name}, {stated} changes no output. Check that the model spells it the same way."
+
+
+def _same(main: Case, case: Case) -> bool:
+    """Away from the base case too, where a treatment may be set to have no effect."""
+    try:
+        pairs = [
+            [
+                own.model.evaluate(own.at_quantiles(dict.fromkeys(own.variables, share)), own.rows)
+                for own in (main, case)
+            ]
+            for share in (0.3, 0.7)
+        ]
+    except InputError:
+        return False
+    return all(np.array_equal(a[name], b.get(name, np.nan)) for a, b in pairs for name in a)
+
+
+def misreads(strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], reported: list[str]) -> list[str]:
+    """`reported` are the headline, then the curves."""
+    use, (headline, *curves) = _Use(strata, model, case, entries), reported
+    notes = [*_percentages(use), *_summed_curves(case, curves)]
     if (by_row := case.base_outputs.get(headline)) is not None:
         notes += [*_reference(use, headline, by_row.sum()), *_summed_rate(use, headline, by_row)]
     return notes

@@ -1,8 +1,12 @@
 """The types in which a Python model receives whole numbers, labels and vectors."""
 
+import dis
 import operator
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -47,7 +51,7 @@ def _refuse_numbers(other: Any) -> None:
             number = f"{numbers.flat[0]:g}"
             raise InputError(
                 f'The model compares labels with the number {number}. Labels are text: write "{number}". For a key '
-                "as numbers, give it another name under [parameters]."
+                'as numbers, give it under [parameters], as in age = "age".'
             )
 
 
@@ -102,10 +106,37 @@ def as_index(key: Any) -> Any:
     return key
 
 
+@lru_cache(maxsize=256)
+def instructions_at(code: CodeType, offset: int) -> list[dis.Instruction]:
+    """The instruction that is running, after the one before it."""
+    return [own for own in dis.get_instructions(code) if own.offset <= offset][-2:]
+
+
+def _wraps_round(key: Any) -> bool:
+    """A position that is computed, and comes out below 0."""
+    if isinstance(key, slice):
+        return all(isinstance(end, Whole) and end < 0 for end in (key.start, key.stop))
+    if not (isinstance(key, int | float | np.number) and key < 0 or isinstance(key, np.ndarray) and (key < 0).any()):
+        return False
+    caller = sys._getframe(2)
+    library = str(caller.f_globals.get("__name__")).partition(".")[0] in ("numpy", "scipy", "pandas")
+    # As in x[-1] or x[-k].
+    written = instructions_at(caller.f_code, caller.f_lasti)[0].opname in ("LOAD_CONST", "UNARY_NEGATIVE")
+    return not library and not written
+
+
 class Vector(np.ndarray):
-    """A vector parameter, or an array computed from one. NumPy would cut short a slice that runs past its end."""
+    """A vector parameter, or an array computed from one.
+
+    NumPy would cut short a slice that runs past its end, and read an age before the table's first from its last.
+    """
 
     def __getitem__(self, key: Any) -> Any:
+        if self.ndim == 1 and _wraps_round(key):
+            raise IndexError(
+                "a position below 0 is before the start of the vector, which counts from 0 at its first row. To "
+                "count from its end, write the minus sign, as in x[-1]"
+            )
         key = as_index(key)
         if isinstance(key, slice) and self.ndim == 1:
             start, stop, size = key.start or 0, key.stop or 0, len(self)

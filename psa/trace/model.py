@@ -1,6 +1,7 @@
 """A model: a function, formulas, or both, and the totals computed from their sums."""
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -141,8 +142,11 @@ class Model:
                 raise
             raise InputError(f"{place}: {error}") from error
         except (Exception, SystemExit) as error:
+            about_text = isinstance(error, TypeError | ValueError) and re.search(r"\bstr|<U|sequence|ufunc", str(error))
             texts = [
-                f'{name} is the text "{v}", as no column has that name.' for name, v in values.items() if type(v) is str
+                f'{name} is the text "{value}", as no column has that name.'
+                for name, value in values.items()
+                if about_text and type(value) is str
             ]
             if "used as indices" in str(error):
                 advice = f"Numbers arrive as floats, so add .astype(int) to an array of indices. {advice}"

@@ -1,6 +1,7 @@
 """Stand-ins for one stratum's uncertain numbers and arrays. What is done to them goes into the recording."""
 
 import operator
+import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import partial
@@ -13,7 +14,7 @@ from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
 from psa.kernel.recording import CODE, Recording
 from psa.kernel.ufuncs import Untraceable, is_boolean
-from psa.trace.arguments import as_index
+from psa.trace.arguments import as_index, instructions_at
 
 RECORDING: ContextVar[Recording] = ContextVar("recording")
 _CONST = CODE["const"]
@@ -54,10 +55,18 @@ class StandIn(NDArrayOperatorsMixin):
 
     def _as_plain_number(self, *args: Any) -> NoReturn:
         raise Untraceable(
-            "it needs an uncertain value as a plain number: for an index, or in an array of whole numbers"
+            "it needs an uncertain value as a plain number: for an index, in an array of whole numbers, or in a "
+            "function that does not compile"
         )
 
-    __float__ = __int__ = __index__ = __round__ = _as_plain_number
+    __float__ = __int__ = __round__ = _as_plain_number
+
+    def __index__(self) -> NoReturn:
+        caller = sys._getframe(1)
+        if instructions_at(caller.f_code, caller.f_lasti)[-1].argrepr.startswith("**"):
+            # Older NumPy asks this of an exponent, and carries on without it.
+            raise TypeError("not an index")
+        self._as_plain_number()
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):

@@ -73,6 +73,57 @@ def test_mistakes_with_vectors_are_named(write, change, said):
     assert said in refusal(psa.run, write(**FILES | change))
 
 
+@pytest.mark.parametrize(
+    ("position", "value"),
+    [
+        *[
+            (wrong, None)
+            for wrong in ("start - 1", "int(start) - 1", "start - 1 + np.arange(2)", "start - 3 : start - 1")
+        ],
+        *[("-1", 0.3), ("-(start + 2)", 0.2), ("-2:", 0.5), (":-1", 0.3), ("[0, -1]", 0.4)],
+    ],
+)
+def test_a_position_before_a_vectors_start_does_not_wrap_round(write, position, value):
+    model = MODEL.split("    alive =")[0] + f"    return {{'y': np.sum(qx[{position}]) + 0 * net[0] * len(timing)}}\n"
+    files = {"m_py": model, "t_csv": "sex,start_age,cases\nF,0,1\n", "scenario_toml": SCENARIO.split("[alt")[0]}
+    folder = write(**FILES | files)
+    if value:
+        assert total(psa.run(folder, only="intervals")).base == pytest.approx(value)
+    else:
+        assert "before the start of the vector" in refusal(psa.run, folder)
+
+
+@pytest.mark.parametrize(
+    ("women", "men", "said"),
+    [
+        ([0, 1, 2, 4], [0, 1, 2], "jumps from 2 to 4"),
+        ([0, 1, 2], [1, 2, 3], "index 0 is not the same age"),
+        ([0, 1, 5, 10, 15], [0, 1, 5, 10, 15], None),
+    ],
+)
+def test_missing_rows_of_a_vector_earn_a_warning(write, women, men, said):
+    rows = "".join(f"{age},{sex},0.1\n" for sex, ages in (("F", women), ("M", men)) for age in ages)
+    warnings = psa.run(write(**FILES | {"life_csv": "age,sex,q\n" + rows}), only="intervals").warnings
+    assert [said in warning for warning in warnings] == [True] * bool(said)
+
+
+def test_a_total_pools_curves(write):
+    model = MODEL.replace('"alive": cases * alive', '"_alive": cases * alive, "_n": cases, "survival": alive')
+    totals = '[totals]\npooled = "_alive / _n"\ndead = "100 * (1 - pooled)"\n'
+    results = psa.run(write(**FILES | {"m_py": model, "scenario_toml": SCENARIO + totals}))
+    curves = results.table("curves").set_index(["output", "level"]).sort_index(kind="stable")
+    for level, alive in {"F": ALIVE["F"] / 130, "total": sum(ALIVE.values()) / 180}.items():
+        np.testing.assert_allclose(curves.base["pooled", level], alive * [0.8, 0.4])
+        lower = 100 * (1 - alive * [1, 0.5] * (0.8 + Z * 0.01))
+        np.testing.assert_allclose(curves.lower["dead", level], lower, atol=SIGMAS * 0.03)
+    assert [warning.split(",")[0] for warning in results.warnings] == ["The curve survival is summed over 3 strata"]
+
+
+def test_an_option_that_the_model_does_not_know_earns_a_warning(write):
+    folder = write(**FILES | {"scenario_toml": SCENARIO.replace('"mid"', '"Mid"')})
+    assert 'timing = "Mid" changes no output' in psa.run(folder, only="intervals").warnings[0]
+
+
 def markov(p, q):
     state = np.array([1.0, 0, 0])
     for t in range(12):

@@ -1,12 +1,12 @@
 """A parameter that is a vector, from the rows of a table of its own: a life table, or survival year by year."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from psa.arrays import Floats
-from psa.errors import InputError, refuse, suggest
+from psa.errors import InputError, listing, refuse, suggest
 from psa.scenario.files import Files
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.numbers import StatedNumbers
@@ -50,6 +50,27 @@ def _rows_of_levels(table: Table, stated: StatedNumbers, along: str) -> dict[tup
     return rows
 
 
+def _irregular(table: Table, along: str, rows: dict[tuple[str, ...], list[int]]) -> Iterator[str]:
+    """A model reads a vector by position, so a missing row moves all the later ones up."""
+    positions, cells = _positions(table, along), table.cells(along)
+    advice = "If that is meant, order the vector `along` a column that numbers its rows."
+    for own in rows.values():
+        steps = np.diff(positions[own])
+        usual = np.isclose(steps, steps.min(initial=np.inf), rtol=0.2)
+        if len(steps) > 1 and 0.5 <= usual.mean() < 1:
+            before, after = own[usual.argmin()], own[usual.argmin() + 1]
+            yield (
+                f"{table.locate(after, along)}: {along} jumps from {cells[before]} to {cells[after]}, and the model "
+                f"will find them side by side. Add the missing rows. {advice}"
+            )
+            return
+    if len(starts := {positions[own[0]]: cells[own[0]] for own in rows.values()}) > 1:
+        yield (
+            f"{table.name}: index 0 is not the same {along} in every level ({listing([*starts.values()])}). Add the "
+            f"missing rows. {advice}"
+        )
+
+
 def _levels_of_strata(stated: StatedNumbers) -> list[tuple[str, ...]]:
     labels = (map(plain_label, stated.strata.labels(name).tolist()) for name in stated.per)
     return list(zip(*labels, strict=True)) or [()]
@@ -79,6 +100,7 @@ def vector(stated: StatedNumbers, files: Files, resolve: Callable[[StatedNumbers
     inner: Entry = replace(entry, raw=own | {"per": stated.per if own.get("dist") == "dirichlet" else keys})
     table = read_table(files.read(name), name, options, inner.columns, IN_PARAMETER, keys)
     rows = _rows_of_levels(table, stated, along)
+    stated.notes += _irregular(table, along, rows)
     table = keyed(table.taken([row for own_rows in rows.values() for row in own_rows]), keys, "keep")
     made = resolve(StatedNumbers(inner, Strata(table), table.faults, stated.notes))
     table.faults.raise_any()

@@ -76,9 +76,9 @@ def _all_at(values: Iterable[float], place: int) -> list[str]:
 
 
 def alike(values: Any, size: float = 0, digits: int = 3) -> list[str]:
-    """A column at one place, which gives `size`, or else its largest number, so many digits. Units are kept."""
+    """A column at one place, which gives `size`, or else its largest number, so many digits. Thousands stay whole."""
     size = size or max((abs(value) for value in values if math.isfinite(value)), default=0)
-    return _all_at(values, _place(size, digits) if size >= 1e13 else min(0, _place(size, digits)))
+    return _all_at(values, _place(size, digits) if size >= 1e6 else min(0, _place(size, digits)))
 
 
 def column_of(rows: Any, draws: int = 0) -> list[list[str]]:

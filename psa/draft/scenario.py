@@ -126,6 +126,8 @@ class Draft:
             ]
             yield from ['avoidable_deaths = "patients * (reference - survival)"'] * bool(references)
             yield 'deaths = "patients * (1 - survival)"'
+            yield from ["", "[ranges]  # to catch 70 typed for 0.7; net survival can pass 1"]
+            yield from (f"{name} = [-inf, 2]" for name in ["survival", *["reference"] * bool(references)])
         elif counts:
             poisson = [({"dist": "poisson", "mean": self.name(m.column), **self._about(m)}, m) for _, m in counts]
             yield from self._stated("count", "Which column should be added up?", poisson)

@@ -117,7 +117,8 @@ def _check_limits_reached(s: Statement, distribution: Parametric) -> None:
     miss = np.maximum(abs(low - s["lower"]), abs(high - s["upper"]))
     message = (
         f"a {s.family} distribution cannot match the interval {{lower}} to {{upper}} about that centre; "
-        "it reaches {reached_low} to {reached_high}. Another family may suit better."
+        "it reaches {reached_low} to {reached_high}. "
+        "A logitnormal suits a lopsided proportion, and a lognormal a ratio."
     )
     too_far = miss > LIMIT_TOLERANCE * (s["upper"] - s["lower"]) + _last_digit(s)
     s.warn(too_far, "lower", message, reached_low=low, reached_high=high)

@@ -55,9 +55,11 @@ def gap(results: Findings, output: str) -> str:
         )
     if abs(mean - base) <= max(3 * own["mc_se"], 0.1 * own["sd"]):
         return ""
+    why = "holds every input at its central value, because the model is not linear or its inputs are not symmetric"
+    if "choices" in results.tables:
+        why = "takes only one option of each choice, and holds the other inputs at their central values"
     return (
-        f"The mean is {'above' if mean > base else 'below'} the base case ({amount(number(base), unit)}), which holds "
-        "every input at its central value, because the model is not linear or its inputs are not symmetric."
+        f"The mean is {'above' if mean > base else 'below'} the base case ({amount(number(base), unit)}), which {why}."
     )
 
 
@@ -67,7 +69,8 @@ def _outputs(results: Findings) -> Iterator[Exhibit]:
     notes, main = [], "decision" not in results.tables
     if any(np.isfinite(own["base"]) for own in totals.values()):
         table.header.append("Base case")
-        notes.append("The base case holds every input at its central value.")
+        chosen = ", and each choice at one option" * ("choices" in results.tables)
+        notes.append(f"The base case holds every input at its central value{chosen}.")
         for row, own in zip(table.rows, totals.values(), strict=True):
             row.append(number(own["base"]))
     if "summary" in results.tables:

@@ -82,11 +82,7 @@ def _where(condition: Any, yes: Any, no: Any) -> "Traced":
 def _power(x: Any, y: Any) -> Any:
     # The logarithm is a node of its own, so that it can be computed at an outer level.
     base = x if isinstance(x, Traced) else Traced(as_node(x), is_array=np.ndim(x) > 0)
-    result = apply("power", base, y, apply("log_high", base), apply("log_low", base))
-    if isinstance(y, Traced) or type(y) in (int, float):
-        return result
-    # A hazard ratio of 1 must change nothing, not even the last digit.
-    return _where(np.equal(y, 1), base, result)
+    return apply("power", base, y, apply("log_high", base), apply("log_low", base))
 
 
 def _filled(like: "Traced", fill_value: Any, dtype: Any = None) -> "Traced":

@@ -193,6 +193,9 @@ def power(x: Vec, y: Vec, log_high: Vec, log_low: Vec) -> Vec:
     k = shifted - rounder
     r = y.muladd(log_low, product_error(y, log_high, k))
     fast = _scaled(shifted.bits(), r * horner(r, _coefficients()["exp2_step"]))
+    if y.address is not None:
+        # A fixed hazard ratio of 1 must change nothing, not even the last digit.
+        fast = y.equals(1.0).choose(x, fast)
     # The logarithm's error grows with the product; past this it would exceed a few ulp.
     return patch(fast, ~(abs(k) < 92.0), "pow", x, y)
 

@@ -28,7 +28,8 @@ def _sentences(results: Findings, output: str) -> Iterator[str]:
     for by, rows in [*plain.items()][:3]:
         rows = rows.assign(text=[amount(own[0], unit) for own in column_of(rows)]).dropna(subset="mean")
         rows, by = rows.sort_values("mean", ascending=False), column_label(results, by)
-        if len(rows) < 2 or not np.ptp(rows["mean"]):
+        # One group beside its reference is no news.
+        if len(rows) < 2 or not np.ptp(rows["mean"]) or (len(rows) == 2 and not rows["mean"].all()):
             continue
         if _adds_up(results, output, rows) and whole > 0:
             top = [*rows[rows["mean"] > 0][: 3 if len(rows) > 7 and not said else 1].itertuples()]

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
+from psa.analysis.analysis import MOST_BY_LEVEL, Analysis, Run
 from psa.analysis.intervals import summarise
 from psa.analysis.lockstep import lockstep
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, flat_table, named
+from psa.strata.levels import TOTAL
 
 COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
 
@@ -31,9 +32,13 @@ def alternatives(run: Run) -> xr.Dataset:
     problem, main, others, dims = run.problem, run.main, list(run.problem.alternatives), ("alternative", "output")
     run.sim.notes.extend(lockstep(run.sim))
     rows, unchanged = [], cache(lambda *place: paired(main.of(*place), main.of(*place)))
-    for drawn in map(run.by_level, others):
+    for name in others:
+        drawn = run.by_level(name)
         for place in product(problem.outputs, problem.levels.names):
-            ours, theirs = main.of(*place), drawn.of(*place)
+            theirs = drawn.of(*place)
+            if place[1] == TOTAL and len(theirs) < run.settings.draws:
+                theirs = run.alternatives[name].of(*place)
+            ours = main.of(*place)[: len(theirs)]
             rows.append(unchanged(*place) if np.array_equal(ours, theirs) else paired(ours, theirs))
     table = np.reshape(rows, (len(others), len(problem.outputs), len(problem.levels), len(COMPARED)))
     base = [run.sim.base(case)[:, 0] for case in problem.alternatives.values()]
@@ -58,5 +63,7 @@ ANALYSIS = Analysis(
         "alternatives": flat_table("alternative_mean", _COLUMNS, "alternative", "output"),
         "alternatives_by": TableOf("alternative_level_mean", _alternatives_by),
     },
-    values=lambda problem, s: s.draws * len(problem.outputs) * len(problem.alternatives) * len(problem.levels),
+    values=lambda problem, s: (
+        len(problem.outputs) * len(problem.alternatives) * (s.draws + min(s.draws, MOST_BY_LEVEL) * len(problem.levels))
+    ),
 )

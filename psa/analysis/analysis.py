@@ -16,6 +16,8 @@ from psa.settings import Settings
 
 # In draws of one stratum: about a second of work.
 LONG_RUN = 2**27
+# More draws than this of every alternative in every level would mostly be time spent on the disk.
+MOST_BY_LEVEL = 2**16
 
 
 @dataclass
@@ -48,10 +50,10 @@ class Run:
         return self._first[MAIN]
 
     def by_level(self, name: str) -> Draws:
-        """An alternative's draws. They are many, so they are not held, and only a long run checkpoints them."""
+        """An alternative's first draws. They are many, so they are not held, and only a long run checkpoints them."""
         if name in self._first:
             return self._first[name]
-        case, draws = self.problem.alternatives[name], self.settings.draws
+        case, draws = self.problem.alternatives[name], min(self.settings.draws, MOST_BY_LEVEL)
         kept = draws * case.rows > LONG_RUN or not self.sim.compiler.compiled
         variants = {name: Inputs(case).drawn(self.design)}
         return self.sim.simulate(f"alternative {name}", variants, draws, levels=self.problem.levels, kept=kept)

@@ -62,16 +62,16 @@ def plot(results: dict, path: Path) -> None:
 
 def main(scratch: Path) -> None:
     parts = {
-        "peers": lambda: compare.models(2**16, 3),
+        "peers": lambda: compare.models(2**16, 5),
         "sobol": lambda: compare.sobol(4096, 3),
-        "cohorts": lambda: cohorts.speed(3),
+        "cohorts": lambda: cohorts.speed(5),
         "cycles": cohorts.growth,
         "threads": lambda: compare.threads(2**18, 21),
         "arithmetic": limit.arithmetic,
         "linearity": lambda: scale.linearity(3),
         "samplers": lambda: scale.samplers(40),
         "reading": lambda: reading.reading(scratch, 3),
-        "waiting": lambda: commands.waiting(scratch, 3),
+        "waiting": lambda: commands.waiting(scratch, 5),
         "commands": lambda: commands.commands(scratch, 3),
         "phases": lambda: commands.phases(scratch, 3),
     }

@@ -43,7 +43,10 @@ def snapshot(folder):
 
 def started(study):
     """A long run, paused once it has checkpointed a block."""
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen([*PSA, "run", study, "--out", study / "out", *LONG], stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, before)
     deadline = time.monotonic() + 120
     while not any(log.stat().st_size for log in (study / "out" / ".psa" / "checkpoint").glob("*.log")):
         assert process.poll() is None and time.monotonic() < deadline

@@ -1,5 +1,6 @@
 """The command line. Each command is one call of the Python API; heavy libraries load only when it is made."""
 
+import errno
 import gc
 import json
 import os
@@ -89,7 +90,10 @@ def _say(text: str) -> None:
     """A reader that stops early, as `head` does, must not cost the run its files."""
     try:
         print(text, flush=True)
-    except OSError:
+    except OSError as error:
+        # Windows calls a closed pipe an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

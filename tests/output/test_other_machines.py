@@ -119,3 +119,11 @@ def test_rebuilding_a_report_keeps_its_word_file_and_workbook(tmp_path):
     psa.run("deprivation-national", only="intervals", figures="none", docx=True, xlsx=True, out=tmp_path)
     psa.rebuild_report(tmp_path, figures="none")
     assert (tmp_path / "report.docx").exists() and (tmp_path / "tables.xlsx").exists()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_json_that_cannot_be_written_is_a_failure(tmp_path):
+    arguments = ["run", "deprivation-national", "--only", "intervals", "--figures", "none", "--out", tmp_path]
+    with open("/dev/full", "w") as full:
+        run = subprocess.run([sys.executable, "-m", "psa", *arguments, "--json"], stdout=full, stderr=subprocess.PIPE)
+    assert run.returncode != 0 and b"No space left" in run.stderr

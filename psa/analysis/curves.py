@@ -16,13 +16,18 @@ MOST_VALUES = 2**23
 COLUMNS = ("base", "mean", "lower", "upper")
 
 
+def _summed(run: Run, name: str) -> list[str]:
+    """The sums and parameters that a curve is, or is computed from."""
+    model = run.problem.model
+    return [own for own in model.sources([name]) if own not in model.totals]
+
+
 def _base(run: Run, name: str) -> Floats:
     """(points, levels)."""
     problem, case = run.problem, run.problem.main
     sums = {
         own: problem.levels.sum(case.base_outputs[own].T) if own in case.base_outputs else case.values[own]
-        for own in problem.model.sources([name])
-        if own not in problem.model.totals
+        for own in _summed(run, name)
     }
     problem.model.add_totals(sums, [name])
     return sums[name]  # type: ignore[no-any-return]
@@ -33,8 +38,7 @@ def _drawn(run: Run, name: str, indices: range, draws: int) -> Floats:
     problem, levels = run.problem, run.problem.levels
     needed = {
         own: [(own, index) for index in indices] if np.ndim(problem.main.base_outputs.get(own, 0)) == 2 else [own]
-        for own in problem.model.sources([name])
-        if own not in problem.model.totals
+        for own in _summed(run, name)
     }
     outputs = [output for own in needed.values() for output in own]
     variant = Inputs(problem.main).drawn(run.design)

@@ -274,6 +274,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
 
     reported = _outputs(spec, file, main, list(shapes), notes)
     curves = _curves(model, shapes, file)
+    shown = {name: curves[name] for name in reported if name in curves}
     outputs = [name for name in reported if name not in curves]
     if not outputs:
         raise InputError(
@@ -290,7 +291,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         alternatives = {name: _like(main, case, notes) for name, case in alternatives.items()}
         sweeps = {point: _like(main, case, notes) for point, case in sweeps.items()}
     if spec.strata:
-        notes += misreads(strata, model, main, stated.entries, [outputs[0], *filter(curves.get, reported)])
+        notes += misreads(strata, model, main, stated.entries, outputs[0], shown)
     notes += idle_options(main, alternatives.values())
     labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
     spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})
@@ -301,7 +302,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         model=model,
         outputs=outputs,
         summed=summed,
-        curves={name: curves[name] for name in reported if name in curves},
+        curves=shown,
         levels=levels,
         sweep_levels=sweep_levels,
         headline_levels=headline_levels,

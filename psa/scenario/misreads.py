@@ -134,7 +134,7 @@ def _summed_rate(use: _Use, headline: str, by_row: Floats) -> Iterator[str]:
         )
 
 
-def _summed_curves(case: Case, names: list[str]) -> Iterator[str]:
+def _summed_curves(case: Case, names: Iterable[str]) -> Iterator[str]:
     for name in names:
         by_row = case.base_outputs.get(name)
         if by_row is not None and _RATE.search(loose(name)) and by_row.max() <= 1 < by_row.sum(axis=0).max() - 1e-9:
@@ -168,9 +168,10 @@ def _same(main: Case, case: Case) -> bool:
     return all(np.array_equal(a[name], b.get(name, np.nan)) for a, b in pairs for name in a)
 
 
-def misreads(strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], reported: list[str]) -> list[str]:
-    """`reported` are the headline, then the curves."""
-    use, (headline, *curves) = _Use(strata, model, case, entries), reported
+def misreads(
+    strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], headline: str, curves: Iterable[str]
+) -> list[str]:
+    use = _Use(strata, model, case, entries)
     notes = [*_percentages(use), *_summed_curves(case, curves)]
     if (by_row := case.base_outputs.get(headline)) is not None:
         notes += [*_reference(use, headline, by_row.sum()), *_summed_rate(use, headline, by_row)]

@@ -16,14 +16,12 @@ def _estimates(results: Findings, rows: pd.DataFrame) -> list[list[str]]:
     return [[mean, f"{low} to {high}"] for mean, low, high in column_of(rows, results.settings["draws"])]
 
 
-def _differing(results: Findings, output: str) -> pd.DataFrame:
-    rows = rows_of(results, "alternatives", output)
-    return rows if rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any() else rows[:0]
+def _differing(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any(axis=1)]
 
 
 def _alternative_sentences(results: Findings, output: str) -> Iterator[str]:
-    if len(rows := _differing(results, output)):
-        rows = rows[rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any(axis=1)]
+    if len(rows := _differing(rows_of(results, "alternatives", output))):
         cells = zip(rows["alternative"], _estimates(results, rows), strict=True)
         unit = about(results, output)[1]
         items = [
@@ -34,7 +32,8 @@ def _alternative_sentences(results: Findings, output: str) -> Iterator[str]:
 
 
 def _alternatives(results: Findings, output: str) -> Iterator[Exhibit]:
-    if len(rows := _differing(results, output)):
+    rows = rows_of(results, "alternatives", output)
+    if len(_differing(rows)):
         gaps = rows[["diff_mean", "diff_lower", "diff_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
         texts = _estimates(results, pd.concat([rows, gaps], join="inner"))
         cells = [

@@ -38,8 +38,7 @@ def _sentences(results: Findings, output: str) -> Iterator[str]:
             names = joined([_level(by, r.label) for r in top])
             sizes = joined([percent(r.mean / whole) if shares else r.text for r in top])
             sizes += " of the total" * (shares and not said)
-            start = "The" if names.startswith(f"{by} ") else f"By {by}, the"
-            said.append(f"{start} largest {'part is' if len(top) == 1 else 'parts are'} in {names} ({sizes}).")
+            said.append(f"By {by}, the largest {'part is' if len(top) == 1 else 'parts are'} in {names} ({sizes}).")
         else:
             high, low = rows.iloc[0], rows.iloc[-1]
             said.append(

@@ -8,12 +8,12 @@ from functools import partial, reduce
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from benchmarks import workloads
 from benchmarks.timing import in_turn
 from psa.engine.inputs import Inputs
+from psa.kernel.builder import counted_loop
 from psa.kernel.emit import compiled
 from psa.kernel.link import link
 from psa.kernel.program import Program
@@ -45,7 +45,7 @@ def _twelve_chains(typing, rounds, start):
     def generate(context, builder, signature, values):
         x = splat(builder, values[1])
         cells = [Cell(x + float(i)) for i in range(3)]
-        with cgutils.for_range(builder, values[0]):
+        with counted_loop(builder, values[0]):
             for cell in cells:
                 cell.set(cell.get().muladd(x, x))
         total = (cells[0].get() + cells[1].get() + cells[2].get()).value

@@ -6,13 +6,13 @@ from functools import cache
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from psa.kernel import exact, maths, normal, quantiles
+from psa.kernel.builder import counted_loop
 from psa.kernel.cache import compile_function, compiling
 from psa.kernel.stage import Code
-from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, keep_rolled, patch, splat
+from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, patch, splat
 
 _LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
 # (operands, this row's class offsets, constants, work space, row, draws): see driver.Plan
@@ -95,18 +95,17 @@ def _write_loop(b: Any, code: Code, arguments: Any) -> None:
     inputs = [vector_address() for _ in range(code.vectors)]
     consts = [const() for _ in range(code.consts)]
     outputs = [vector_address() for _ in code.outputs]
-    with cgutils.for_range(b, b.udiv(draws, LONG(LANES))) as loop:
+    with counted_loop(b, b.udiv(draws, LONG(LANES))) as index:
 
         def load(start: Any) -> Vec:
-            return Vec(b, b.load(b.gep(start, [loop.index]), align=8))
+            return Vec(b, b.load(b.gep(start, [index]), align=8))
 
         values = [*map(load, inputs), *consts]
         for op, args in code.instructions:
             values.append(OPERATIONS[op](*(values[arg] for arg in args)))
         for start, number in zip(outputs, code.outputs, strict=True):
             result = load(start) + values[number] if code.accumulate else values[number]
-            b.store(result.value, b.gep(start, [loop.index]), align=8)
-    keep_rolled(loop)
+            b.store(result.value, b.gep(start, [index]), align=8)
 
 
 def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
@@ -117,7 +116,7 @@ def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
     @intrinsic
     def loop(typing: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            write(builder, cgutils.unpack_tuple(builder, values[0]))
+            write(builder, [builder.extract_value(values[0], i) for i in range(len(arguments))])
             return context.get_dummy_value()
 
         return types.void(arguments), generate
@@ -142,13 +141,10 @@ def _write_instruction(b: Any, op: str, consts: tuple[bool, ...], arguments: Any
         for place, const in zip(places, consts, strict=False)
     ]
     fixed = [splat(b, b.load(start)) if const else None for start, const in zip(starts, consts, strict=True)]
-    with cgutils.for_range(b, vectors) as loop:
-        args = [
-            own or Vec(b, b.load(b.gep(start, [loop.index]), align=8)) for own, start in zip(fixed, starts, strict=True)
-        ]
+    with counted_loop(b, vectors) as index:
+        args = [own or Vec(b, b.load(b.gep(start, [index]), align=8)) for own, start in zip(fixed, starts, strict=True)]
         value = OPERATIONS[op](*args, *(maths.log_parts(args[0]) if op == "power" else ()))
-        b.store(value.value, b.gep(b.inttoptr(result, DOUBLES.as_pointer()), [loop.index]), align=8)
-    keep_rolled(loop)
+        b.store(value.value, b.gep(b.inttoptr(result, DOUBLES.as_pointer()), [index]), align=8)
 
 
 @cache

@@ -1,6 +1,7 @@
 """Special functions of single numbers, which a kernel calls for the lanes that its fast forms do not cover."""
 
 import ctypes
+import inspect
 import math
 from collections.abc import Callable
 from functools import cache
@@ -180,7 +181,7 @@ NEEDED_BY: dict[str, list[Callable[..., float]]] = {
 @cache
 def provide(function: Callable[..., float]) -> Any:
     """Compile one of the functions above and give the linker its name."""
-    signature = types.float64(*[types.float64] * function.__code__.co_argcount)
+    signature = types.float64(*[types.float64] * len(inspect.signature(function).parameters))
     compiled = compile_function(function, signature, function.__name__)
     llvmlite.binding.add_symbol(function.__name__, compiled.address)
     return compiled

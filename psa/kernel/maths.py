@@ -12,7 +12,8 @@ from sys import float_info
 
 import numpy as np
 
-from psa.kernel.vector import Vec, can_pick, has_fma, patch
+from psa.kernel.processor import can_pick, has_fma
+from psa.kernel.vector import Vec, patch
 
 LN2 = Fraction("0.693147180559945309417232121458176568075500134360255")
 HALF_PI = Fraction("1.570796326794896619231321691639751442098584699687553")

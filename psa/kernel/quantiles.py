@@ -5,11 +5,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils
 from scipy import special
 
+from psa.kernel.builder import counted_loop
 from psa.kernel.maths import horner, plain_exp, plain_log
-from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, can_pick, keep_rolled, patch, splat
+from psa.kernel.processor import can_pick
+from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, patch, splat
 
 # Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
 REACH = 4.0
@@ -71,11 +72,10 @@ def _one_polynomial(z: Vec, table: Vec) -> Vec:
     """The table holds a number of pairs of coefficients, then those pairs from the highest power down."""
     b = z.b
     square, odd, even = z * z, Cell(z.like(0.0)), Cell(z.like(0.0))
-    with cgutils.for_range(b, b.fptosi(table.first(), LONG)) as loop:
+    with counted_loop(b, b.fptosi(table.first(), LONG)) as index:
         for offset, chain in ((1, odd), (2, even)):
-            position = b.add(b.shl(loop.index, LONG(1)), LONG(offset))
+            position = b.add(b.shl(index, LONG(1)), LONG(offset))
             chain.set(chain.get().muladd(square, splat(b, b.load(b.gep(table.address, [position])))))
-    keep_rolled(loop)
     return odd.get().muladd(z, even.get())
 
 
@@ -85,10 +85,9 @@ def _in_pieces(z: Vec, start: Vec, pieces: Vec) -> Vec:
     piece = (piece < PIECES - 1.0).choose(piece, PIECES - 1.0)
     offset = z - piece.muladd(width, width / 2 - REACH)
     total, position = Cell(z.like(0.0)), Cell(piece.muladd(float(PIECE_TERMS), start))
-    with cgutils.for_range(z.b, LONG(PIECE_TERMS)) as loop:
+    with counted_loop(z.b, LONG(PIECE_TERMS)):
         total.set(total.get().muladd(offset, lookup(position.get(), pieces)))
         position.set(position.get() + 1.0)
-    keep_rolled(loop)
     y = total.get()
     # Beyond this a value is within 1e-304 of its bound.
     return (abs(y) > 700.0).choose(y.like(700.0).intrinsic("copysign", y), y)

@@ -6,29 +6,16 @@ registers the target has. No fast-math flag is set, so NaN and infinity behave a
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
-from numba.core.registry import cpu_target
+
+from psa.kernel.builder import counted_loop, declared_function, local_variable
 
 # Several registers' worth, so that independent chains of a polynomial hide each other's latency.
 LANES = 16
 DOUBLE, LONG, INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 DOUBLES, LONGS = ir.VectorType(DOUBLE, LANES), ir.VectorType(LONG, LANES)
-
-
-@cache
-def has_fma() -> bool:
-    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
-    return "+fma" in features.split(",") or triple.startswith(("aarch64", "arm64"))
-
-
-@cache
-def can_pick() -> bool:
-    """Whether one instruction looks a lane up in a table of 16, which makes polynomials much shorter."""
-    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def _binary(instruction: str, reflected: bool = False) -> Callable[["Vec", Any], "Vec"]:
@@ -80,7 +67,7 @@ class Vec:
     def intrinsic(self, name: str, *others: Any) -> "Vec":
         args = [self.value, *(self.like(other).value for other in others)]
         kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(args))
-        function = cgutils.get_or_insert_function(self.b.module, kind, f"llvm.{name}.v{LANES}f64")
+        function = declared_function(self.b, f"llvm.{name}.v{LANES}f64", kind)
         return Vec(self.b, self.b.call(function, args))
 
     def muladd(self, factor: Any, term: Any) -> "Vec":
@@ -103,7 +90,7 @@ class Vec:
             return Vec(self.b, ir.Constant(DOUBLES, list(table) * LANES))
         b, eight = self.b, ir.VectorType(DOUBLE, 8)
         kind = ir.FunctionType(eight, [eight, ir.VectorType(LONG, 8), eight])
-        permute = cgutils.get_or_insert_function(b.module, kind, "llvm.x86.avx512.vpermi2var.pd.512")
+        permute = declared_function(b, "llvm.x86.avx512.vpermi2var.pd.512", kind)
         low, high = ir.Constant(eight, list(table[:8])), ir.Constant(eight, list(table[8:]))
 
         def lanes(first: Any, second: Any, numbers: range) -> Any:
@@ -130,7 +117,7 @@ class Cell:
 
     def __init__(self, start: Vec) -> None:
         self.b = start.b
-        self.address = cgutils.alloca_once(self.b, DOUBLES)
+        self.address = local_variable(self.b, DOUBLES)
         self.set(start)
 
     def set(self, vec: Vec) -> None:
@@ -147,26 +134,13 @@ def patch(fast: Vec, wrong: Vec, symbol: str, *args: Vec) -> Vec:
     """`fast`, but with a scalar C function's value in the lanes where the mask `wrong` is set."""
     b = fast.b
     result = Cell(fast)
-    function = cgutils.get_or_insert_function(b.module, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)), symbol)
+    function = declared_function(b, symbol, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)))
     with b.if_then(wrong.any(), likely=False):
         mended, flags, *inputs = (Cell(vec) for vec in (fast, wrong.choose(1.0, 0.0), *args))
-        with cgutils.for_range(b, LONG(LANES)) as loop:
-            flag = b.load(flags.lane(loop.index))
+        with counted_loop(b, LONG(LANES)) as index:
+            flag = b.load(flags.lane(index))
             with b.if_then(b.fcmp_ordered("!=", flag, DOUBLE(0))):
-                value = b.call(function, [b.load(cell.lane(loop.index)) for cell in inputs])
-                b.store(value, mended.lane(loop.index))
-        keep_rolled(loop)
+                value = b.call(function, [b.load(cell.lane(index)) for cell in inputs])
+                b.store(value, mended.lane(index))
         result.set(mended.get())
     return result.get()
-
-
-def keep_rolled(loop: Any) -> None:
-    """Tell LLVM not to unroll a finished `for_range` loop, which would only slow the compiler."""
-    header = loop.index.parent
-    module = header.module
-    latch = loop.index.incomings[-1][1].terminator
-    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
-    # A loop's metadata must start with a reference to itself.
-    node = ir.MDValue(module, [], name=str(len(module.metadata)))
-    node.operands = (node, hint)
-    latch.metadata["llvm.loop"] = node

@@ -65,20 +65,24 @@ def _table(document: Any, table: Table) -> None:
     """With a journal's three rules, and a header that repeats on each page."""
     made, section = document.add_table(0, len(table.header)), document.sections[-1]
     made.autofit, widths = False, _widths(table, section.page_width.cm - 2 * MARGIN)
+    table_xml = document.element.body.findall(qn("w:tbl"))[-1]
     for column, width in zip(made.columns, widths, strict=True):
         column.width = Cm(width)
     for number, texts in enumerate([table.header, *table.rows]):
         row = made.add_row()
+        # python-docx has no properties for these settings, so they are written into the document's XML.
+        row_xml = table_xml[-1]
         for tag in ("cantSplit", "tblHeader")[: 1 if number else 2]:
-            _element(row._tr.get_or_add_trPr(), tag)
-        for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            _element(row_xml.get_or_add_trPr(), tag)
+        cells_xml = row_xml.findall(qn("w:tc"))
+        for place, (cell, cell_xml, text) in enumerate(zip(row.cells, cells_xml, texts, strict=True)):
             paragraph = cell.paragraphs[0]
-            paragraph._p.style = "Cell" if place < table.texts else "Number"
+            cell_xml.find(qn("w:p")).style = "Cell" if place < table.texts else "Number"
             paragraph.add_run(printable(text)).bold = number == 0 or None
             if number < len(table.rows) and (number < 2 or len(table.rows) <= 15):
                 paragraph.paragraph_format.keep_with_next = True
             if rules := ("top", "bottom") if number == 0 else ("bottom",) * (number == len(table.rows)):
-                borders = _element(cell._tc.get_or_add_tcPr(), "tcBorders")
+                borders = _element(cell_xml.get_or_add_tcPr(), "tcBorders")
                 for side in rules:
                     _element(borders, side, val="single", sz=6, color="000000")
 
@@ -96,7 +100,7 @@ def _exhibit(document: Any, exhibit: Exhibit, image: bytes | None, numbering: Nu
         picture = paragraph.add_run().add_picture(io.BytesIO(image))
         scale = min(1, Cm(TALLEST) / picture.height, Cm(PAGE[0] - 2 * MARGIN) / picture.width)
         picture.width, picture.height = int(picture.width * scale), int(picture.height * scale)
-        picture._inline.docPr.set("descr", printable(exhibit.title))
+        document.element.body.xpath(".//wp:docPr")[-1].set("descr", printable(exhibit.title))
         paragraph.paragraph_format.keep_with_next, paragraph.paragraph_format.space_before = True, Pt(14)
         _caption(document, numbering("Figure", folded), exhibit, exhibit.note)
     elif exhibit.table:

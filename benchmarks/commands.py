@@ -14,8 +14,7 @@ from benchmarks.timing import in_turn, ratios
 
 IMPORTS = "import numpy, scipy.stats, numba, xarray, pandas, matplotlib.figure, SALib.analyze.sobol"
 PHASES = """
-import gc, json, time
-gc.set_threshold(200_000, 20, 100)
+import json, time
 marks = [time.perf_counter()]
 import psa.api, psa.output.files
 marks.append(time.perf_counter()); scenario = psa.load("surgery-delay")

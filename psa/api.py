@@ -20,7 +20,7 @@ from psa.output.files import Wanted, report_folder, write_all
 from psa.output.folder import RESULTS, claim
 from psa.output.run import checkpointing
 from psa.report.progress import progress_bar
-from psa.report.render import Studio
+from psa.report.render import FigurePool
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
 from psa.scenario.scenario import Scenario, problem_of, stored_settings
@@ -79,13 +79,13 @@ def run(
 
 
 def _run_into(out: Path, sim: Simulator, resume: bool, wanted: Wanted) -> tuple[Results, list[str]]:
-    with claim(out) as folder, closing(Studio(sim.threads)) as studio:
+    with claim(out) as folder, closing(FigurePool(sim.threads)) as figure_pool:
         with checkpointing(sim, folder, resume, wanted.names):
             outputs = {"all": len(sim.problem.outputs), "headline": 1, "none": 0}[wanted.figures]
-            studio.start(outputs * (2 if sim.settings.only else 6))
+            figure_pool.start(outputs * (2 if sim.settings.only else 6))
             results = Results(pipeline.analyse(sim))
         sim.workers.close()
-        write_all(results, folder, wanted, studio, sim.progress)
+        write_all(results, folder, wanted, figure_pool, sim.progress)
         # Draws that were left in the checkpoint must now be read from the results file.
         if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
             results = open_results(folder.path)

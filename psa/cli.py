@@ -1,7 +1,6 @@
 """The command line. Each command is one call of the Python API; heavy libraries load only when it is made."""
 
 import errno
-import gc
 import json
 import os
 import re
@@ -19,6 +18,7 @@ from typer import Argument, Option
 import psa
 from psa.dataset.numbers import printable
 from psa.errors import InputError, PsaWarning
+from psa.shell import command_line
 
 _STYLE: dict[str, Any] = {
     "no_args_is_help": True,
@@ -103,8 +103,6 @@ def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bo
     from psa.report import terminal
 
     def answered(results: object) -> None:
-        # No model runs after this, and xarray would load Dask just to write a file.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
         if not quiet and not as_json:
             _say(f"{results!r}\n")
 
@@ -114,18 +112,6 @@ def _show(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bo
         _say(terminal.as_json(results, str(out)))
     elif not quiet and (out / "report.html").exists():
         _say(f"Report: {printable(out / 'report.html')}")
-
-
-def _load_xarray_without_dask() -> None:
-    """xarray loads Dask, if it is installed, only to ask whether an array is one of its own. It asks once."""
-    if "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            import xarray
-
-            xarray.DataArray([0.0], {"x": [0]}).sum()
-        finally:
-            del sys.modules["dask"]
 
 
 def _default_folder(source: str | Path) -> Path:
@@ -175,12 +161,6 @@ def run(
 ) -> None:
     """Run a scenario: intervals, tornado, Sobol indices and a report."""
     out = out or _default_folder(scenario)
-    if figures == "all" and not only and (threads or os.cpu_count() or 1) > 1:
-        from psa.report.render import start_early
-
-        start_early()
-    if not scheduler:
-        _load_xarray_without_dask()
     work = partial(
         psa.run,
         scenario,
@@ -235,7 +215,7 @@ def list_bundled() -> None:
 def new(name: Annotated[str, Argument(metavar="NAME")], folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
     """Copy a bundled scenario into a folder, to edit."""
     path = psa.new(name, folder)
-    print(f'Made {path}. Replace its table, give your own title and sources, then: psa run "{folder}"')
+    print(f"Made {path}. Replace its table, give your own title and sources, then: {command_line('run', folder)}")
 
 
 @app.command()
@@ -248,7 +228,7 @@ def init(table: Data, folder: Annotated[Path, Argument(metavar="DIR")], read: Re
         _complain("Warning", note)
     print(*map(printable, drafted.findings), sep="\n")
     choices = f'Make the choices marked "CHOOSE" in it ({drafted.choices})' if drafted.choices else "Read it through"
-    print(f'\nWrote {drafted.path}. {choices}, then: psa run "{folder}"')
+    print(f"\nWrote {drafted.path}. {choices}, then: {command_line('run', folder)}")
 
 
 @app.command()
@@ -354,8 +334,6 @@ def _complain(kind: str, message: object) -> None:
 
 
 def main() -> None:
-    # Imports make many objects and no garbage, so collecting less often shortens start-up.
-    gc.set_threshold(500_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -377,5 +355,3 @@ def main() -> None:
                     file=sys.stderr,
                 )
             raise
-        finally:
-            gc.freeze()

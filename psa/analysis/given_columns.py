@@ -128,7 +128,7 @@ def _long(table: Table, cost: str, effect: str, wanted: Sequence[str]) -> Found:
         if draw and len(set(numbers[own])) < len(own):
             raise InputError(
                 f'{table.name} has several rows for one {draw} of "{name}", perhaps for groups or discount rates. '
-                "Choose one, as in --read 'keep={group=1}'."
+                'Choose one, as in --read "keep={group=1}".'
             )
         if len(own) != len(rows[0]) or (draw and (numbers[own] != numbers[rows[0]]).any()):
             raise InputError(f'{table.name}: "{name}" and "{names[0]}" do not have the same draws. Give each all.')

@@ -1,6 +1,5 @@
 """Looks at a table, says what it found, and writes the draft beside a copy of it."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -13,8 +12,9 @@ from psa.draft.survey import survey
 from psa.errors import InputError, listing
 from psa.scenario.bundled import SCENARIO_FILE
 from psa.scenario.choices import CHOOSE
+from psa.shell import command_line
 from psa.tables import workbook
-from psa.tables.options import AS_FLAG, ReadOptions, as_toml
+from psa.tables.options import ReadOptions, as_flag, as_toml
 from psa.tables.read import read_table
 from psa.tables.text import read_bytes
 from psa.validate import validate
@@ -72,7 +72,7 @@ def _findings(draft: Draft) -> Iterator[str]:
 
 def _sheet_to_choose(name: str, sheets: list[workbook.Sheet]) -> str:
     options = [(f"sheet = {as_toml(sheet.name)}", _title(sheet)) for sheet in sheets]
-    lines = [comment("For a whole draft, run psa init again with --read 'sheet=NAME'. That replaces this file.")]
+    lines = [comment('For a whole draft, run psa init again with --read "sheet=NAME". That replaces this file.')]
     return "\n".join([*lines, "[strata]", f"table = {as_toml(name)}", *choice("Which sheet?", "sheet", options)])
 
 
@@ -99,10 +99,10 @@ def draft(table: str | Path, folder: str | Path, read: Mapping[str, Any] | None 
     tables = workbook.candidates(sheets, set())
     text = stub = _sheet_to_choose(path.name, tables)
     if len(tables) > 1 and options.sheet is None:
-        again = f'psa init {shlex.quote(str(table))} {shlex.quote(str(folder))} --read "sheet={tables[0].name}"'
+        again = command_line("init", table, folder, "--read", f"sheet={tables[0].name}")
         findings, warnings = [*_sheets(sheets, None), f"Choose a sheet, as in: {again}"], []
     else:
-        found = survey(read_table(data, path.name, options, [], AS_FLAG))
+        found = survey(read_table(data, path.name, options, [], as_flag))
         found.table.faults.raise_any()
         if not found.measures:
             raise InputError(f"{path.name}: found no column of numbers. Check `--read` for the sheet and header_row.")

@@ -13,7 +13,7 @@ from psa.output.folder import RESULTS, Folder
 from psa.report.contents import describe
 from psa.report.description import Report
 from psa.report.page import page
-from psa.report.render import Order, Studio
+from psa.report.render import FigureJob, FigurePool
 from psa.settings import one_of, thread_count
 
 DPI, PRINT_DPI = 150, 300
@@ -37,13 +37,13 @@ class Wanted:
         return ["report.docx"] * self.docx + ["tables.xlsx"] * self.xlsx
 
 
-def _orders(report: Report, wanted: Wanted) -> list[Order]:
-    orders = []
+def _figure_jobs(report: Report, wanted: Wanted) -> list[FigureJob]:
+    jobs = []
     for section in report.sections:
         filed = wanted.figures == "all" or (wanted.figures == "headline" and section.of_headline)
         formats = ("svg", DPI) * filed + (PRINT_DPI,) * (wanted.docx and not section.folded)
-        orders += [Order(own.drawing, formats) for own in section.exhibits if own.drawing and formats]
-    return orders
+        jobs += [FigureJob(own.drawing, formats) for own in section.exhibits if own.drawing and formats]
+    return jobs
 
 
 @contextmanager
@@ -60,18 +60,18 @@ def write_all(
     results: Findings,
     folder: Folder,
     wanted: Wanted,
-    studio: Studio | None = None,
+    figure_pool: FigurePool | None = None,
     progress: Callable[[str, int, int], None] = lambda task, done, total: None,
     results_in_place: bool = False,
 ) -> None:
     staged, report = folder.stage(), None
-    with closing(studio or Studio(thread_count(None))) as studio:
+    with closing(figure_pool or FigurePool(thread_count(None))) as figure_pool:
         with _if_possible(folder, "the report"):
             progress("", 0, 0)
             ANSWERED.get()(results)
             report = describe(results)
-        orders = _orders(report, wanted) if report else []
-        with studio.drawing(results, orders, lambda done: progress("figures", done, len(orders))) as made:
+        jobs = _figure_jobs(report, wanted) if report else []
+        with figure_pool.drawing(results, jobs, lambda done: progress("figures", done, len(jobs))) as made:
             if not results_in_place:
                 progress(f"writing {RESULTS}", 0, 1)
                 write_dataset(results.dataset, staged / RESULTS)

@@ -10,13 +10,24 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from psa import shell
 from psa.errors import InputError, listing
 from psa.output import swap
 
 RESULTS = "results.nc"
+# Windows' flags for CreateProcess. Python defines them only on Windows.
+CREATE_NEW_PROCESS_GROUP, CREATE_NO_WINDOW = 0x200, 0x8000000
+
+
+def _detached() -> dict[str, Any]:
+    """The options of ``Popen`` that keep Ctrl-C, and the closing of the terminal, from reaching the child."""
+    if shell.WINDOWS:
+        return {"creationflags": CREATE_NEW_PROCESS_GROUP | CREATE_NO_WINDOW}
+    return {"start_new_session": True}
 
 
 def _fingerprint(path: Path) -> str:
@@ -110,10 +121,10 @@ class Folder:
             (self.path / "figures").mkdir(exist_ok=True)
         os.replace(self.staged / swap.JOURNAL, self.state / swap.JOURNAL)
         (self.state / swap.WAITING).unlink(missing_ok=True)
-        # In a session of its own, the swap runs to its end even if this process is killed.
+        # In a process of its own, the swap runs to its end even if this process is interrupted or killed.
         command = [sys.executable, "-I", "-S", swap.__file__, str(self.path)]
         with subprocess.Popen(
-            command, start_new_session=True, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, **_detached()
         ) as child:
             try:
                 blocked = child.communicate()[0]
@@ -128,7 +139,7 @@ class Folder:
         return InputError(
             f"Cannot replace {self.path / name}: {why}. It may be open in Excel or another program. Earlier results "
             f"there are whole, and the finished run is safe in {self.staged}. Close the file, then move the run into "
-            f'place with: psa report "{self.path}"'
+            f"place with: {shell.command_line('report', self.path)}"
         )
 
     def complete(self) -> None:

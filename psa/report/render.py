@@ -1,56 +1,57 @@
-"""Draws the report's figures, here and in helper processes, since matplotlib uses one core.
+"""Draws the report's figures in this process and in a pool of workers, because matplotlib uses only one core.
 
-A helper is this module run as a program. Unlike a process pool's workers, it needs no fork, and does not run the
-user's own script again. It can start, and load its libraries, while the results are being computed.
+The pool is loky's. It starts its workers without ``fork`` and without running the user's script again, so a script
+needs no ``__main__`` guard.
 """
 
-from __future__ import annotations
-
-import atexit
-import gc
 import io
 import os
 import pickle
-import subprocess
-import sys
+import signal
+import tempfile
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
+from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from psa.dataset.findings import Findings
-    from psa.report.description import Drawing
+import loky
 
-MOST_HELPERS, FIGURES_A_HELPER = 7, 8
-# matplotlib's settings belong to the whole process, so one figure is drawn at a time.
-_drawing = threading.Lock()
-_early: list[Any] = []
+from psa.dataset.findings import Findings, for_figures
+from psa.report.description import Drawing
+
+MAX_WORKERS = 7
+# A worker spends about as long loading its libraries as it would drawing this many figures.
+FIGURES_PER_WORKER = 8
+# matplotlib's settings belong to the whole process, so each process draws one figure at a time.
+_matplotlib_lock = threading.Lock()
 
 
-class Order(NamedTuple):
-    """`formats` are "svg", and the resolutions of PNG files."""
+class FigureJob(NamedTuple):
+    """A figure and the files to make of it. Each format is "svg", or the resolution of a PNG file in dots per inch."""
 
     drawing: Drawing
     formats: tuple[str | int, ...]
 
 
-# By format; or what went wrong.
+# A figure's files by their format, or the message of the error that stopped it from being drawn.
 Images = dict[str | int, bytes] | str
 
 
-def _draw(results: Findings, order: Order) -> Images:
+def _draw(results: Findings, job: FigureJob) -> Images:
     try:
         from psa import plot
         from psa.plot.canvas import report_axes
 
-        with _drawing, report_axes() as ax, warnings.catch_warnings():
+        with _matplotlib_lock, report_axes() as ax, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = getattr(plot, order.drawing.function)(results, ax=ax, **order.drawing.options).figure
-            files = {form: io.BytesIO() for form in order.formats}
+            figure = getattr(plot, job.drawing.function)(results, ax=ax, **job.drawing.options).figure
+            files = {form: io.BytesIO() for form in job.formats}
             for form, file in files.items():
                 if form == "svg":
                     figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))
@@ -63,96 +64,99 @@ def _draw(results: Findings, order: Order) -> Images:
         return f"{type(error).__name__}: {error}"
 
 
-class Studio:
-    """The helpers of one report."""
+def _start_worker(parent: Connection) -> None:
+    """Leave Ctrl-C to the parent, and exit when the parent's end of the pipe closes, as it does if it is killed."""
 
-    def __init__(self, threads: int) -> None:
-        self.most, self._helpers = min(threads - 1, MOST_HELPERS), [_early.pop() for _ in range(len(_early))]
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            parent.recv()
+        os._exit(0)
 
-    def start(self, figures: int) -> None:
-        """As many helpers as about so many figures are worth."""
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-        with suppress(OSError):
-            while len(self._helpers) < min(self.most, figures // FIGURES_A_HELPER):
-                pipes: dict[str, Any] = {
-                    "stdin": subprocess.PIPE,
-                    "stdout": subprocess.PIPE,
-                    "stderr": subprocess.DEVNULL,
-                }
-                self._helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__], env=environment, **pipes))
-
-    def close(self) -> None:
-        for helper in self._helpers:
-            with suppress(OSError), helper:
-                helper.kill()
-
-    @contextmanager
-    def drawing(
-        self, results: Findings, orders: Sequence[Order], progress: Callable[[int], None]
-    ) -> Iterator[dict[str, Images]]:
-        """The helpers draw during the block, and this process joins them after it. Then the images are all there."""
-        from psa.dataset.findings import for_figures
-
-        self.start(len(orders))
-        waiting, made = deque(orders), dict[str, Images]()
-        payload = (
-            pickle.dumps(for_figures(results, {own.drawing.options.get("output") for own in orders}))
-            if self._helpers
-            else b""
-        )
-
-        def through(helper: Any) -> None:
-            # Whatever a helper fails to send is drawn here.
-            with suppress(OSError, ValueError, EOFError, IndexError, pickle.UnpicklingError):
-                helper.stdin.write(payload)
-                helper.stdin.flush()
-                pickle.load(helper.stdout)
-                while order := waiting.popleft():
-                    pickle.dump(order, helper.stdin)
-                    helper.stdin.flush()
-                    made[order.drawing.name] = pickle.load(helper.stdout)
-
-        with ThreadPoolExecutor(max(1, len(self._helpers))) as pool:
-            try:
-                working = [pool.submit(through, helper) for helper in self._helpers]
-                yield made
-                with suppress(IndexError):
-                    while order := waiting.popleft():
-                        made[order.drawing.name] = _draw(results, order)
-                        progress(len(made))
-                while len(made) < len(orders) and wait(working, 0.005).not_done:
-                    pass
-            finally:
-                for helper in self._helpers:
-                    helper.kill()
-        made |= {order.drawing.name: _draw(results, order) for order in orders if order.drawing.name not in made}
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def start_early() -> None:
-    """For a command: the next Studio's first helper loads its libraries while this process loads its own."""
-    studio = Studio(2)
-    studio.start(FIGURES_A_HELPER)
-    _early.extend(studio._helpers)
-    atexit.register(studio.close)
-
-
-def _serve() -> None:
-    gc.disable()
-    # xarray would load Dask only to ask whether an array is one of its own.
-    sys.modules["dask"] = None  # type: ignore[assignment]
-    channel, sys.stdout = sys.stdout.buffer, sys.stderr
+def _load_matplotlib() -> None:
     from psa.plot.canvas import warm_up
 
     warm_up()
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
-    gc.enable()
-    results, answer = pickle.load(sys.stdin.buffer), None
-    while True:
-        pickle.dump(answer, channel)
-        channel.flush()
-        answer = _draw(results, pickle.load(sys.stdin.buffer))
 
 
-if __name__ == "__main__":
-    _serve()
+@lru_cache(maxsize=1)
+def _unpickled(path: Path) -> Findings:
+    return pickle.loads(path.read_bytes())
+
+
+def _draw_in_worker(results_file: Path, job: FigureJob) -> Images:
+    return _draw(_unpickled(results_file), job)
+
+
+class FigurePool:
+    """The worker processes of one report. If they cannot start or they die, this process draws their figures."""
+
+    def __init__(self, threads: int) -> None:
+        self._max_workers = min(threads - 1, MAX_WORKERS)
+        self._executor: loky.ProcessPoolExecutor | None = None
+        # One future for each worker, which finishes when that worker has loaded its libraries.
+        self._ready: list[Future[None]] = []
+        self._cleanup = ExitStack()
+
+    def start(self, figures: int) -> None:
+        """Start as many workers as this number of figures repays. They load while the caller computes the results."""
+        workers = min(self._max_workers, figures // FIGURES_PER_WORKER)
+        if self._executor is not None or workers < 1:
+            return
+        # Some systems have no semaphores, or allow no more processes.
+        with suppress(OSError, NotImplementedError):
+            workers_end, parents_end = map(self._cleanup.enter_context, Pipe(duplex=False))
+            self._executor = loky.ProcessPoolExecutor(
+                workers, initializer=_start_worker, initargs=(workers_end,), env={"OPENBLAS_NUM_THREADS": "1"}
+            )
+            self._cleanup.callback(self._executor.shutdown, kill_workers=True)
+            self._ready = [self._executor.submit(_load_matplotlib) for _ in range(workers)]
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _share(self, results: Findings, jobs: Sequence[FigureJob]) -> Path:
+        """Write what the figures need to a temporary file, which each worker reads once."""
+        path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="psa-"))) / "results.pickle"
+        outputs = {job.drawing.options.get("output") for job in jobs}
+        # If the file cannot be written, the workers fail to read it and this process draws everything.
+        with suppress(OSError):
+            path.write_bytes(pickle.dumps(for_figures(results, outputs)))
+        return path
+
+    @contextmanager
+    def drawing(
+        self, results: Findings, jobs: Sequence[FigureJob], progress: Callable[[int], None]
+    ) -> Iterator[dict[str, Images]]:
+        """Yield a dict that holds every figure's images, by name, once the ``with`` block has ended.
+
+        The workers draw while the block runs. After the block, this process draws too.
+        """
+        self.start(len(jobs))
+        waiting, images = deque(jobs), dict[str, Images]()
+        results_file = self._share(results, jobs) if self._ready else None
+
+        def feed_worker(ready: Future[None]) -> None:
+            # The loop ends with an IndexError when no job is left, or with the pool's error if a worker died.
+            ready.result()
+            while self._executor is not None:
+                job = waiting.popleft()
+                images[job.drawing.name] = self._executor.submit(_draw_in_worker, results_file, job).result()
+
+        with ThreadPoolExecutor(max(1, len(self._ready))) as threads:
+            try:
+                feeders = [threads.submit(feed_worker, ready) for ready in self._ready]
+                yield images
+                with suppress(IndexError):
+                    while job := waiting.popleft():
+                        images[job.drawing.name] = _draw(results, job)
+                        progress(len(images))
+                # A worker that is still loading has taken no job, so it is not waited for.
+                while len(images) < len(jobs) and wait(feeders, timeout=0.005).not_done:
+                    pass
+            finally:
+                self.close()
+        images |= {job.drawing.name: _draw(results, job) for job in jobs if job.drawing.name not in images}

@@ -27,7 +27,7 @@ from psa.strata.levels import Levels
 from psa.strata.overlaps import double_counts
 from psa.strata.strata import Strata
 from psa.tables.incomplete import with_complete_rows
-from psa.tables.options import UNDER_JOIN, UNDER_STRATA
+from psa.tables.options import UNDER_JOIN, UNDER_STRATA, Wording
 from psa.tables.read import read_table
 from psa.tables.table import Table
 from psa.trace import formulas as language
@@ -52,7 +52,7 @@ def _model(spec: Spec, source: Source) -> Model:
 
 
 def _table(spec: StrataSpec, files: Files, wanted: list[str]) -> Table:
-    def read(own: StrataSpec | JoinSpec, wording: str, labels: list[str]) -> Table:
+    def read(own: StrataSpec | JoinSpec, wording: Wording, labels: list[str]) -> Table:
         name = files.name(own.table)
         return read_table(files.read(name), name, own, wanted, wording, labels)
 

@@ -14,6 +14,7 @@ from psa.scenario.files import Files
 from psa.scenario.parameters import from_python
 from psa.scenario.problem import Problem, Source
 from psa.scenario.schema import read_toml
+from psa.shell import command_line
 from psa.tables.grid import SUFFIXES
 from psa.tables.read import as_csv, as_frame
 from psa.tables.text import read_bytes
@@ -115,7 +116,8 @@ def _source(scenario: str | Path) -> Source:
     if path.suffix == ".nc":
         return stored.stored_run(path)[0]
     if path.suffix.lower() in SUFFIXES:
-        raise InputError(f"{path.name} is a table, not a scenario. `psa init {path.name} mine` drafts one for it.")
+        command = command_line("init", path, "mine")
+        raise InputError(f"{path.name} is a table, not a scenario. `{command}` drafts one for it.")
     data = read_bytes(path, path.name, limits.SCENARIO_BYTES)
     folder = path.absolute().parent
     name = folder.resolve().name if path.name == bundled.SCENARIO_FILE else path.stem

@@ -2,10 +2,12 @@
 
 import json
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from psa.shell import quote
 from psa.tables.text import as_label
 
 
@@ -50,11 +52,15 @@ class ReadOptions(Strict):
     incomplete_rows: Literal["drop"] | None = None
 
 
-# How to give an option, in each place where a table can be named.
-UNDER_STRATA = "`{}` under [strata]"
-UNDER_JOIN = "`{}` under [[strata.join]]"
-IN_PARAMETER = "`read = {{ {} }}` in the parameter"
-AS_FLAG = "`--read '{}'`"
+# Turns an option such as `sheet = "Data"` into the words that give it, in each place where a table can be named.
+Wording = Callable[[str], str]
+UNDER_STRATA = "`{}` under [strata]".format
+UNDER_JOIN = "`{}` under [[strata.join]]".format
+IN_PARAMETER = "`read = {{ {} }}` in the parameter".format
+
+
+def as_flag(option: str) -> str:
+    return f"`--read {quote(option)}`"
 
 
 def toml_key(key: str) -> str:

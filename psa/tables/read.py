@@ -1,8 +1,6 @@
 """Reads a table: bytes, then cells, then the frame that holds the data, then the rows and columns asked for."""
 
-import gc
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -15,25 +13,12 @@ from psa.tables import reshape
 from psa.tables.column import Column
 from psa.tables.frame import frame
 from psa.tables.grid import read_grid
-from psa.tables.options import AS_FLAG, ReadOptions
+from psa.tables.options import ReadOptions, Wording, as_flag
 from psa.tables.request import Request
 from psa.tables.table import Table
 from psa.tables.text import loose, read_bytes
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A large table makes many lists and no garbage, and looking for some would double the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-@_without_collecting()
 def _as_laid_out(request: Request) -> Table:
     grid = read_grid(request)
     request.delimiter, found = grid.delimiter, frame(grid, request)
@@ -49,7 +34,7 @@ def _as_laid_out(request: Request) -> Table:
 
 
 def read_table(
-    data: bytes, name: str, options: ReadOptions, wanted: Iterable[str], wording: str, labels: Sequence[str] = ()
+    data: bytes, name: str, options: ReadOptions, wanted: Iterable[str], wording: Wording, labels: Sequence[str] = ()
 ) -> Table:
     """`wanted` are names that the header may hold, and `labels` the columns whose blanks are filled down."""
     labels = [*labels, *options.keep, *options.drop]
@@ -106,4 +91,4 @@ def open_table(source: Any, options: ReadOptions, wanted: Iterable[str] = (), la
     else:
         name, (data, exact) = "table", as_csv(as_frame(source))
         options = options.model_copy(update=exact)
-    return read_table(data, name, options, wanted, AS_FLAG, labels)
+    return read_table(data, name, options, wanted, as_flag, labels)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from psa.errors import Faults
-from psa.tables.options import ReadOptions, as_toml
+from psa.tables.options import ReadOptions, Wording, as_toml
 
 
 @dataclass
@@ -14,7 +14,7 @@ class Request:
     name: str
     options: ReadOptions
     wanted: set[str]
-    wording: str
+    wording: Wording
     # Once a text file has been split.
     delimiter: str | None = None
     faults: Faults = field(default_factory=Faults)
@@ -27,4 +27,4 @@ class Request:
             value = given | value
         elif isinstance(given, list) and isinstance(value, list) and key == "percent":
             value = list(dict.fromkeys([*given, *value]))
-        return self.wording.format(f"{key} = {as_toml(value)}")
+        return self.wording(f"{key} = {as_toml(value)}")

@@ -1,7 +1,6 @@
 """Runs with real processes, signals and file limits."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -18,6 +17,8 @@ import psa
 from psa.engine import store
 from psa.output import folder as output_folder
 from psa.output import swap
+
+resource = pytest.importorskip("resource", reason="These tests need Unix signals and limits.")
 
 SCENARIO = """
 [strata]
@@ -205,3 +206,32 @@ def test_the_kernel_cache_survives_concurrency_damage_and_no_access(tmp_path):
     answers += [process.communicate()[0] for process in [launch(cache), launch(Path(os.devnull) / "nowhere")]]
     assert all(stamp != damaged[path] for path, stamp in stamps().items())
     assert len(set(map(float, answers))) == 1
+
+
+# Windows ignores `start_new_session`, and sends Ctrl-C to every process of the console that has no group of its own.
+CTRL_C_DURING_THE_SWAP_ON_WINDOWS = """
+import os, signal, subprocess, sys
+import psa, psa.shell
+from psa.output import swap
+
+class Popen(subprocess.Popen):
+    def __init__(self, command, start_new_session=False, creationflags=0, **options):
+        super().__init__(command, start_new_session=bool(creationflags & 0x200), **options)
+
+    def communicate(self):
+        if swap.__file__ in self.args:
+            os.killpg(0, signal.SIGINT)
+        return super().communicate()
+
+results = psa.run(sys.argv[1], only="intervals", draws=64)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+subprocess.Popen, psa.shell.WINDOWS = Popen, True
+results.save(sys.argv[2], figures="none")
+"""
+
+
+def test_ctrl_c_on_windows_does_not_cut_the_swap_short(study):
+    arguments = [sys.executable, "-c", CTRL_C_DURING_THE_SWAP_ON_WINDOWS, study, study / "out"]
+    run = subprocess.run(arguments, start_new_session=True, capture_output=True, text=True)
+    assert "KeyboardInterrupt" in run.stderr
+    assert (study / "out" / "summary.csv").exists() and not (study / "out" / "tornado.csv").exists()

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test bench validation lowest newest
+.PHONY: run test fresh-install bench validation lowest newest
 
 run: .venv/installed
 	$(BIN)/psa run surgery-delay
@@ -12,6 +12,10 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto --dist loadgroup
+
+# The wheel in a new environment, on the newest Python that this machine has.
+fresh-install:
+	$(PYTHON) scripts/fresh_install.py
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks

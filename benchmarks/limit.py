@@ -15,8 +15,8 @@ from benchmarks.timing import in_turn
 from psa.engine.inputs import Inputs
 from psa.kernel.builder import counted_loop
 from psa.kernel.emit import compiled
-from psa.kernel.link import link
-from psa.kernel.program import Program
+from psa.kernel.fused.link import link
+from psa.kernel.fused.program import Program
 from psa.kernel.vector import INT, LANES, Cell, splat
 from psa.sampling.design import Design
 from psa.scenario.scenario import problem_of

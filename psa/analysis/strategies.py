@@ -11,7 +11,7 @@ from psa.analysis.decision import LARGEST_GROUP, TABLES, Learnable, decision
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.errors import InputError
-from psa.kernel.graph import Node
+from psa.kernel.fused.graph import Node
 from psa.sampling.design import Design
 from psa.scenario.case import Case
 from psa.scenario.problem import MAIN, Problem

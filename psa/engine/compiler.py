@@ -8,9 +8,9 @@ from psa.engine.inputs import Variant
 from psa.engine.plain import PlainProgram
 from psa.engine.sampled import Sampled
 from psa.engine.taped import TapedProgram, Taper
-from psa.kernel.graph import Node, digest, in_order
-from psa.kernel.link import link
-from psa.kernel.program import Program
+from psa.kernel.fused.graph import Node, digest, in_order
+from psa.kernel.fused.link import link
+from psa.kernel.fused.program import Program
 from psa.kernel.ufuncs import Untraceable
 from psa.scenario.case import Case
 from psa.strata.levels import Levels

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.kernel.graph import Node, Traced, as_node
-from psa.kernel.program import Feed
+from psa.kernel.fused.graph import Node, Traced, as_node
+from psa.kernel.fused.program import Feed
 from psa.sampling.design import Design
 from psa.sampling.score import Score
 from psa.sampling.variables import Variable

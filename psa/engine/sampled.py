@@ -8,9 +8,9 @@ import numpy as np
 
 from psa.arrays import Floats, Ints
 from psa.engine.inputs import Variant
-from psa.kernel.graph import Node
-from psa.kernel.link import link_values
-from psa.kernel.program import Layout, Program
+from psa.kernel.fused.graph import Node
+from psa.kernel.fused.link import link_values
+from psa.kernel.fused.program import Layout, Program
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
 from psa.trace.arguments import Vectors

@@ -19,9 +19,9 @@ from psa.engine.sampled import Sampled
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
 from psa.engine.workers import Workers
 from psa.errors import InputError
-from psa.kernel.graph import Node
-from psa.kernel.link import link_values
-from psa.kernel.program import Layout
+from psa.kernel.fused.graph import Node
+from psa.kernel.fused.link import link_values
+from psa.kernel.fused.program import Layout
 from psa.sampling.design import Design
 from psa.scenario.case import Case
 from psa.scenario.problem import Problem

@@ -11,8 +11,8 @@ import numpy as np
 from psa.arrays import Floats, Ints
 from psa.engine.inputs import Variant
 from psa.engine.sampled import Sampled
-from psa.kernel.recording import CONST, DRAWN
-from psa.kernel.tape import Tape, Template, tapes
+from psa.kernel.tape.player import Tape, Template, tapes
+from psa.kernel.tape.recording import CONST, DRAWN
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
 from psa.trace.model import Output

@@ -29,7 +29,7 @@ def folder() -> Path:
 @cache
 def _toolchain() -> str:
     """Everything besides a function's own description that decides its machine code."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     return hashlib.sha256(repr((sources, target_processor(), versions)).encode()).hexdigest()
 

@@ -8,10 +8,10 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from psa.kernel import exact, maths, normal, quantiles
 from psa.kernel.builder import counted_loop
 from psa.kernel.cache import compile_function, compiling
-from psa.kernel.stage import Code
+from psa.kernel.fused.stage import Code
+from psa.kernel.maths import elementary, normal, quantiles, scalar
 from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, patch, splat
 
 _LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
@@ -49,18 +49,18 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
     "equal": _indicator(Vec.equals),
     "not_equal": _indicator(Vec.differs),
     "where": lambda condition, yes, no: condition.differs(0.0).choose(yes, no),
-    "exp": maths.exp,
-    "expm1": maths.expm1,
-    "log": maths.natural_log,
-    "log1p": maths.log1p,
+    "exp": elementary.exp,
+    "expm1": elementary.expm1,
+    "log": elementary.natural_log,
+    "log1p": elementary.log1p,
     # LLVM merges the work that these two share.
-    "log_high": lambda x: maths.log_parts(x)[0],
-    "log_low": lambda x: maths.log_parts(x)[1],
-    "power": maths.power,
-    "sin": maths.sin,
-    "cos": maths.cos,
-    "tan": lambda x: maths.sin(x) / maths.cos(x),
-    "tanh": maths.tanh,
+    "log_high": lambda x: elementary.log_parts(x)[0],
+    "log_low": lambda x: elementary.log_parts(x)[1],
+    "power": elementary.power,
+    "sin": elementary.sin,
+    "cos": elementary.cos,
+    "tan": lambda x: elementary.sin(x) / elementary.cos(x),
+    "tanh": elementary.tanh,
     "arctan": _scalar("atan"),
     "ndtr": normal.ndtr,
     "log_ndtr": normal.log_ndtr,
@@ -110,8 +110,8 @@ def _write_loop(b: Any, code: Code, arguments: Any) -> None:
 
 def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
     """An intrinsic that takes one tuple of arguments, and whose body `write` makes."""
-    for function in (function for op in ops for function in exact.NEEDED_BY.get(op, [])):
-        exact.provide(function)
+    for function in (function for op in ops for function in scalar.NEEDED_BY.get(op, [])):
+        scalar.provide(function)
 
     @intrinsic
     def loop(typing: Any, arguments: Any) -> Any:
@@ -143,7 +143,7 @@ def _write_instruction(b: Any, op: str, consts: tuple[bool, ...], arguments: Any
     fixed = [splat(b, b.load(start)) if const else None for start, const in zip(starts, consts, strict=True)]
     with counted_loop(b, vectors) as index:
         args = [own or Vec(b, b.load(b.gep(start, [index]), align=8)) for own, start in zip(fixed, starts, strict=True)]
-        value = OPERATIONS[op](*args, *(maths.log_parts(args[0]) if op == "power" else ()))
+        value = OPERATIONS[op](*args, *(elementary.log_parts(args[0]) if op == "power" else ()))
         b.store(value.value, b.gep(b.inttoptr(result, DOUBLES.as_pointer()), [index]), align=8)
 
 

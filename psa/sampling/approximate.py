@@ -14,8 +14,8 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from psa.arrays import Array, Floats
-from psa.kernel.exact import beta_logit
-from psa.kernel.quantiles import PIECE_TERMS, PIECES, REACH
+from psa.kernel.maths.quantiles import PIECE_TERMS, PIECES, REACH
+from psa.kernel.maths.scalar import beta_logit
 
 # On the logit (Beta) or log (gamma) scale: absolute, and relative to the spread where that is smaller.
 TOLERANCE = 1e-8
@@ -83,7 +83,7 @@ def _pieces(exact: Callable[..., Floats], shapes: Floats) -> Floats:
 
 
 def _tables(exact: Callable[..., Floats], *shapes: Floats) -> tuple[Floats, Floats]:
-    """A row for each distribution, and the pieces of all, in the form that psa.kernel.quantiles reads."""
+    """A row for each distribution, and the pieces of all, in the form that psa.kernel.maths.quantiles reads."""
     distinct, inverse = np.unique(np.column_stack(shapes), axis=0, return_inverse=True)
     table = np.zeros((len(distinct), 1 + _POINTS[-1]))
     pending = np.arange(len(distinct))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Floats
-from psa.kernel.exact import beta_logit
+from psa.kernel.maths.scalar import beta_logit
 
 Function = Callable[[Any], Floats]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from psa import limits
 from psa.arrays import Array, text_hashes
-from psa.kernel.graph import Node, Traced
+from psa.kernel.fused.graph import Node, Traced
 from psa.kernel.streams import LATIN, RANDOM, SOBOL, SOBOL_BITS, Uniform, mix
 from psa.sampling.variables import Variable
 from psa.settings import REPLICATES

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.kernel.graph import Traced, apply
+from psa.kernel.fused.graph import Traced, apply
 from psa.sampling.score import Scores
 
 

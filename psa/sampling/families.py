@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Array, Floats
-from psa.kernel.graph import apply
+from psa.kernel.fused.graph import apply
 from psa.sampling import approximate, curves
 from psa.sampling.statement import Statement
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from psa.arrays import Array, Floats, Ints
 from psa.errors import InputError
-from psa.kernel.graph import Node, Traced
-from psa.kernel.link import link_values
-from psa.kernel.program import Feed, Layout, Program
+from psa.kernel.fused.graph import Node, Traced
+from psa.kernel.fused.link import link_values
+from psa.kernel.fused.program import Feed, Layout, Program
 from psa.sampling.parametric import Parametric
 from psa.sampling.score import Scores
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Array, Floats
-from psa.kernel.graph import Traced
+from psa.kernel.fused.graph import Traced
 from psa.sampling.families import FAMILIES
 from psa.sampling.score import LARGEST, SMALLEST, Score, Scores
 from psa.sampling.statement import Statement

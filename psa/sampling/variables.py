@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from psa.arrays import Array, Floats
-from psa.kernel.graph import Traced
+from psa.kernel.fused.graph import Traced
 from psa.sampling.score import Scores
 
 

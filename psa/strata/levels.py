@@ -11,7 +11,7 @@ from scipy import sparse
 from psa import limits
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.program import Layout
+from psa.kernel.fused.program import Layout
 from psa.strata.strata import Strata
 
 TOTAL = "total"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.kernel import ufuncs
-from psa.kernel.recording import CODE
+from psa.kernel.tape.recording import CODE
 from psa.kernel.ufuncs import Untraceable
 from psa.trace.arguments import as_index
 from psa.trace.standins import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.graph import Input, Node, Traced, as_node, in_order, interpret
+from psa.kernel.fused.graph import Input, Node, Traced, as_node, in_order, interpret
 from psa.kernel.ufuncs import Untraceable
 from psa.trace.arguments import Vectors
 from psa.trace.model import Model, Values, place_of

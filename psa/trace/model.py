@@ -14,7 +14,7 @@ import numpy as np
 
 from psa.arrays import Array, Floats
 from psa.errors import InputError
-from psa.kernel.graph import Traced
+from psa.kernel.fused.graph import Traced
 from psa.models import BUILT_IN
 from psa.models.declare import Published
 from psa.trace.arguments import Bundle, Vector, Vectors, row_of, whole_if_it_is

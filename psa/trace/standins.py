@@ -12,7 +12,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
-from psa.kernel.recording import CODE, Recording
+from psa.kernel.tape.recording import CODE, Recording
 from psa.kernel.ufuncs import Untraceable, is_boolean
 from psa.trace.arguments import as_index, instructions_at
 

@@ -15,8 +15,8 @@ import numpy as np
 from psa import limits
 from psa.arrays import Floats, Ints, classes
 from psa.errors import InputError
-from psa.kernel.recording import CODE, CONST, DRAWN, Recording
-from psa.kernel.tape import Template, tapes
+from psa.kernel.tape.player import Template, tapes
+from psa.kernel.tape.recording import CODE, CONST, DRAWN, Recording
 from psa.kernel.ufuncs import Untraceable
 from psa.trace.arguments import Vectors, row_of
 from psa.trace.columns import agree, objecting

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import psa
 from psa.kernel import emit
-from psa.kernel.link import elementwise
-from psa.kernel.stage import Code
+from psa.kernel.fused.link import elementwise
+from psa.kernel.fused.stage import Code
 from psa.trace.formulas import parse
 
 RANDOM = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from psa.kernel.link import elementwise
+from psa.kernel.fused.link import elementwise
 
 RANDOM = np.random.default_rng(0)
 N = 50_000

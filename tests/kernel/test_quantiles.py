@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from psa.kernel.link import elementwise
+from psa.kernel.fused.link import elementwise
 from psa.sampling.approximate import TOLERANCE, beta_tables
 from psa.sampling.parametric import Parametric
 from psa.sampling.score import Score
@@ -113,9 +113,9 @@ def test_without_scipys_private_exports():
         "import numpy as np, scipy.stats\n"
         "from scipy.special import cython_special\n"
         "del cython_special.__pyx_capi__\n"
-        "from psa.kernel import exact\n"
-        "x = scipy.special.expit(exact.beta_logit(np.array([-5.0, 0.0]), 4e4, 7.0))\n"
-        "print(len(exact._callbacks), *scipy.special.ndtri(scipy.stats.beta.cdf(x, 4e4, 7.0)))"
+        "from psa.kernel.maths import scalar\n"
+        "x = scipy.special.expit(scalar.beta_logit(np.array([-5.0, 0.0]), 4e4, 7.0))\n"
+        "print(len(scalar._callbacks), *scipy.special.ndtri(scipy.stats.beta.cdf(x, 4e4, 7.0)))"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     callbacks, *scores = map(float, run.stdout.split())

@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT, total
 
 import psa
-from psa.kernel import tape
+from psa.kernel.tape import player
 
 
 def costs_and_effects(results):
@@ -49,7 +49,7 @@ def test_life_years_lost_against_a_loop():
 
 
 def test_more_cycles_need_no_more_registers(monkeypatch):
-    made, original = [], tape._tape
+    made, original = [], player._tape
     monkeypatch.setattr(tape, "_tape", lambda *args: made.append(original(*args)) or made[-1])
     registers = []
     for cycles in (75, 300):

@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.stats import qmc
 
 import psa
-from psa.kernel.graph import Node
-from psa.kernel.link import link_values
-from psa.kernel.program import Layout
+from psa.kernel.fused.graph import Node
+from psa.kernel.fused.link import link_values
+from psa.kernel.fused.program import Layout
 from psa.kernel.streams import Uniform
 from psa.sampling.design import _direction_numbers, sobol_directions
 from psa.sampling.variables import Variable

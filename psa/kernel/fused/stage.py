@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from psa.kernel.graph import Node, in_order
+from psa.kernel.fused.graph import Node, in_order
 
 WORTH_A_SECTION = 20
 # Longer runs of code spill registers and compile slowly.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from psa.kernel.builder import counted_loop
-from psa.kernel.maths import horner, plain_exp, plain_log
+from psa.kernel.maths.elementary import horner, plain_exp, plain_log
 from psa.kernel.processor import can_pick
 from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, patch, splat
 

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psa.arrays import Array, Floats, Ints, classes, firsts
-from psa.kernel.driver import FEED, UNIFORM, Plan
-from psa.kernel.graph import Input, Node, Traced, apply, as_node, digest, in_order
-from psa.kernel.program import PADDING, Feed, Layout, Program
-from psa.kernel.stage import Code, Section, stage
+from psa.kernel.fused.driver import FEED, UNIFORM, Plan
+from psa.kernel.fused.graph import Input, Node, Traced, apply, as_node, digest, in_order
+from psa.kernel.fused.program import PADDING, Feed, Layout, Program
+from psa.kernel.fused.stage import Code, Section, stage
 
 # More remembered classes than this would push each other out of the cache.
 MOST_REMEMBERED = 96

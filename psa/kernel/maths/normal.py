@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from psa.kernel.maths import horner, log1p, plain_exp, plain_log, product_error
+from psa.kernel.maths.elementary import horner, log1p, plain_exp, plain_log, product_error
 from psa.kernel.vector import Vec
 
 _MIDDLE, _DEGREE = 5.0, 21

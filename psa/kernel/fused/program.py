@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psa.arrays import Floats, Ints, classes
-from psa.kernel.driver import Plan, drive
 from psa.kernel.emit import compiled
-from psa.kernel.stage import Code
+from psa.kernel.fused.driver import Plan, drive
+from psa.kernel.fused.stage import Code
 from psa.kernel.vector import LANES
 
 # Keeps rows of an array from landing in the same cache sets.

@@ -9,7 +9,7 @@ from numba import types
 
 from psa.arrays import Array, Floats
 from psa.kernel.cache import once_compiled
-from psa.kernel.recording import ACCUMULATE, ADD, CONST, DIVIDE, MULTIPLY
+from psa.kernel.tape.recording import ACCUMULATE, ADD, CONST, DIVIDE, MULTIPLY
 
 
 @once_compiled(types.void(types.int32[:, ::1], types.float64[::1], types.int64, types.float64[::1], types.bool_[::1]))

@@ -10,8 +10,9 @@ from numba.extending import register_jitable
 
 from psa.arrays import Array, Floats
 from psa.kernel.cache import once_compiled
-from psa.kernel.linear import pass_down, with_terms
-from psa.kernel.recording import (
+from psa.kernel.streams import mix
+from psa.kernel.tape.linear import pass_down, with_terms
+from psa.kernel.tape.recording import (
     ACCUMULATE,
     ADD,
     CONST,
@@ -29,7 +30,6 @@ from psa.kernel.recording import (
     SUBTRACT,
     WHERE,
 )
-from psa.kernel.streams import mix
 
 # A value with more users than this, such as a parameter, is in use throughout and hurries none of them.
 FEW_USERS = 8

@@ -13,11 +13,11 @@ from numba import types
 
 from psa.arrays import Array, Floats, Ints
 from psa.kernel.cache import once_compiled
-from psa.kernel.driver import call_section
 from psa.kernel.emit import compiled_instruction
-from psa.kernel.program import PADDING, aligned_zeros
-from psa.kernel.recording import ACCUMULATE, ADD, CONST, DRAWN, OPERATIONS
-from psa.kernel.schedule import Merged
+from psa.kernel.fused.driver import call_section
+from psa.kernel.fused.program import PADDING, aligned_zeros
+from psa.kernel.tape.recording import ACCUMULATE, ADD, CONST, DRAWN, OPERATIONS
+from psa.kernel.tape.schedule import Merged
 from psa.kernel.vector import LANES
 
 # Strata are merged, and share their common work, this many nodes at a time.

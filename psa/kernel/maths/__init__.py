@@ -1,0 +1,1 @@
+"""Elementary functions, special functions and inverse CDFs, as vector code and for single numbers."""

@@ -1,0 +1,1 @@
+"""Compiles a model of one stratum: its recorded operations become a tape of small compiled instructions."""

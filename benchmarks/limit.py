@@ -20,7 +20,7 @@ from psa.kernel.fused.program import Program
 from psa.kernel.vector import INT, LANES, Cell, splat
 from psa.sampling.design import Design
 from psa.scenario.scenario import problem_of
-from psa.trace.columns import trace
+from psa.tracing.columns import trace
 
 DRAWS = 4096
 WIDTHS = {"x": 2, "y": 4, "z": 8}

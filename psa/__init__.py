@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
     from psa.scenario.scenario import Scenario, load
-    from psa.trace.transitions import transitions
+    from psa.tracing.transitions import transitions
 
 __all__ = [
     "Fit",
@@ -55,7 +55,7 @@ _HOMES = {
     "fit_delay": "psa.fit.delay",
     "fit_survival": "psa.fit.survival",
     **dict.fromkeys(["per_stratum", "ranges"], "psa.models.declare"),
-    "transitions": "psa.trace.transitions",
+    "transitions": "psa.tracing.transitions",
 }
 
 

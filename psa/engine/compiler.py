@@ -14,9 +14,9 @@ from psa.kernel.fused.program import Program
 from psa.kernel.ufuncs import Untraceable
 from psa.scenario.case import Case
 from psa.strata.levels import Levels
-from psa.trace.columns import trace
-from psa.trace.model import PER_STRATUM, Output
-from psa.trace.strata import Recorded, record
+from psa.tracing.columns import trace
+from psa.tracing.model import PER_STRATUM, Output
+from psa.tracing.per_stratum import Recorded, record
 
 AnyProgram = Program | TapedProgram | PlainProgram
 

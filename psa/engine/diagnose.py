@@ -9,8 +9,8 @@ import numpy as np
 from psa.errors import InputError, listing
 from psa.scenario.case import Case
 from psa.scenario.problem import Problem
-from psa.trace.arguments import row_of
-from psa.trace.model import Output
+from psa.tracing.arguments import row_of
+from psa.tracing.model import Output
 
 _ADVICE = (
     "Look for a division by zero, or a logarithm, root or power of a negative number. Keep an input in "

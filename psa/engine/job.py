@@ -10,7 +10,7 @@ import numpy as np
 from psa.arrays import Array, Floats
 from psa.engine.compiler import AnyProgram
 from psa.kernel.fused.program import Program
-from psa.trace.model import Model
+from psa.tracing.model import Model
 
 Span = tuple[int, int]
 

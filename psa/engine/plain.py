@@ -11,9 +11,9 @@ from psa.arrays import Floats
 from psa.engine.sampled import Placing, Sampled
 from psa.errors import InputError
 from psa.strata.levels import Levels
-from psa.trace.arguments import Bundle, Vectors
-from psa.trace.columns import agree
-from psa.trace.model import Model, Output
+from psa.tracing.arguments import Bundle, Vectors
+from psa.tracing.columns import agree
+from psa.tracing.model import Model, Output
 
 BATCH_VALUES = 2**17
 # A user's own Python need not be safe on threads, whether they are ours or those of a Dask worker.

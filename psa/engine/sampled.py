@@ -13,7 +13,7 @@ from psa.kernel.fused.link import link_values
 from psa.kernel.fused.program import Layout, Program
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
-from psa.trace.arguments import Vectors
+from psa.tracing.arguments import Vectors
 
 
 @dataclass(frozen=True)

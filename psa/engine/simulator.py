@@ -27,7 +27,7 @@ from psa.scenario.case import Case
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 from psa.strata.levels import Levels
-from psa.trace.model import Model
+from psa.tracing.model import Model
 
 CASES_TOGETHER = 12
 # In draws of one stratum. Below this, handing out many blocks would cost more than it saves.

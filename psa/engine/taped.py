@@ -15,8 +15,8 @@ from psa.kernel.tape.player import Tape, Template, tapes
 from psa.kernel.tape.recording import CONST, DRAWN
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
-from psa.trace.model import Output
-from psa.trace.strata import Recorded
+from psa.tracing.model import Output
+from psa.tracing.per_stratum import Recorded
 
 # Tapes are kept for later jobs while they have fewer instructions than this in all.
 KEPT_INSTRUCTIONS = 2**23

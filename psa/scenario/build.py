@@ -30,9 +30,9 @@ from psa.tables.incomplete import with_complete_rows
 from psa.tables.options import UNDER_JOIN, UNDER_STRATA, Wording
 from psa.tables.read import read_table
 from psa.tables.table import Table
-from psa.trace import formulas as language
-from psa.trace.model import Model
-from psa.trace.slips import settled
+from psa.tracing import formulas as language
+from psa.tracing.model import Model
+from psa.tracing.model_checks import settled
 from psa.validate import refuse_nul, validate
 
 

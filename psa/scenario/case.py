@@ -12,7 +12,7 @@ from psa.sampling.discrete import Choice
 from psa.sampling.variables import Block, Variable
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.parameter import Parameter
-from psa.trace.model import Model
+from psa.tracing.model import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.schema import Correlation
-from psa.trace.arguments import Bundle, Labels
-from psa.trace.model import Model
+from psa.tracing.arguments import Bundle, Labels
+from psa.tracing.model import Model
 
 # More than this chance of a draw outside a declared range earns a warning.
 REAL_MASS = 1e-3

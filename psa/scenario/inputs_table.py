@@ -11,7 +11,7 @@ from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.problem import MAIN, Problem
-from psa.trace.arguments import Bundle
+from psa.tracing.arguments import Bundle
 
 MOST_LISTED = 8
 TEXTS = [

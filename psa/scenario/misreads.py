@@ -12,8 +12,8 @@ from psa.scenario.parameters.entry import Entry
 from psa.strata.strata import Strata
 from psa.tables.options import as_toml
 from psa.tables.text import as_label, loose
-from psa.trace.formulas import Call
-from psa.trace.model import Model
+from psa.tracing.formulas import Call
+from psa.tracing.model import Model
 
 _PERCENT = re.compile(r"(?<![0-9])(?<![0-9]_)%|per_?cent(?!ile)|pct")
 _SURVIVAL = re.compile(r"survival|surv(\b|_)|(\b|_)[rone]?s(\b|_)")

@@ -12,7 +12,7 @@ from typing import Any
 from psa.errors import InputError, suggest
 from psa.models import BUILT_IN
 from psa.scenario.files import Files
-from psa.trace.model import explain
+from psa.tracing.model import explain
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from psa.scenario.files import Files
 from psa.scenario.schema import Spec
 from psa.strata.levels import Levels
 from psa.strata.strata import Strata
-from psa.trace.model import Model
+from psa.tracing.model import Model
 
 MAIN = "main"
 T = TypeVar("T")

@@ -17,7 +17,7 @@ import psa
 from psa.kernel import emit
 from psa.kernel.fused.link import elementwise
 from psa.kernel.fused.stage import Code
-from psa.trace.formulas import parse
+from psa.tracing.formulas import parse
 
 RANDOM = np.random.default_rng(0)
 ROWS = 300

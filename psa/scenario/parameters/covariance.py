@@ -15,7 +15,7 @@ from psa.scenario.parameters.numbers import StatedNumbers
 from psa.scenario.parameters.parameter import Parameter
 from psa.tables.matrix import read_matrix
 from psa.tables.options import ReadOptions, as_toml
-from psa.trace.arguments import Bundle
+from psa.tracing.arguments import Bundle
 from psa.validate import validate
 
 # On the scale of correlations, the most that is put down to rounding, however few digits are printed.

@@ -11,7 +11,7 @@ from psa.arrays import Array, Ints, classes, firsts, text_hashes
 from psa.sampling.variables import Distribution, Variable
 from psa.scenario.schema import About
 from psa.strata.strata import Grouping, Strata
-from psa.trace.arguments import Vectors
+from psa.tracing.arguments import Vectors
 
 # Gives some units of a variable: as numbers, or as a graph that draws them.
 Source = Callable[[Variable, Any], Any]

@@ -18,7 +18,7 @@ from psa.scenario.parameters.stored_draws import StoredDraws
 from psa.scenario.schema import About
 from psa.strata.strata import Strata
 from psa.tables.text import as_label
-from psa.trace.arguments import Bundle
+from psa.tracing.arguments import Bundle
 from psa.validate import validate
 
 Lookup = Callable[[str], Parameter]

@@ -9,8 +9,8 @@ import numpy as np
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import CODE
 from psa.kernel.ufuncs import Untraceable
-from psa.trace.arguments import as_index
-from psa.trace.standins import (
+from psa.tracing.arguments import as_index
+from psa.tracing.tracers import (
     RECORDING,
     Cells,
     all_boolean,

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, listing
-from psa.trace.arguments import Labels, Vectors, row_of
-from psa.trace.columns import agree
-from psa.trace.model import PER_STRATUM, Model, Values, place_of
-from psa.trace.reductions import Reduction, watching
+from psa.tracing.arguments import Labels, Vectors, row_of
+from psa.tracing.columns import agree
+from psa.tracing.model import PER_STRATUM, Model, Values, place_of
+from psa.tracing.reductions import Reduction, watching
 
 ROWS_TRIED = 12
 

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from psa.trace.array_functions import FUNCTIONS
-from psa.trace.standins import Number, apply, call, is_uncertain, stand_in, wrapped
-from psa.trace.survival_curves import CURVES, Curves
+from psa.tracing.array_functions import FUNCTIONS
+from psa.tracing.scipy_distributions import CURVES, Curves
+from psa.tracing.tracers import Number, apply, call, is_uncertain, stand_in, wrapped
 
 _SAME = "exp expm1 log1p log2 log10 sqrt sin cos tan sinh cosh tanh floor ceil trunc fabs hypot exp2 isnan isfinite"
 _MATH: dict[Any, Callable[..., Any]] = {

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError
-from psa.trace.standins import StandIn, is_uncertain, plain, stand_in
+from psa.tracing.tracers import StandIn, is_uncertain, plain, stand_in
 
 TOLERANCE = 1e-9
 

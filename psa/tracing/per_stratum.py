@@ -18,12 +18,12 @@ from psa.errors import InputError
 from psa.kernel.tape.player import Template, tapes
 from psa.kernel.tape.recording import CODE, CONST, DRAWN, Recording
 from psa.kernel.ufuncs import Untraceable
-from psa.trace.arguments import Vectors, row_of
-from psa.trace.columns import agree, objecting
-from psa.trace.model import Model, Output, Values
-from psa.trace.namespace import Namespace
-from psa.trace.standins import RECORDING, Cells, Number, from_cells, nodes_of, stand_in, wrapped
-from psa.trace.transitions import DECLARED, Declared
+from psa.tracing.arguments import Vectors, row_of
+from psa.tracing.columns import agree, objecting
+from psa.tracing.model import Model, Output, Values
+from psa.tracing.namespace import Namespace
+from psa.tracing.tracers import RECORDING, Cells, Number, from_cells, nodes_of, stand_in, wrapped
+from psa.tracing.transitions import DECLARED, Declared
 
 MOST_BRANCHES = 32
 FEW_STRATA, ROWS_CHECKED = 4, 6

@@ -17,9 +17,9 @@ from psa.errors import InputError
 from psa.kernel.fused.graph import Traced
 from psa.models import BUILT_IN
 from psa.models.declare import Published
-from psa.trace.arguments import Bundle, Vector, Vectors, row_of, whole_if_it_is
-from psa.trace.formulas import OPERATIONS, Formula
-from psa.trace.transitions import DECLARED, Declared
+from psa.tracing.arguments import Bundle, Vector, Vectors, row_of, whole_if_it_is
+from psa.tracing.formulas import OPERATIONS, Formula
+from psa.tracing.transitions import DECLARED, Declared
 
 # One draw of all that a model reads, by name.
 Values = Mapping[Any, Any]

@@ -14,7 +14,7 @@ from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import CODE, Recording
 from psa.kernel.ufuncs import Untraceable, is_boolean
-from psa.trace.arguments import as_index, instructions_at
+from psa.tracing.arguments import as_index, instructions_at
 
 RECORDING: ContextVar[Recording] = ContextVar("recording")
 _CONST = CODE["const"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from psa.trace.standins import is_uncertain, plain, wrapped
+from psa.tracing.tracers import is_uncertain, plain, wrapped
 
 # At x >= 0 on the standard scale: the chance of outliving x, and that of not doing so.
 CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {

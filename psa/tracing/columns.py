@@ -9,8 +9,8 @@ from psa.arrays import Floats
 from psa.errors import InputError
 from psa.kernel.fused.graph import Input, Node, Traced, as_node, in_order, interpret
 from psa.kernel.ufuncs import Untraceable
-from psa.trace.arguments import Vectors
-from psa.trace.model import Model, Values, place_of
+from psa.tracing.arguments import Vectors
+from psa.tracing.model import Model, Values, place_of
 
 
 def agree(a: Floats, b: Floats, within: float = 1e-9, size: float = 0.0) -> bool:

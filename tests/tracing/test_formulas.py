@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import psa
-from psa.trace.formulas import parse
+from psa.tracing.formulas import parse
 
 OPERATORS = {
     ast.Add: operator.add,

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from psa.analysis import pipeline
-from psa.analysis.alternatives import COMPARED, paired
-from psa.analysis.given import analyse_given
-from psa.analysis.strategies import require_decision
+from psa.analysis.decision.strategies import require_decision
+from psa.analysis.external.analyze import analyse_given
+from psa.analysis.uncertainty.alternatives import COMPARED, paired
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers

@@ -5,25 +5,21 @@ from dataclasses import asdict, replace
 
 import xarray as xr
 
-from psa.analysis import (
+from psa.analysis.analysis import Run
+from psa.analysis.decision import strategies, studies
+from psa.analysis.external import importance
+from psa.analysis.sensitivity import research, shapley, sobol, tornado
+from psa.analysis.uncertainty import (
     alternatives,
     base_case,
-    cells,
+    choices,
     curves,
-    importance,
-    options,
+    headline_breakdowns,
     ranks,
-    research,
-    shapley,
-    sobol,
-    strategies,
-    studies,
     summary,
     sweep,
-    tornado,
 )
-from psa.analysis.analysis import Run
-from psa.analysis.precision import draws_for_precision
+from psa.analysis.uncertainty.precision import draws_for_precision
 from psa.dataset.layout import combine, frame
 from psa.engine.simulator import Simulator
 from psa.scenario.problem import MAIN, Problem

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from psa.analysis.tails import DOUBTFUL, tail_index
 from psa.arrays import Array, Floats
 from psa.errors import listing
+from psa.estimators.tails import DOUBTFUL, tail_index
 from psa.kernel.ordered import describe
 from psa.settings import LOWER, UPPER, Z
 

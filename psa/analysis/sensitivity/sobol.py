@@ -12,12 +12,12 @@ import xarray as xr
 from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.tails import DOUBTFUL, HOPELESS, tail_index
-from psa.analysis.variation import Variation
+from psa.analysis.sensitivity.variation import Variation
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, named
 from psa.engine.inputs import Inputs, Variant
 from psa.errors import listing
+from psa.estimators.tails import DOUBTFUL, HOPELESS, tail_index
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import connected, ties

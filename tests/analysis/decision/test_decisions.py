@@ -5,7 +5,7 @@ from helpers import NORMAL, SIGMAS, Z, normal, refusal
 from scipy import stats
 
 import psa
-from psa.analysis.decision import incremental
+from psa.analysis.decision.comparison import incremental
 
 
 def normal_loss(mean, sd):

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psa.analysis.regression import regress
 from psa.arrays import Floats
+from psa.estimators.regression import regress
 from psa.settings import Z
 
 REPEATS = 200

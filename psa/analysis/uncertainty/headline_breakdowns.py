@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.intervals import Summary, intervals
+from psa.analysis.uncertainty.intervals import Summary, intervals
 from psa.dataset.tables import flat, named
 from psa.engine.inputs import Inputs
 

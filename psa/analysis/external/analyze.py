@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from psa.analysis import intervals
-from psa.analysis.decision import Learnable, decision
-from psa.analysis.given_columns import Found, find_strategies
-from psa.analysis.given_rows import refuse_summaries
-from psa.analysis.importance import explains_nothing, importance
-from psa.analysis.variation import is_constant
+from psa.analysis.decision.comparison import Learnable, decision
+from psa.analysis.external.columns import Found, find_strategies
+from psa.analysis.external.importance import explains_nothing, importance
+from psa.analysis.external.summary_rows import refuse_summaries
+from psa.analysis.sensitivity.variation import is_constant
+from psa.analysis.uncertainty import intervals
 from psa.arrays import Floats
 from psa.dataset.layout import combine, frame
 from psa.errors import InputError, listing, refuse, suggest

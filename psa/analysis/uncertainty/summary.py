@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis import cells, intervals
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.strategies import few_valued
+from psa.analysis.decision.strategies import few_valued
+from psa.analysis.uncertainty import headline_breakdowns, intervals
 from psa.dataset.tables import LEVEL, TableOf, flat, named
 from psa.scenario.problem import Problem
 from psa.settings import Settings
@@ -35,7 +35,7 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
     columns = ["base", "mean", "sd", "median", "lower", "upper", "mc_se"]
     table, first = flat(dataset, LEVEL | named(columns), ["output", "level"]), dataset.sizes["level"]
     if "cell_mean" in dataset:
-        return pd.concat([table[:first], cells.rows(dataset, columns), table[first:]], ignore_index=True)
+        return pd.concat([table[:first], headline_breakdowns.rows(dataset, columns), table[first:]], ignore_index=True)
     return table
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.variation import Variation
+from psa.analysis.sensitivity.variation import Variation
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table
 from psa.engine.inputs import Inputs

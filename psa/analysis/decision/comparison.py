@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.information import value_of_knowing, value_of_learning
 from psa.arrays import Floats
 from psa.dataset.tables import TableOf, flat, flat_table, named
+from psa.estimators.value_of_information import value_of_knowing, value_of_learning
 from psa.settings import LOWER, UPPER
 
 CURVE_POINTS = 101

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import MOST_BY_LEVEL, Analysis, Run
-from psa.analysis.intervals import summarise
-from psa.analysis.lockstep import lockstep
+from psa.analysis.uncertainty.common_random_numbers import lockstep
+from psa.analysis.uncertainty.intervals import summarise
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableOf, flat, flat_table, named
 from psa.strata.levels import TOTAL

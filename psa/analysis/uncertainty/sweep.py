@@ -3,7 +3,7 @@
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.intervals import intervals
+from psa.analysis.uncertainty.intervals import intervals
 from psa.dataset.tables import flat_table, named
 
 _KEPT = ["mean", "median", "lower", "upper"]

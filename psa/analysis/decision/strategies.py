@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.decision import LARGEST_GROUP, TABLES, Learnable, decision
+from psa.analysis.decision.comparison import LARGEST_GROUP, TABLES, Learnable, decision
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.errors import InputError

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from psa.analysis.regression import regress
-from psa.analysis.variation import is_constant
+from psa.analysis.sensitivity.variation import is_constant
 from psa.arrays import Floats
 from psa.dataset.tables import TableOf, flat, named
+from psa.estimators.regression import regress
 
 
 def _first_order(x: Floats, y: Floats) -> float:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.variation import Variation
+from psa.analysis.sensitivity.variation import Variation
 from psa.dataset.tables import TableOf, flat, named
 from psa.engine.inputs import Inputs
 from psa.errors import listing

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from psa import limits
-from psa.analysis.intervals import summarise
+from psa.analysis.uncertainty.intervals import summarise
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.sampling.design import main_design

@@ -12,8 +12,8 @@ from SALib.analyze import sobol as salib
 from scipy import stats
 
 import psa
-from psa.analysis.intervals import summarise
-from psa.analysis.sobol import Saltelli
+from psa.analysis.sensitivity.sobol import Saltelli
+from psa.analysis.uncertainty.intervals import summarise
 
 ANGLE = stats.uniform(-np.pi, 2 * np.pi)
 ISHIGAMI = psa.Scenario(

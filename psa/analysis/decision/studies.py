@@ -12,14 +12,14 @@ import xarray as xr
 from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.information import value_of_learning, varying
-from psa.analysis.regression import regress
-from psa.analysis.strategies import costs_and_effects
+from psa.analysis.decision.strategies import costs_and_effects
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
 from psa.engine.sampled import Sampled
 from psa.errors import InputError
+from psa.estimators.regression import regress
+from psa.estimators.value_of_information import value_of_learning, varying
 from psa.scenario.schema import Study
 from psa.settings import LOWER, UPPER
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.intervals import summarise
+from psa.analysis.uncertainty.intervals import summarise
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
 from psa.sampling.discrete import Choice

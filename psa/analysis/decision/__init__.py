@@ -1,0 +1,1 @@
+"""Decision analysis: which strategy to choose, and what more information would be worth."""

@@ -1,0 +1,1 @@
+"""Analyses of draws that were made in another program, for `psa analyze`."""

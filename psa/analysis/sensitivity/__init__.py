@@ -1,0 +1,1 @@
+"""Sensitivity analysis: which inputs drive the uncertainty of the outputs."""

@@ -1,0 +1,1 @@
+"""Statistical estimators. They take arrays and return arrays, and know nothing of the engine or of labels."""

@@ -10,13 +10,13 @@ import pandas as pd
 
 from psa.analysis import pipeline
 from psa.analysis.decision.strategies import require_decision
-from psa.analysis.external.analyze import analyse_given
+from psa.analysis.external.analyze import analyse_external_draws
 from psa.analysis.uncertainty.alternatives import COMPARED, paired
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
-from psa.output.files import Wanted, report_folder, write_all
+from psa.output.files import OutputOptions, report_folder, write_all
 from psa.output.folder import RESULTS, claim
 from psa.output.run import checkpointing
 from psa.report.progress import progress_bar
@@ -65,7 +65,7 @@ def run(
     )
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
-    wanted, problem = Wanted(figures, docx, xlsx), problem_of(scenario, set)
+    wanted, problem = OutputOptions(figures, docx, xlsx), problem_of(scenario, set)
     if settings.wtp:
         require_decision(problem)
     with workers(threads, scheduler) as pool, progress_bar(progress) as bar:
@@ -78,7 +78,7 @@ def run(
     return results
 
 
-def _run_into(out: Path, sim: Simulator, resume: bool, wanted: Wanted) -> tuple[Results, list[str]]:
+def _run_into(out: Path, sim: Simulator, resume: bool, wanted: OutputOptions) -> tuple[Results, list[str]]:
     with claim(out) as folder, closing(FigurePool(sim.threads)) as figure_pool:
         with checkpointing(sim, folder, resume, wanted.names):
             outputs = {"all": len(sim.problem.outputs), "headline": 1, "none": 0}[wanted.figures]
@@ -150,7 +150,7 @@ def analyze(
     """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
-    results = Results(analyse_given(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
+    results = Results(analyse_external_draws(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
     if out is not None:
         results.save(out, figures=figures, docx=docx, xlsx=xlsx)
     warn(results.warnings)
@@ -162,16 +162,18 @@ def rebuild_report(
 ) -> Results:
     """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
     path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
-    results, wanted = open_results(path), Wanted(figures, docx, xlsx)
+    results, wanted = open_results(path), OutputOptions(figures, docx, xlsx)
     with claim(report_folder(path) if out is None else Path(out)) as folder:
         in_place = path.resolve() == (folder.path / RESULTS).resolve()
         if in_place:
             # Another run may have replaced the file before the folder was locked.
             results = open_results(path)
         # If this only completed a move that was waiting, the files are as that run made them.
-        if not (in_place and folder.completed and wanted == Wanted()):
+        if not (in_place and folder.completed and wanted == OutputOptions()):
             if in_place:
-                wanted = Wanted(figures, docx or folder.wrote("report.docx"), xlsx or folder.wrote("tables.xlsx"))
+                wanted = OutputOptions(
+                    figures, docx or folder.wrote("report.docx"), xlsx or folder.wrote("tables.xlsx")
+                )
             write_all(results, folder, wanted, results_in_place=in_place)
     warn(folder.notes)
     return results

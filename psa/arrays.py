@@ -13,7 +13,7 @@ Ints = NDArray[np.int64]
 Array = NDArray[Any]
 
 
-def classes(columns: Sequence[Array], rows: int) -> Ints:
+def group_codes(columns: Sequence[Array], rows: int) -> Ints:
     """Number the distinct tuples across the columns, in order of first appearance."""
     codes = np.zeros(rows, np.int64)
     for number, column in enumerate(columns):
@@ -22,7 +22,7 @@ def classes(columns: Sequence[Array], rows: int) -> Ints:
     return codes
 
 
-def firsts(codes: Ints) -> Ints:
+def first_positions(codes: Ints) -> Ints:
     """The first position of each class."""
     return np.unique(codes, return_index=True)[1]
 

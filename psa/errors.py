@@ -27,7 +27,7 @@ def warn(notes: Iterable[str]) -> None:
         warnings.warn(note, PsaWarning, stacklevel=3)
 
 
-class Faults:
+class ErrorCollector:
     """Gathers faults, so that the user can mend them all in one go."""
 
     def __init__(self) -> None:
@@ -66,7 +66,7 @@ class Faults:
 
 def refuse(messages: Iterable[str]) -> None:
     """Raise one InputError for all the messages, if there are any."""
-    faults = Faults()
+    faults = ErrorCollector()
     for message in messages:
         faults.add(message)
     faults.raise_any()

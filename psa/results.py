@@ -5,17 +5,17 @@ from pathlib import Path
 import xarray as xr
 
 from psa.analysis.pipeline import TABLES
-from psa.dataset.findings import Findings
 from psa.dataset.netcdf import open_dataset
+from psa.dataset.view import ResultsView
 from psa.errors import warn
-from psa.output.files import Wanted, write_all
+from psa.output.files import OutputOptions, write_all
 from psa.output.folder import claim
 from psa.report.contents import describe
 from psa.report.page import notebook_view
 from psa.report.terminal import summary
 
 
-class Results(Findings):
+class Results(ResultsView):
     """The outcome of a run."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
@@ -23,7 +23,7 @@ class Results(Findings):
 
     def save(self, folder: str | Path, *, figures: str = "all", docx: bool = False, xlsx: bool = False) -> None:
         """Write ``results.nc``, the tables, the figures and ``report.html``. The rest is as for ``run``."""
-        wanted = Wanted(figures, docx, xlsx)
+        wanted = OutputOptions(figures, docx, xlsx)
         with claim(Path(folder)) as claimed:
             write_all(self, claimed, wanted)
         warn(claimed.notes)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import xarray as xr
 
-from psa.dataset.tables import TableOf
+from psa.dataset.tables import TableDefinition
 from psa.engine.draws import Draws
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
@@ -72,5 +72,5 @@ class Analysis:
 
     applies: Callable[[Problem, Settings], object]
     compute: Callable[[Run], xr.Dataset]
-    tables: Mapping[str, TableOf] = field(default_factory=dict)
+    tables: Mapping[str, TableDefinition] = field(default_factory=dict)
     values: Callable[[Problem, Settings], int] = lambda problem, settings: 0

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from psa.dataset.findings import Findings, remembered
+from psa.dataset.view import ResultsView, remembered
 
 CURRENCIES = ("£", "$", "€", "¥")
 _NAMED_AFTER = re.compile(r"(Weibull|Gompertz|Cox|Poisson|Kaplan|Markov|Engl|Scot|Wales|Welsh|Europe|China|Chinese)")
@@ -32,7 +32,7 @@ def _plain(name: str) -> str:
     return name.replace("_", " ").strip() or name
 
 
-def about(results: Findings, output: str) -> tuple[str, str]:
+def about(results: ResultsView, output: str) -> tuple[str, str]:
     """The label and unit of an output or a curve."""
     names = ("output", "output_label", "unit") if output in results.outputs else ("curve", "curve_label", "curve_unit")
     own, labels, units = (results.dataset.variables[name].values.tolist() for name in names)
@@ -43,7 +43,7 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} ({unit})" if unit else text
 
 
-def quantity(results: Findings, output: str) -> str:
+def quantity(results: ResultsView, output: str) -> str:
     """An output's name for an axis or a heading, with its unit."""
     label, unit = about(results, output)
     return with_unit(capital(label), unit)
@@ -55,24 +55,24 @@ def amount(value: str, unit: str) -> str:
     return value + unit if unit == "%" else f"{value} {unit}".strip()
 
 
-def unit_of(results: Findings, output: str) -> str:
+def unit_of(results: ResultsView, output: str) -> str:
     return about(results, output)[1] if output in results.outputs else ""
 
 
-def _stated(results: Findings, kind: str) -> dict[str, str]:
+def _stated(results: ResultsView, kind: str) -> dict[str, str]:
     return remembered(results, kind, lambda: dict(json.loads(results.dataset.attrs.get(kind, "{}"))))
 
 
-def case_label(results: Findings, name: str) -> str:
+def case_label(results: ResultsView, name: str) -> str:
     """Of an alternative or a strategy."""
     return _stated(results, "labels").get(name) or ("Main case" if name == "main" else _plain(name))
 
 
-def column_label(results: Findings, by: str) -> str:
+def column_label(results: ResultsView, by: str) -> str:
     return " and ".join(_stated(results, "labels").get(name, _plain(name)) for name in by.split(", "))
 
 
-def _inputs(results: Findings) -> dict[str, str]:
+def _inputs(results: ResultsView) -> dict[str, str]:
     dataset, found = results.dataset.variables, dict(_stated(results, "input_labels"))
     if "input_label" in dataset:
         for name, label in zip(dataset["input_parameter"].values, dataset["input_label"].values, strict=True):
@@ -81,7 +81,7 @@ def _inputs(results: Findings) -> dict[str, str]:
     return {name: f"{label} ({name})" if labels.count(label) > 1 else label for name, label in found.items() if label}
 
 
-def factor_label(results: Findings, name: str) -> str:
+def factor_label(results: ResultsView, name: str) -> str:
     """Of a parameter, a factor such as a+b, or one value such as cfr[80+]."""
     known = remembered(results, "inputs", lambda: _inputs(results) | _stated(results, "labels"))
     stem, bracket, level = name.partition("[")
@@ -91,7 +91,7 @@ def factor_label(results: Findings, name: str) -> str:
     return " + ".join(capital(known[p]) if p in known else _plain(p) for p in parts) if len(parts) < 4 else _plain(name)
 
 
-def comparison_label(results: Findings, name: str) -> str:
+def comparison_label(results: ResultsView, name: str) -> str:
     """Of a net benefit in the tornado."""
     strategy, _, wtp = name.removeprefix("incremental net benefit of ").rpartition(" at ")
     paid = amount(f"{float(wtp):,.12g}", unit_of(results, "cost"))
@@ -113,7 +113,7 @@ def in_order(labels: Sequence[str], sizes: Sequence[float]) -> np.ndarray:
     return np.arange(len(labels)) if len(labels) <= 5 else np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable")
 
 
-def levels_of(results: Findings, output: str) -> dict[str, pd.DataFrame]:
+def levels_of(results: ResultsView, output: str) -> dict[str, pd.DataFrame]:
     """Each breakdown's summary with its errors, in the order to show. `parts` has a level's label in each column."""
 
     def made() -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ import xarray as xr
 LEVEL = {"output": "output", "by": "by", "level": "label"}
 
 
-class TableOf(NamedTuple):
+class TableDefinition(NamedTuple):
     """A table: the variable whose presence says that it applies, and how to make it."""
 
     variable: str
@@ -27,8 +27,8 @@ def flat(dataset: xr.Dataset, columns: Mapping[str, str], dims: Sequence[str]) -
     return pd.DataFrame({name: dataset[v].variable.set_dims(sizes).values.ravel() for name, v in columns.items()})
 
 
-def flat_table(variable: str, columns: Mapping[str, str], *dims: str) -> TableOf:
-    return TableOf(variable, lambda dataset: flat(dataset, columns, dims))
+def flat_table(variable: str, columns: Mapping[str, str], *dims: str) -> TableDefinition:
+    return TableDefinition(variable, lambda dataset: flat(dataset, columns, dims))
 
 
 _FORMULA = re.compile(r"(?!-[0-9]*\.?[0-9]+\Z)\s*[=+\-@＝＋－＠]|[\t\r]")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from psa.arrays import Floats, classes
+from psa.arrays import Floats, group_codes
 from psa.strata.overlaps import COUNT
 from psa.tables import numbers, reshape
 from psa.tables.cells import is_numeric
@@ -113,7 +113,7 @@ def _keys(labels: list[Column], rows: int) -> list[Column]:
     keys: list[Column] = []
     codes = np.zeros(rows, np.int64)
     for column in sorted(labels, key=lambda column: bool(re.search("code|qf|flag", loose(column.header.name)))):
-        finer = classes([codes, np.array(column.texts)], rows)
+        finer = group_codes([codes, np.array(column.texts)], rows)
         if finer.max() > codes.max() and column.cells.count("") < rows / 2:
             keys, codes = [*keys, column], finer
     return [column for column in labels if column in keys] or [c for c in labels if all(c.texts)][:1]

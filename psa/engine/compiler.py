@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from psa.engine.inputs import Variant
-from psa.engine.plain import PlainProgram
-from psa.engine.sampled import Sampled
-from psa.engine.taped import TapedProgram, Taper
+from psa.engine.plain import NumpyProgram
+from psa.engine.sampled import SampledInputs
+from psa.engine.taped import TapeBuilder, TapedProgram
 from psa.kernel.fused.graph import Node, digest, in_order
 from psa.kernel.fused.link import link
 from psa.kernel.fused.program import Program
-from psa.kernel.ufuncs import Untraceable
+from psa.kernel.ufuncs import TraceError
 from psa.scenario.case import Case
 from psa.strata.levels import Levels
 from psa.tracing.columns import trace
 from psa.tracing.model import PER_STRATUM, Output
 from psa.tracing.per_stratum import Recorded, record
 
-AnyProgram = Program | TapedProgram | PlainProgram
+AnyProgram = Program | TapedProgram | NumpyProgram
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Compiler:
     notes: list[str]
     _traces: dict[Case, dict[str, Node] | Recorded]
     _failed: set[Case] = field(default_factory=set)
-    _taper: Taper = field(default_factory=Taper)
+    _taper: TapeBuilder = field(default_factory=TapeBuilder)
 
     def _trace(self, case: Case) -> dict[str, Node] | Recorded:
         model, rows = case.model, case.rows
@@ -37,17 +37,17 @@ class Compiler:
             return record(model, case.values, case.series, case.options, self.order, list(case.probes(7)))
         try:
             traced = trace(model, case.values, case.uncertain, rows, case.probes(24 if rows < 2000 else 4))
-        except Untraceable as reason:
-            raise Untraceable(f"{reason}. {PER_STRATUM} Much more compiles then".removesuffix(".")) from None
+        except TraceError as reason:
+            raise TraceError(f"{reason}. {PER_STRATUM} Much more compiles then".removesuffix(".")) from None
         if model.by_stratum:
-            raise Untraceable(f"it takes one stratum at a time. {PER_STRATUM}".removesuffix("."))
+            raise TraceError(f"it takes one stratum at a time. {PER_STRATUM}".removesuffix("."))
         return traced
 
     def traced(self, case: Case) -> dict[str, Node] | Recorded | None:
         if case not in self._traces and case not in self._failed:
             try:
                 self._traces[case] = self._trace(case)
-            except Untraceable as reason:
+            except TraceError as reason:
                 self._failed.add(case)
                 self.notes.append(
                     f"The model runs on NumPy, more slowly, as it cannot be traced and compiled: {reason}."
@@ -77,4 +77,4 @@ class Compiler:
             )
         if all(isinstance(own, Recorded) for own in traces.values()):
             return self._taper.program(variants, traces, widths, levels.layout.levels)
-        return PlainProgram([variant.case.model for variant in variants], Sampled.of(variants), levels, widths)
+        return NumpyProgram([variant.case.model for variant in variants], SampledInputs.of(variants), levels, widths)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.kernel.fused.graph import Node, Traced, as_node
+from psa.kernel.fused.graph import GraphTracer, Node, as_node
 from psa.kernel.fused.program import Feed
 from psa.sampling.design import Design
 from psa.sampling.score import Score
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
-from psa.scenario.parameters.parameter import Source
+from psa.scenario.parameters.parameter import ValueSource
 
 # A variable's normal score is a weighted sum of independent ones: (weight, design, stream, whose units).
 Terms = tuple[tuple[float, Design, str, Variable], ...]
@@ -25,7 +25,7 @@ class Variant:
     """A case, and how each of its variables is drawn. Variables with equal `recipe`s share their nodes."""
 
     case: Case
-    source: Source
+    source: ValueSource
     recipe: Callable[[Variable], Hashable]
     made: dict[Any, Node]
 
@@ -118,7 +118,9 @@ class Inputs:
         def source(variable: Variable, units: Any) -> Any:
             if (feed := feeds.get(variable.name)) is None:
                 return variable.distribution.base[units]
-            return Traced(Node("feed", value=Feed(feed, len(feed.values), np.atleast_1d(units), np.ndim(units) > 0)))
+            return GraphTracer(
+                Node("feed", value=Feed(feed, len(feed.values), np.atleast_1d(units), np.ndim(units) > 0))
+            )
 
         return Variant(self.case, source, lambda variable: feeds.get(variable.name), self._made)
 

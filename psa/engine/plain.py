@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.engine.sampled import Placing, Sampled
+from psa.engine.sampled import InputPlacement, SampledInputs
 from psa.errors import InputError
 from psa.strata.levels import Levels
-from psa.tracing.arguments import Bundle, Vectors
+from psa.tracing.arguments import ParameterVector, StratumVectors
 from psa.tracing.columns import agree
 from psa.tracing.model import Model, Output
 
@@ -21,11 +21,11 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
-class PlainProgram:
+class NumpyProgram:
     """Stands in for a Program. A draw in which the model fails gives NaN, and is looked into afterwards."""
 
     models: list[Model]
-    inputs: Sampled
+    inputs: SampledInputs
     levels: Levels
     widths: dict[Output, int]
 
@@ -43,19 +43,19 @@ class PlainProgram:
     def _picked(self, outputs: Mapping[str, Any]) -> list[Any]:
         return [outputs[name] if isinstance(name, str) else outputs[name[0]][:, name[1]] for name in self.widths]
 
-    def _one(self, model: Model, placing: Placing, drawn: Floats) -> Floats:
+    def _one(self, model: Model, placing: InputPlacement, drawn: Floats) -> Floats:
         try:
             return np.array(self._picked(model.evaluate(placing.values(drawn), self.levels.layout.rows)))
         except (InputError, KeyError, IndexError):
             return np.full((len(self.widths), self.levels.layout.rows), np.nan)
 
-    def _batch(self, model: Model, placing: Placing, drawn: Floats) -> Floats:
+    def _batch(self, model: Model, placing: InputPlacement, drawn: Floats) -> Floats:
         """(outputs, draws, rows). Many draws go in one call only if that gives what separate calls give."""
         draws, shape = len(drawn), (len(drawn), self.levels.layout.rows)
         if (
             draws > 8
             and not model.by_stratum
-            and not any(isinstance(v, Vectors | Bundle) for v in placing.base.values())
+            and not any(isinstance(v, StratumVectors | ParameterVector) for v in placing.base.values())
         ):
             try:
                 values = placing.values(drawn)

@@ -13,11 +13,11 @@ from psa.kernel.fused.link import link_values
 from psa.kernel.fused.program import Layout, Program
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
-from psa.tracing.arguments import Vectors
+from psa.tracing.arguments import StratumVectors
 
 
 @dataclass(frozen=True)
-class Placing:
+class InputPlacement:
     """Turns one variant's share of the drawn series into a model's values. See `Case.series`."""
 
     base: dict[Any, Any]
@@ -29,22 +29,22 @@ class Placing:
         values = dict(self.base)
         for name, series in self.series.items():
             own = drawn[..., self.places[series]]
-            if isinstance(self.base[name], Vectors):
-                values[name] = Vectors(own, self.base[name].spans)
+            if isinstance(self.base[name], StratumVectors):
+                values[name] = StratumVectors(own, self.base[name].spans)
             else:
                 values[name] = own if np.ndim(series) else own[()] if drawn.ndim == 1 else own[:, None]
         return values
 
 
 @dataclass(frozen=True)
-class Sampled:
+class SampledInputs:
     """Each distinct value of each input, once however many variants share it."""
 
     programs: list[Program]
-    placings: list[Placing]
+    placings: list[InputPlacement]
 
     @classmethod
-    def of(cls, variants: Sequence[Variant]) -> "Sampled":
+    def of(cls, variants: Sequence[Variant]) -> "SampledInputs":
         by_size: dict[int, dict[Node, None]] = {}
         for variant in variants:
             for name, size in _sizes(variant.case).items():
@@ -58,7 +58,7 @@ class Sampled:
         for variant in variants:
             sizes = _sizes(variant.case).items()
             places = [starts[size, variant.node(name, distinct=True)] + i for name, size in sizes for i in range(size)]
-            placings.append(Placing(variant.case.values, variant.case.series, np.array(places, np.int64)))
+            placings.append(InputPlacement(variant.case.values, variant.case.series, np.array(places, np.int64)))
         return cls([link_values(list(nodes), Layout.of(np.arange(size))) for size, nodes in by_size.items()], placings)
 
     def addresses(self) -> list[int]:

@@ -15,7 +15,7 @@ from psa.engine.compiler import Compiler
 from psa.engine.draws import Draws
 from psa.engine.inputs import Inputs, Variant
 from psa.engine.job import Job, NotFinite, finish
-from psa.engine.sampled import Sampled
+from psa.engine.sampled import SampledInputs
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
 from psa.engine.workers import Workers
 from psa.errors import InputError
@@ -142,7 +142,7 @@ class Simulator:
         except NotFinite as error:
             output, variant, level, draw = error.args
             own = list(variants.values())[variant]
-            inputs, when = Sampled.of([own]), f"in draw {draw} of {own.case.name} ({task})"
+            inputs, when = SampledInputs.of([own]), f"in draw {draw} of {own.case.name} ({task})"
             values = inputs.placings[0].values(inputs.run(draw, draw + 1)[:, 0])
             raise diagnose.not_finite(problem, own.case, values, output, levels.names[level], when) from None
 

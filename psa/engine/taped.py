@@ -10,7 +10,7 @@ import numpy as np
 
 from psa.arrays import Floats, Ints
 from psa.engine.inputs import Variant
-from psa.engine.sampled import Sampled
+from psa.engine.sampled import SampledInputs
 from psa.kernel.tape.player import Tape, Template, tapes
 from psa.kernel.tape.recording import CONST, DRAWN
 from psa.kernel.vector import LANES
@@ -48,7 +48,7 @@ class Branch(NamedTuple):
 class TapedProgram:
     """Stands in for a Program. Each part serves the next few variants, from these places among the drawn series."""
 
-    inputs: Sampled
+    inputs: SampledInputs
     parts: list[tuple[list[Branch], Ints]]
 
     @property
@@ -99,7 +99,7 @@ def _renumbered(template: Template, numbers: Ints, taken: dict[int, float], firs
 
 
 @dataclass
-class Taper:
+class TapeBuilder:
     """Makes tapes, and keeps them for later jobs. Strategies go on one tape, and so share what they have in common."""
 
     _kept: dict[Any, list[Branch]] = field(default_factory=dict)
@@ -141,7 +141,7 @@ class Taper:
             wanted += [name] * own.shape[1]
             series.append(own + start)
             start += width
-        inputs, parts = Sampled.of(variants), []
+        inputs, parts = SampledInputs.of(variants), []
         together = len(variants) if len(recorded) == len(variants) else 1
         for first in range(0, len(variants), together):
             placed = [placing.places for placing in inputs.placings[first : first + together]]

@@ -10,7 +10,7 @@ from typing import Any
 from psa.arrays import Floats
 from psa.engine.cluster import connect, on_cluster
 from psa.engine.job import Job, Span, in_order
-from psa.engine.plain import PlainProgram
+from psa.engine.plain import NumpyProgram
 from psa.sampling import approximate
 from psa.settings import thread_count
 
@@ -18,7 +18,7 @@ from psa.settings import thread_count
 def _on_threads(pool: ThreadPoolExecutor, threads: int, job: Job, spans: list[Span]) -> Iterable[Floats]:
     job.compile()
     # A user's own Python need not be safe on threads, and would gain little from them.
-    if threads == 1 or len(spans) == 1 or isinstance(job.program, PlainProgram):
+    if threads == 1 or len(spans) == 1 or isinstance(job.program, NumpyProgram):
         return (job.run(*span) for span in spans)
     return in_order(lambda start, stop: pool.submit(job.run, start, stop), spans, threads + 4)
 

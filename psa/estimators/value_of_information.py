@@ -11,7 +11,7 @@ from psa.settings import Z
 REPEATS = 200
 
 
-def value_of_knowing(net_benefit: Floats) -> float:
+def evpi(net_benefit: Floats) -> float:
     """The expected loss from choosing now: the mean of each draw's best, less that of the best on average."""
     return float(np.mean(net_benefit.max(axis=0) - net_benefit[net_benefit.mean(axis=1).argmax()]))
 
@@ -21,13 +21,13 @@ def varying(columns: Sequence[Floats] | Floats) -> Floats:
     return np.array([*{column.tobytes(): column for column in columns if np.ptp(column) > 0}.values()])
 
 
-def value_of_learning(covariates: Sequence[Floats], net_benefit: Floats) -> tuple[float, float]:
+def evppi(covariates: Sequence[Floats], net_benefit: Floats) -> tuple[float, float]:
     """The value of learning whichever of these (inputs, draws) predicts best, and the half-width of its limits."""
     covariates = [own for own in map(varying, covariates) if len(own)]
     # Increments are far less noisy than net benefits. Taking them from the best makes the order of columns moot.
     best = net_benefit.mean(axis=1).argmax()
     gains = np.delete(net_benefit - net_benefit[best], best, axis=0)
-    if not covariates or not (most := value_of_knowing(net_benefit)):
+    if not covariates or not (most := evpi(net_benefit)):
         return 0.0, 0.0
     fit = regress(covariates, gains, REPEATS)
     shrunk, zero = fit.shrunk, np.zeros((1, gains.shape[1]))
@@ -48,12 +48,12 @@ def value_of_learning(covariates: Sequence[Floats], net_benefit: Floats) -> tupl
     mixing = max(np.std(own) for own in (regret, *(regret - gain for gain in shrunk if _near_zero(gain))))
     spread = Z * np.hypot(changes(shrunk, fit.errors).std(), mixing / np.sqrt(len(regret)))
     # A weak effect may have been shrunk away, so the limits also reach as far as the whole fit could.
-    reach = value_of_knowing(np.vstack([zero, fit.fitted])) + np.quantile(changes(fit.fitted, fit.errors), 0.975)
+    reach = evpi(np.vstack([zero, fit.fitted])) + np.quantile(changes(fit.fitted, fit.errors), 0.975)
     # The value peaks at a tie, which any error in the means hides. If the draws allow a tie, so do the limits.
     if any(ties := [_near_zero(gain, Z) for gain in gains]):
         tied = fit.fitted - (gains.mean(axis=1) * ties)[:, None]
         errors = fit.errors - fit.errors.mean(axis=2, keepdims=True) * np.reshape(ties, (-1, 1))
-        reach = max(reach, value_of_knowing(np.vstack([zero, tied])) + np.quantile(changes(tied, errors), 0.975))
+        reach = max(reach, evpi(np.vstack([zero, tied])) + np.quantile(changes(tied, errors), 0.975))
     return estimate, float(max(spread, reach - estimate))
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 
-class Untraceable(Exception):
+class TraceError(Exception):
     """The model did something that cannot be recorded."""
 
     # Each one made during a trace, since a model's own `except` may hide it.
-    made: ClassVar[ContextVar[list["Untraceable"] | None]] = ContextVar("made", default=None)
+    made: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar("made", default=None)
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
@@ -110,10 +110,10 @@ def lowered(ufunc: Any, args: Sequence[Any], apply: Callable[..., Any], power: C
     if ufunc in _COMPOSED:
         return _COMPOSED[ufunc](*args)
     if ufunc not in _NAMES:
-        raise Untraceable(f"it uses {ufunc.__name__} on an uncertain value")
+        raise TraceError(f"it uses {ufunc.__name__} on an uncertain value")
     return apply(_NAMES[ufunc], *args, boolean=ufunc in COMPARISONS)
 
 
-def spoil(array: np.ndarray) -> None:
+def invalidate(array: np.ndarray) -> None:
     """After `real_array += stand_in`. It cannot hold the result, so it must fail the trace's check if read again."""
     array[...] = np.nan if array.dtype.kind == "f" else array == 0

@@ -5,7 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 from psa.errors import InputError
-from psa.models.declare import FRACTION, NOT_NEGATIVE, Published, Stated, Value, ranges
+from psa.models.declare import FRACTION, NOT_NEGATIVE, BuiltInModel, InputOrigins, Value, ranges
 
 # Relative survival can exceed 1; the limit is there to catch percentages.
 RELATIVE = (0.0, 2.0)
@@ -112,7 +112,7 @@ def complete_table(strata: Any, parameters: Collection[str]) -> None:
             derive(f"r{name[1:]}", name, column(name))
 
 
-def complete_values(values: dict[str, Value], stated: Stated) -> None:
+def complete_values(values: dict[str, Value], stated: InputOrigins) -> None:
     """Observed survival follows `rs` away from its stated estimate, unless the scenario moves `os` itself."""
     if stated.derivations.get("rs") == "os" and "rs_ref" in values and "es" not in values:
         values["all_causes"] = True
@@ -138,4 +138,4 @@ def describe(values: Mapping[str, Value]) -> tuple[dict[str, str], list[str]]:
     return {"avoidable_share": "avoidable share of excess deaths"}, []
 
 
-AVOIDABLE_DEATHS = Published(avoidable_deaths, ("os", "es"), complete_table, complete_values, describe)
+AVOIDABLE_DEATHS = BuiltInModel(avoidable_deaths, ("os", "es"), complete_table, complete_values, describe)

@@ -12,7 +12,7 @@ Value: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class Stated(NamedTuple):
+class InputOrigins(NamedTuple):
     """How a case's inputs came about. `original` gives an input's base case before anything replaced it."""
 
     drawn: Collection[str]
@@ -22,13 +22,13 @@ class Stated(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Published:
+class BuiltInModel:
     """A model that ships with psa. It may derive columns, fill in inputs, and give labels and remarks."""
 
     function: Callable[..., Mapping[str, Value]]
     optional_columns: Collection[str] = ()
     complete_table: Callable[[Any, Collection[str]], None] = lambda strata, parameters: None
-    complete_values: Callable[[dict[str, Value], Stated], None] = lambda values, stated: None
+    complete_values: Callable[[dict[str, Value], InputOrigins], None] = lambda values, stated: None
     describe: Callable[[Mapping[str, Value]], tuple[dict[str, str], list[str]]] = lambda values: ({}, [])
 
 

@@ -6,9 +6,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
-from psa.dataset.findings import Findings
 from psa.dataset.netcdf import write_dataset
 from psa.dataset.tables import csv_bytes
+from psa.dataset.view import ResultsView
 from psa.output.folder import RESULTS, Folder
 from psa.report.contents import describe
 from psa.report.description import Report
@@ -18,11 +18,11 @@ from psa.settings import one_of, thread_count
 
 DPI, PRINT_DPI = 150, 300
 # Told the results as soon as they are known, so that a command can print them before it draws.
-ANSWERED: ContextVar[Callable[[Findings], None]] = ContextVar("answered", default=lambda results: None)
+ANSWERED: ContextVar[Callable[[ResultsView], None]] = ContextVar("answered", default=lambda results: None)
 
 
 @dataclass(frozen=True)
-class Wanted:
+class OutputOptions:
     """Which of the optional files to write."""
 
     figures: str = "all"
@@ -37,7 +37,7 @@ class Wanted:
         return ["report.docx"] * self.docx + ["tables.xlsx"] * self.xlsx
 
 
-def _figure_jobs(report: Report, wanted: Wanted) -> list[FigureJob]:
+def _figure_jobs(report: Report, wanted: OutputOptions) -> list[FigureJob]:
     jobs = []
     for section in report.sections:
         filed = wanted.figures == "all" or (wanted.figures == "headline" and section.of_headline)
@@ -57,9 +57,9 @@ def _if_possible(folder: Folder, what: str) -> Iterator[None]:
 
 
 def write_all(
-    results: Findings,
+    results: ResultsView,
     folder: Folder,
-    wanted: Wanted,
+    wanted: OutputOptions,
     figure_pool: FigurePool | None = None,
     progress: Callable[[str, int, int], None] = lambda task, done, total: None,
     results_in_place: bool = False,
@@ -90,7 +90,7 @@ def write_all(
     folder.publish([RESULTS] if results_in_place else [])
 
 
-def _document(name: str, results: Findings, report: Report, images: dict[str, dict[str | int, bytes]]) -> bytes:
+def _document(name: str, results: ResultsView, report: Report, images: dict[str, dict[str | int, bytes]]) -> bytes:
     if name == "report.docx":
         from psa.report.word import word_file
 

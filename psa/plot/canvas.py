@@ -15,8 +15,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from psa.dataset.findings import Findings
 from psa.dataset.numbers import number, printable
+from psa.dataset.view import ResultsView
 from psa.errors import InputError, suggest
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -50,7 +50,7 @@ class _Ticks(Formatter):
         return [number(value, 9).replace("-", "−", int(value < 0)) + suffix * bool(value) for value in cleaned]
 
 
-def begin(results: Findings, table: str, ax: Axes | None) -> Axes:
+def begin(results: ResultsView, table: str, ax: Axes | None) -> Axes:
     if table not in results.tables:
         results.table(table)
     if ax is None:

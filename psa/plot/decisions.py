@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from psa.dataset.findings import Findings
 from psa.dataset.labels import amount, case_label, lower, unit_of, with_unit
 from psa.dataset.numbers import number
+from psa.dataset.view import ResultsView
 from psa.errors import InputError
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, begin, finish
 from psa.plot.sensitivity import TOP, bars, by_size
@@ -15,17 +15,17 @@ from psa.plot.sensitivity import TOP, bars, by_size
 POINTS = 1600
 
 
-def _with_unit(results: Findings, text: str, output: str) -> str:
+def _with_unit(results: ResultsView, text: str, output: str) -> str:
     return with_unit(text, unit_of(results, output))
 
 
-def _wtp_label(results: Findings) -> str:
+def _wtp_label(results: ResultsView) -> str:
     return _with_unit(
         results, f"Willingness to pay per {unit_of(results, 'effect').removesuffix('s') or 'unit of effect'}", "cost"
     )
 
 
-def plane(results: Findings, *, ax: Axes | None = None) -> Axes:
+def plane(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """The cost-effectiveness plane: each strategy's cost and effect, less those of the first."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     names = [case_label(results, name) for name in dataset["strategy"].values]
@@ -67,7 +67,7 @@ def plane(results: Findings, *, ax: Axes | None = None) -> Axes:
     )
 
 
-def acceptability(results: Findings, *, ax: Axes | None = None) -> Axes:
+def acceptability(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """Acceptability curves, and their frontier: the curve of the strategy with the highest net benefit."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     wtp, chances = dataset["curve_wtp"].values, dataset["curve_p_best"].values
@@ -80,7 +80,7 @@ def acceptability(results: Findings, *, ax: Axes | None = None) -> Axes:
     return finish(ax, _wtp_label(results), "Probability of being best", [*legend, (frontier, "frontier")])
 
 
-def evpi(results: Findings, *, ax: Axes | None = None) -> Axes:
+def evpi(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """The expected value of perfect information against the willingness to pay."""
     ax, dataset = begin(results, "decision", ax), results.dataset
     ax.plot(dataset["curve_wtp"].values, dataset["curve_evpi"].values, color=BLUE)
@@ -88,14 +88,14 @@ def evpi(results: Findings, *, ax: Axes | None = None) -> Axes:
     return finish(ax, _wtp_label(results), _with_unit(results, "EVPI", "cost"))
 
 
-def evppi(results: Findings, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def evppi(results: ResultsView, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """The expected value of learning each parameter or group, at one willingness to pay (by default the first)."""
     ax = begin(results, "evppi", ax)
     table, title = _at(results, "evppi", wtp)
     return bars(results, ax, table, "parameter", "evppi", title, top)
 
 
-def evsi(results: Findings, *, wtp: float | None = None, ax: Axes | None = None) -> Axes:
+def evsi(results: ResultsView, *, wtp: float | None = None, ax: Axes | None = None) -> Axes:
     """The expected value of each study against its size, at one willingness to pay (by default the first)."""
     ax = begin(results, "evsi", ax)
     table, title = _at(results, "evsi", wtp)
@@ -103,7 +103,7 @@ def evsi(results: Findings, *, wtp: float | None = None, ax: Axes | None = None)
     return by_size(results, ax, table, "evsi", title, [(line, "perfect information")])
 
 
-def _at(results: Findings, name: str, wtp: float | None) -> tuple[Any, str]:
+def _at(results: ResultsView, name: str, wtp: float | None) -> tuple[Any, str]:
     table, known = results.table(name), results.dataset["wtp"].values.tolist()
     wtp = known[0] if wtp is None else wtp
     if wtp not in known:

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from psa.dataset.findings import Findings, rows_of
 from psa.dataset.labels import capital, column_label, factor_label, grid_of, levels_of, quantity
 from psa.dataset.numbers import alike
+from psa.dataset.view import ResultsView, rows_of
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, FONT, INK, RED, begin, chosen, finish
 
@@ -33,7 +33,7 @@ def _cells(ax: Axes, grid: pd.DataFrame, texts: Sequence[str], largest: float, t
     return finish(ax, title)
 
 
-def heatmap(results: Findings, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+def heatmap(results: ResultsView, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """The mean in each cell of a crossed breakdown, such as ``"site, stage"``."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     crossed = {name: rows for name, rows in levels_of(results, output).items() if len(rows["parts"].iloc[0]) > 1}
@@ -43,7 +43,7 @@ def heatmap(results: Findings, output: str | None = None, *, by: str | None = No
     return _cells(ax, grid, alike(grid.to_numpy().ravel()), largest, title)
 
 
-def drivers(results: Findings, *, ax: Axes | None = None) -> Axes:
+def drivers(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """The headline's total Sobol indices in each level, for the factors that matter most in any."""
     ax, table = begin(results, "sobol", ax), rows_of(results, "sobol", results.outputs[0])
     table = table[~table["by"].str.contains(", ")]

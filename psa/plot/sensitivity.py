@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.dataset.findings import Findings, rows_of, total
 from psa.dataset.labels import case_label, comparison_label, factor_label, quantity
 from psa.dataset.numbers import alike, number
+from psa.dataset.view import ResultsView, rows_of, total
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, COLOURS, INK, MARKERS, ORANGE, SKY, begin, chosen, finish
 
 TOP = 20
 
 
-def _with_values(results: Findings, output: str, table: pd.DataFrame) -> pd.DataFrame:
+def _with_values(results: ResultsView, output: str, table: pd.DataFrame) -> pd.DataFrame:
     """A factor with a few values is followed by those that matter."""
     table = table.assign(label=_labels(results, table["factor"]))
     if "tornado_values" not in results.tables or not len(table):
@@ -30,11 +30,11 @@ def _with_values(results: Findings, output: str, table: pd.DataFrame) -> pd.Data
     return both.iloc[np.argsort(pd.factorize(both["factor"])[0], kind="stable")]
 
 
-def _labels(results: Findings, names: pd.Series) -> list[str]:
+def _labels(results: ResultsView, names: pd.Series) -> list[str]:
     return [factor_label(results, name) for name in names]
 
 
-def tornado(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def tornado(results: ResultsView, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """The output as each factor moves alone. ``output`` may also be an incremental net benefit of tornado.csv."""
     ax, dataset = begin(results, "tornado", ax), results.dataset
     benefits = dataset["inb_base"].to_series() if "inb_base" in dataset else pd.Series()
@@ -68,7 +68,7 @@ def tornado(results: Findings, output: str | None = None, *, top: int | None = T
     return finish(ax, f"{title}; the line is the base case{remark}", legend=legend, side=["Range", *side])
 
 
-def sobol(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def sobol(results: ResultsView, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """First-order and total Sobol indices, with their 95% confidence limits."""
     ax, output = begin(results, "sobol", ax), chosen(output, results.outputs, "output")
     table, remark = canvas.leading(rows_of(results, "sobol", output).query("by == 'total'"), "ST", top)
@@ -91,7 +91,9 @@ def sobol(results: Findings, output: str | None = None, *, top: int | None = TOP
     )
 
 
-def bars(results: Findings, ax: Axes, table: pd.DataFrame, name: str, value: str, title: str, top: int | None) -> Axes:
+def bars(
+    results: ResultsView, ax: Axes, table: pd.DataFrame, name: str, value: str, title: str, top: int | None
+) -> Axes:
     table, remark = canvas.leading(table, value, top)
     y, side = canvas.rows(ax, _labels(results, table[name])), ["", *alike(table[value])]
     canvas.boxes(ax, y, 0, table[value], 0.64, SKY)
@@ -103,7 +105,7 @@ def bars(results: Findings, ax: Axes, table: pd.DataFrame, name: str, value: str
     return finish(ax, title + remark, side=side)
 
 
-def by_size(results: Findings, ax: Axes, table: pd.DataFrame, value: str, title: str, more: canvas.Legend) -> Axes:
+def by_size(results: ResultsView, ax: Axes, table: pd.DataFrame, value: str, title: str, more: canvas.Legend) -> Axes:
     """A curve for each study, against its size."""
     legend = []
     for i, (name, own) in enumerate(table.groupby("study", sort=False)):
@@ -120,28 +122,30 @@ def by_size(results: Findings, ax: Axes, table: pd.DataFrame, value: str, title:
     return finish(ax, "Size of the study", title, [*legend, *more])
 
 
-def studies(results: Findings, *, ax: Axes | None = None) -> Axes:
+def studies(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """How much narrower the headline's interval is expected to be after each study, by its size."""
     ax, table = begin(results, "studies", ax), results.table("studies")
     table[["narrowing", "narrowing_conf"]] *= 100
     return by_size(results, ax, table, "narrowing", "Expected narrowing of the 95% interval (%)", [])
 
 
-def shapley(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def shapley(results: ResultsView, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """Shapley effects, with their 95% confidence limits."""
     ax, output = begin(results, "shapley", ax), chosen(output, results.outputs, "output")
     title = f"{quantity(results, output)}: share of variance (Shapley effect)"
     return bars(results, ax, rows_of(results, "shapley", output), "parameter", "effect", title, top)
 
 
-def importance(results: Findings, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def importance(
+    results: ResultsView, output: str | None = None, *, top: int | None = TOP, ax: Axes | None = None
+) -> Axes:
     """First-order indices from ``analyze``."""
     ax, output = begin(results, "importance", ax), chosen(output, results.outputs, "output")
     title = f"{quantity(results, output)}: share of variance (first order)"
     return bars(results, ax, rows_of(results, "importance", output), "parameter", "S1", title, top)
 
 
-def research(results: Findings, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
+def research(results: ResultsView, *, top: int | None = TOP, ax: Axes | None = None) -> Axes:
     """How much narrower the headline's interval is expected to be with each factor known."""
     ax, table = begin(results, "research", ax), results.table("research")
     table[["narrowing", "narrowing_conf"]] *= 100

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.dataset.findings import Findings, rows_of, total, total_draws
 from psa.dataset.labels import case_label, column_label, factor_label, levels_of, quantity, with_unit
 from psa.dataset.numbers import column_of
+from psa.dataset.view import ResultsView, rows_of, total, total_draws
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, RED, SKY, begin, chosen, finish
 from psa.settings import LOWER, UPPER
 
 
-def _defined(results: Findings, output: str) -> np.ndarray:
+def _defined(results: ResultsView, output: str) -> np.ndarray:
     values = total_draws(results, output)
     return values[~np.isnan(values)]
 
 
-def distribution(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def distribution(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A histogram of the draws, with their 95% interval and mean, and the base case."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     own, values, remark = total(results, output), _defined(results, output), ""
@@ -56,12 +56,12 @@ def _points(ax: Axes, labels: list[str], table: pd.DataFrame, title: str, counte
     return finish(ax, title, side=["Mean (95% interval)", *side])
 
 
-def _is_summed(results: Findings, output: str) -> bool:
+def _is_summed(results: ResultsView, output: str) -> bool:
     return output in results.dataset.indexes.get("summed", ())
 
 
 def forest(
-    results: Findings,
+    results: ResultsView,
     output: str | None = None,
     *,
     by: str | None = None,
@@ -79,7 +79,7 @@ def forest(
     return _points(ax, table["label"].tolist(), table, title, _is_summed(results, output))
 
 
-def alternatives(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def alternatives(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The mean and 95% interval of the main case and of each alternative."""
     ax, output = begin(results, "alternatives", ax), chosen(output, results.outputs, "output")
     main = rows_of(results, "summary", output)[:1].assign(alternative="main")
@@ -88,7 +88,7 @@ def alternatives(results: Findings, output: str | None = None, *, ax: Axes | Non
     return _points(ax, labels, table, quantity(results, output), _is_summed(results, output), results.settings["draws"])
 
 
-def convergence(results: Findings, output: str | None = None, *, ax: Axes | None = None) -> Axes:
+def convergence(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The mean and the limits as the draws accumulate."""
     ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
     values, legend = _defined(results, output), []
@@ -109,7 +109,7 @@ def convergence(results: Findings, output: str | None = None, *, ax: Axes | None
 
 
 def sweep(
-    results: Findings,
+    results: ResultsView,
     output: str | None = None,
     *,
     parameter: str | None = None,
@@ -128,7 +128,7 @@ def sweep(
     )
 
 
-def curve(results: Findings, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+def curve(results: ResultsView, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """An output with an axis of its own, with its 95% band: in total, or in the first eight levels of a breakdown."""
     ax, names = begin(results, "curves", ax), results.dataset["curve"].values.tolist()
     table = rows_of(results, "curves", output := chosen(output, names, "curve"))

@@ -3,9 +3,9 @@
 import json
 import re
 
-from psa.dataset.findings import Findings
 from psa.dataset.labels import quantity
-from psa.report.description import Exhibit, Part, Report, Section
+from psa.dataset.view import ResultsView
+from psa.report.description import Exhibit, Part, Report, ReportSection
 from psa.report.parts import PARTS, decision, inputs
 from psa.report.references import cited_in
 
@@ -24,7 +24,7 @@ def _named(exhibits: list[Exhibit], prefix: str, taken: set[str]) -> list[Exhibi
     return exhibits
 
 
-def _methods(results: Findings, parts: list[Part]) -> list[str]:
+def _methods(results: ResultsView, parts: list[Part]) -> list[str]:
     versions = json.loads(results.dataset.attrs["versions"])
     software = f"We used psa {versions.pop('psa')} ({', '.join(f'{name} {own}' for name, own in versions.items())})."
     first = [part for part in parts if part.table in ("inputs", "summary", "alternatives", "curves", "choices")]
@@ -33,7 +33,7 @@ def _methods(results: Findings, parts: list[Part]) -> list[str]:
     return [text for text in (texts[0], f"{texts[1]} {software}".strip()) if text]
 
 
-def describe(results: Findings, whole: bool = True) -> Report:
+def describe(results: ResultsView, whole: bool = True) -> Report:
     """Unless `whole`, only what comes before the folded sections."""
     attrs, taken = results.dataset.attrs, set[str]()
     parts = [part for part in PARTS if not part.table or part.table in results.tables]
@@ -43,7 +43,7 @@ def describe(results: Findings, whole: bool = True) -> Report:
         for part in parts
         for exhibit in _named(list(part.overall(results)), "decision" if part is decision.PART else "", taken)
     ]
-    sections, summary = [Section("Results", [], overall)], list(decision.sentences(results)) if deciding else []
+    sections, summary = [ReportSection("Results", [], overall)], list(decision.sentences(results)) if deciding else []
     for place, output in enumerate(results.outputs[: MOST_OUTPUTS if whole else 1]):
         sentences = [sentence for part in parts for sentence in part.sentences(results, output)]
         exhibits = _named([exhibit for part in parts for exhibit in part.exhibits(results, output)], output, taken)
@@ -51,10 +51,12 @@ def describe(results: Findings, whole: bool = True) -> Report:
             summary, first = sentences, [e for e in overall if not e.drawing]
             sections[0].exhibits = [*first, *exhibits, *(e for e in overall if e.drawing)]
         else:
-            sections.append(Section(quantity(results, output), sentences, exhibits, folded=True, of_headline=False))
+            sections.append(
+                ReportSection(quantity(results, output), sentences, exhibits, folded=True, of_headline=False)
+            )
     lesser = [exhibit for exhibit in sections[0].exhibits if not exhibit.main]
     sections[0].exhibits = [exhibit for exhibit in sections[0].exhibits if exhibit.main]
-    sections[1:1] = [Section("Further analyses and diagnostics", [], lesser, folded=True)] * bool(lesser)
+    sections[1:1] = [ReportSection("Further analyses and diagnostics", [], lesser, folded=True)] * bool(lesser)
     if (left_out := len(results.outputs) - MOST_OUTPUTS) > 0:
         sections[0].text.append(f"The last {left_out} outputs have no section here; the CSV files hold their results.")
     summary += json.loads(attrs.get("remarks", "[]"))

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from psa.dataset.findings import Findings
+from psa.dataset.view import ResultsView
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """The first `texts` columns are labels and the rest are numbers. `more` rows were left out."""
 
     header: list[str]
@@ -15,7 +15,7 @@ class Table(NamedTuple):
     texts: int = 1
     more: int = 0
 
-    def first(self, count: int) -> "Table":
+    def first(self, count: int) -> "ReportTable":
         return self._replace(rows=self.rows[:count], more=self.more + max(0, len(self.rows) - count))
 
 
@@ -37,14 +37,14 @@ class Exhibit:
 
     title: str
     note: str = ""
-    table: Table | None = None
+    table: ReportTable | None = None
     drawing: Drawing | None = None
     main: bool = True
     brief: int = 0
 
 
 @dataclass
-class Section:
+class ReportSection:
     heading: str
     text: list[str]
     exhibits: list[Exhibit]
@@ -60,7 +60,7 @@ class Report:
     description: str
     summary: list[str]
     warnings: list[str]
-    sections: list[Section]
+    sections: list[ReportSection]
     inputs: list[Exhibit] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
@@ -82,10 +82,10 @@ class Part:
     """
 
     table: str
-    sentences: Callable[[Findings, str], Iterable[str]] = _nothing
-    exhibits: Callable[[Findings, str], Iterable[Exhibit]] = _nothing
-    overall: Callable[[Findings], Iterable[Exhibit]] = _nothing
-    methods: Callable[[Findings], Iterable[str]] = _nothing
+    sentences: Callable[[ResultsView, str], Iterable[str]] = _nothing
+    exhibits: Callable[[ResultsView, str], Iterable[Exhibit]] = _nothing
+    overall: Callable[[ResultsView], Iterable[Exhibit]] = _nothing
+    methods: Callable[[ResultsView], Iterable[str]] = _nothing
 
 
 class Numbering:

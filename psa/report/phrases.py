@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psa.dataset.findings import Findings, total
 from psa.dataset.labels import about, factor_label, lower
+from psa.dataset.view import ResultsView, total
 
 INTERVAL = "95% uncertainty interval"
 ESTIMATES = "Values are means of the draws, with 95% uncertainty intervals (2.5th to 97.5th percentile)."
 
 
-def varies(results: Findings, output: str) -> bool:
+def varies(results: ResultsView, output: str) -> bool:
     own = total(results, output)
     if "sd" in own:
         return bool(own["sd"] > 1e-12 * abs(own["mean"]))
@@ -20,12 +20,12 @@ def varies(results: Findings, output: str) -> bool:
     return bool((own["tornado_swing"] > 1e-12 * abs(own["base"])).any())
 
 
-def subject(results: Findings, output: str) -> str:
+def subject(results: ResultsView, output: str) -> str:
     """An output in the middle of a sentence."""
     return lower(about(results, output)[0])
 
 
-def the(results: Findings, factor: str) -> str:
+def the(results: ResultsView, factor: str) -> str:
     """An input in the middle of a sentence. A bare name takes no article."""
     label = factor_label(results, factor)
     return label if label == factor.replace("_", " ") or label.startswith("The ") else f"the {lower(label)}"

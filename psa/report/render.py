@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import loky
 
-from psa.dataset.findings import Findings, for_figures
+from psa.dataset.view import ResultsView, for_figures
 from psa.report.description import Drawing
 
 MAX_WORKERS = 7
@@ -43,7 +43,7 @@ class FigureJob(NamedTuple):
 Images = dict[str | int, bytes] | str
 
 
-def _draw(results: Findings, job: FigureJob) -> Images:
+def _draw(results: ResultsView, job: FigureJob) -> Images:
     try:
         from psa import plot
         from psa.plot.canvas import report_axes
@@ -83,7 +83,7 @@ def _load_matplotlib() -> None:
 
 
 @lru_cache(maxsize=1)
-def _unpickled(path: Path) -> Findings:
+def _unpickled(path: Path) -> ResultsView:
     return pickle.loads(path.read_bytes())
 
 
@@ -118,7 +118,7 @@ class FigurePool:
     def close(self) -> None:
         self._cleanup.close()
 
-    def _share(self, results: Findings, jobs: Sequence[FigureJob]) -> Path:
+    def _share(self, results: ResultsView, jobs: Sequence[FigureJob]) -> Path:
         """Write what the figures need to a temporary file, which each worker reads once."""
         path = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="psa-"))) / "results.pickle"
         outputs = {job.drawing.options.get("output") for job in jobs}
@@ -129,7 +129,7 @@ class FigurePool:
 
     @contextmanager
     def drawing(
-        self, results: Findings, jobs: Sequence[FigureJob], progress: Callable[[int], None]
+        self, results: ResultsView, jobs: Sequence[FigureJob], progress: Callable[[int], None]
     ) -> Iterator[dict[str, Images]]:
         """Yield a dict that holds every figure's images, by name, once the ``with`` block has ended.
 

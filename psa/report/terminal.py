@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from psa.dataset.findings import Findings
 from psa.dataset.numbers import printable
-from psa.report.description import Report, Table
+from psa.dataset.view import ResultsView
+from psa.report.description import Report, ReportTable
 
 WIDTH = 100
 
 
-def text_table(view: Table, title: str = "", widest: int = 44) -> str:
+def text_table(view: ReportTable, title: str = "", widest: int = 44) -> str:
     rows = [[printable(cell) for cell in row] for row in [view.header, *view.rows]]
     rows = [[cell if len(cell) <= widest else cell[: widest - 3] + "..." for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -36,7 +36,7 @@ def records(table: Any) -> list[dict[str, Any]]:
     return [{k: None if isinstance(v, float) and not np.isfinite(v) else v for k, v in row.items()} for row in rows]
 
 
-def as_json(results: Findings, folder: str) -> str:
+def as_json(results: ResultsView, folder: str) -> str:
     head = {"title": results.dataset.attrs["title"], "headline": results.outputs[0], "out": folder}
     head |= {"settings": results.settings, "warnings": results.warnings}
     tables = {name: records(results.table(name)) for name in results.tables if name != "strata"}

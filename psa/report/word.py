@@ -12,7 +12,7 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
 from psa.dataset.numbers import printable
-from psa.report.description import Exhibit, Numbering, Report, Table
+from psa.report.description import Exhibit, Numbering, Report, ReportTable
 
 DPI = 300
 MOST_ROWS = 400
@@ -48,7 +48,7 @@ def _turn(section: Any, landscape: bool) -> None:
     section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Cm(MARGIN)
 
 
-def _widths(table: Table, room: float) -> list[float]:
+def _widths(table: ReportTable, room: float) -> list[float]:
     """In centimetres. Numbers get the room that they need, and labels share the rest."""
     longest = [
         max([*map(len, cells), *map(len, head.split()), 1])
@@ -61,7 +61,7 @@ def _widths(table: Table, room: float) -> list[float]:
     return [own * room / sum(widths) for own in widths]
 
 
-def _table(document: Any, table: Table) -> None:
+def _table(document: Any, table: ReportTable) -> None:
     """With a journal's three rules, and a header that repeats on each page."""
     made, section = document.add_table(0, len(table.header)), document.sections[-1]
     made.autofit, widths = False, _widths(table, section.page_width.cm - 2 * MARGIN)

@@ -13,20 +13,20 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
 from psa.dataset import labels
-from psa.dataset.findings import Findings
 from psa.dataset.numbers import printable
+from psa.dataset.view import ResultsView
 from psa.report.description import Report
 
 MOST_ROWS, MOST_CHARACTERS = 1_048_575, 32_767
 
 
-def _output(results: Findings, name: str) -> str:
+def _output(results: ResultsView, name: str) -> str:
     if name in results.outputs or name in results.dataset.indexes.get("curve", ()):
         return labels.quantity(results, name)
     return labels.comparison_label(results, name)
 
 
-_LABELS: dict[str, Callable[[Findings, str], str]] = {
+_LABELS: dict[str, Callable[[ResultsView, str], str]] = {
     "output": _output,
     **dict.fromkeys(["factor", "other_factor", "parameter", "choice", "value"], labels.factor_label),
     **dict.fromkeys(["alternative", "strategy", "study"], labels.case_label),
@@ -72,7 +72,7 @@ def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
         sheet.title = f"{name} (first rows)"
 
 
-def workbook(results: Findings, report: Report) -> bytes:
+def workbook(results: ResultsView, report: Report) -> bytes:
     book = Workbook(write_only=True)
     about = book.create_sheet("about")
     about.column_dimensions["A"].width = 120

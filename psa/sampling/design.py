@@ -9,7 +9,7 @@ import numpy as np
 
 from psa import limits
 from psa.arrays import Array, text_hashes
-from psa.kernel.fused.graph import Node, Traced
+from psa.kernel.fused.graph import GraphTracer, Node
 from psa.kernel.streams import LATIN, RANDOM, SOBOL, SOBOL_BITS, Uniform, mix
 from psa.sampling.variables import Variable
 from psa.settings import REPLICATES
@@ -41,7 +41,7 @@ class Design:
         """Differs between designs that give their Sobol' dimensions to different values."""
         return hashlib.sha256(repr(list(self.directions)).encode()).hexdigest()[:16]
 
-    def uniform(self, stream: str, keys: Any) -> Traced:
+    def uniform(self, stream: str, keys: Any) -> GraphTracer:
         by_row, keys = np.ndim(keys) > 0, np.atleast_1d(keys)
         mixed = mix(keys ^ text_hashes([f"{self.seed}\0{self.name}\0{stream}"]))[:, None]
         leaf = Uniform(mixed, by_row, self.mode, self.replicates, self.size, self.hold)
@@ -51,7 +51,7 @@ class Design:
                 numbers = np.hstack([self.directions[stream, key] for key in distinct.tolist()])
                 mixed = np.column_stack([mixed, (which * SOBOL_BITS).astype(np.uint64)])
                 leaf = replace(leaf, mode=SOBOL, keys=mixed, directions=numbers[None])
-        u = Traced(Node("uniform", value=leaf))
+        u = GraphTracer(Node("uniform", value=leaf))
         return u * (1 - self.nudge) if self.nudge else u
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.kernel.fused.graph import Traced, apply
+from psa.kernel.fused.graph import GraphTracer, apply
 from psa.sampling.score import Scores
 
 
@@ -37,7 +37,7 @@ class Choice:
     def outside(self, low: float, high: float) -> Floats:
         return (self.weights * ((self.values < low) | (self.values > high))).sum(axis=1)
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         return self._at(scores(units).u, units)  # type: ignore[no-any-return]
 
 
@@ -72,7 +72,7 @@ class Empirical:
     def outside(self, low: float, high: float) -> Floats:
         return np.array([np.average((self.values < low) | (self.values > high), weights=self.weights)])
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         size = len(self.values)
         place = scores(units).u * size
         row = np.minimum(place, size - 1)

@@ -13,7 +13,7 @@ from scipy import special
 
 from psa.arrays import Array, Floats
 from psa.kernel.fused.graph import apply
-from psa.sampling import approximate, curves
+from psa.sampling import approximate, cdfs
 from psa.sampling.statement import Statement
 
 
@@ -27,14 +27,14 @@ class Shapes(NamedTuple):
 class Family:
     """`draw(score, *prepare(*shapes))` is the inverse CDF, at `score.u` or its normal score `score.z`.
 
-    `harmless` names the shapes, and gives values to stand in for those of a fixed unit. A family of counts has
-    `size_biased`: its mean m, and the shapes with which k P(k) = m P(k - 1), which gives its truncated mean.
+    `placeholder_arguments` names the shapes, and gives the values that a fixed unit takes. A family of counts
+    has `size_biased`: its mean m, and the shapes with which k P(k) = m P(k - 1), which gives its truncated mean.
     """
 
     ways: tuple[tuple[str, ...], ...]
     solve: Callable[[Statement], Shapes]
-    harmless: dict[str, float]
-    curve: Callable[..., curves.Curve]
+    placeholder_arguments: dict[str, float]
+    curve: Callable[..., cdfs.DistributionFunctions]
     draw: Callable[..., Any]
     prepare: Callable[..., tuple[Floats, ...]] = lambda *shapes: shapes
     uses_normal_score: bool = True
@@ -143,7 +143,7 @@ def _beta(s: Statement) -> Shapes:
     message = 'a beta distribution needs limits between 0 and 1, got {lower} to {upper}. Try dist = "normal".'
     s.require((s["lower"] >= 0) & (s["upper"] <= 1), "upper", message)
     guess = np.maximum(np.where(widest > 0, (widest / sd) ** 2 - 1, 0.6 / sd), 1)
-    n = _match_limits(s, guess, lambda n, i: curves.beta(*_beta_shapes(mean[i], n)).ppf(_tails(s)))
+    n = _match_limits(s, guess, lambda n, i: cdfs.beta(*_beta_shapes(mean[i], n)).ppf(_tails(s)))
     return Shapes(_beta_shapes(mean, n), mean, sd == 0)
 
 
@@ -199,69 +199,69 @@ FAMILIES = {
     "normal": Family(
         ways=(("mean", "se"), ("mean", "ci")),
         solve=_normal,
-        harmless={"mean": 0, "sd": 1},
-        curve=curves.normal,
+        placeholder_arguments={"mean": 0, "sd": 1},
+        curve=cdfs.normal,
         draw=lambda score, mean, sd: mean + sd * score.z,
     ),
     "lognormal": Family(
         ways=(("median", "ci"), ("mean", "se"), ("meanlog", "sdlog"), ("median", "sdlog")),
         solve=_lognormal,
-        harmless={"meanlog": 0, "sdlog": 1},
-        curve=curves.lognormal,
+        placeholder_arguments={"meanlog": 0, "sdlog": 1},
+        curve=cdfs.lognormal,
         draw=lambda score, mu, sigma: np.exp(mu + sigma * score.z),
     ),
     "beta": Family(
         ways=(("mean", "se"), ("mean", "ci"), ("mean", "n"), ("events", "n"), ("alpha", "beta")),
         solve=_beta,
-        harmless={"alpha": 100, "beta": 100},
-        curve=curves.beta,
+        placeholder_arguments={"alpha": 100, "beta": 100},
+        curve=cdfs.beta,
         prepare=_with_beta_table,
         draw=lambda score, *table: apply("beta", score.z, *table),
     ),
     "gamma": Family(
         ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale"), ("shape", "rate")),
         solve=_gamma,
-        harmless={"shape": 100, "scale": 1},
-        curve=curves.gamma,
+        placeholder_arguments={"shape": 100, "scale": 1},
+        curve=cdfs.gamma,
         prepare=lambda shape, scale: (scale, *approximate.gamma_tables(shape), shape),
         draw=lambda score, scale, *table: scale * apply("gamma", score.z, *table),
     ),
     "logitnormal": Family(
         ways=(("median", "ci"),),
         solve=_logitnormal,
-        harmless={"meanlogit": 0, "sdlogit": 1},
-        curve=curves.logitnormal,
+        placeholder_arguments={"meanlogit": 0, "sdlogit": 1},
+        curve=cdfs.logitnormal,
         draw=lambda score, mu, sigma: special.expit(mu + sigma * score.z),
     ),
     "uniform": Family(
         ways=(("low", "high"),),
         solve=_bounded,
-        harmless={"low": 0, "width": 1},
-        curve=curves.uniform,
+        placeholder_arguments={"low": 0, "width": 1},
+        curve=cdfs.uniform,
         draw=lambda score, low, width: low + width * score.u,
         uses_normal_score=False,
     ),
     "triangular": Family(
         ways=(("low", "mode", "high"),),
         solve=_bounded,
-        harmless={"low": 0, "width": 1, "peak": 0.5},
-        curve=curves.triangular,
-        draw=lambda score, *shapes: curves.triangular_quantile(score.u, *shapes),
+        placeholder_arguments={"low": 0, "width": 1, "peak": 0.5},
+        curve=cdfs.triangular,
+        draw=lambda score, *shapes: cdfs.triangular_quantile(score.u, *shapes),
         uses_normal_score=False,
     ),
     "pert": Family(
         ways=(("low", "mode", "high"),),
         solve=_bounded,
-        harmless={"low": 0, "width": 1, "peak": 0.5},
-        curve=lambda low, width, peak: curves.beta(*_pert_shapes(peak), low, width),
+        placeholder_arguments={"low": 0, "width": 1, "peak": 0.5},
+        curve=lambda low, width, peak: cdfs.beta(*_pert_shapes(peak), low, width),
         prepare=lambda low, width, peak: (low, width, *_with_beta_table(*_pert_shapes(peak))),
         draw=lambda score, low, width, *table: low + width * apply("beta", score.z, *table),
     ),
     "poisson": Family(
         ways=(("mean",),),
         solve=_poisson,
-        harmless={"mean": 1e-9},
-        curve=curves.poisson,
+        placeholder_arguments={"mean": 1e-9},
+        curve=cdfs.poisson,
         prepare=lambda mean: (mean, np.exp(-mean)),
         draw=lambda score, *shapes: apply("poisson", score.u, *shapes),
         uses_normal_score=False,
@@ -270,8 +270,8 @@ FAMILIES = {
     "binomial": Family(
         ways=(("n", "p"),),
         solve=_binomial,
-        harmless={"n": 1, "p": 0.5},
-        curve=curves.binomial,
+        placeholder_arguments={"n": 1, "p": 0.5},
+        curve=cdfs.binomial,
         prepare=lambda n, p: (n, p, np.exp(n * np.log1p(-p))),
         draw=lambda score, *shapes: apply("binomial", score.u, *shapes),
         uses_normal_score=False,

@@ -7,15 +7,15 @@ import numpy as np
 
 from psa.arrays import Array, Floats, Ints
 from psa.errors import InputError
-from psa.kernel.fused.graph import Node, Traced
+from psa.kernel.fused.graph import GraphTracer, Node
 from psa.kernel.fused.link import link_values
 from psa.kernel.fused.program import Feed, Layout, Program
 from psa.sampling.parametric import Parametric
 from psa.sampling.score import Scores
 
 
-def _fed(make: Any, count: int, units: Any) -> Traced:
-    return Traced(Node("feed", value=Feed(make, count, np.atleast_1d(units), np.ndim(units) > 0)))
+def _fed(make: Any, count: int, units: Any) -> GraphTracer:
+    return GraphTracer(Node("feed", value=Feed(make, count, np.atleast_1d(units), np.ndim(units) > 0)))
 
 
 def gammas(counts: Floats) -> Parametric:
@@ -43,7 +43,7 @@ class NamedShare(_Share):
         self.own, self.parts = own, parts
         super().__init__(parts[own].base, np.sum([part.base for part in parts.values()], axis=0))
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         drawn = {
             name: self.parts[name].draw(lambda units, stream=name: scores(units, stream), units)
             for name in sorted(self.parts)
@@ -61,7 +61,7 @@ class RowShares(_Share):
         )
         super().__init__(counts, np.bincount(sets, counts)[sets])
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         totals = link_values([self.parts.draw(scores, np.arange(len(self.base))).node], self.layout)
         return self.parts.draw(scores, units) / _fed(totals.run, totals.series, self.layout.levels[units, 0])
 
@@ -80,7 +80,7 @@ class JointNormal:
     def describe(self, unit: int) -> str:
         return f"multivariate {self.margin.describe(unit)}"
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         # np.float64, so that the weights are data and not part of the compiled code.
         terms = (np.float64(self.weights[stream]) * scores(units, stream).z for stream in sorted(self.weights))
         return sum(terms, self.mean)  # type: ignore[return-value]
@@ -122,7 +122,7 @@ class External:
     def outside(self, low: float, high: float) -> Floats:
         return np.atleast_1d(self.scipy.cdf(np.nextafter(low, -np.inf)) + 1 - self.scipy.cdf(high))
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         every = np.arange(len(self.base))
         uniforms = link_values([scores(every).u.node], Layout.of(every))
         return _fed(_Inverted(uniforms, self), len(every), units)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Array, Floats
-from psa.kernel.fused.graph import Traced
+from psa.kernel.fused.graph import GraphTracer
 from psa.sampling.families import FAMILIES
 from psa.sampling.score import LARGEST, SMALLEST, Score, Scores
 from psa.sampling.statement import Statement
@@ -47,7 +47,7 @@ class Parametric:
         return np.where(self.fixed, 0, start), np.where(upper, -1.0, 1.0), np.where(self.fixed, 1, mass)
 
     def describe(self, unit: int) -> str:
-        shapes = zip(FAMILIES[self.family].harmless, self.shapes, strict=True)
+        shapes = zip(FAMILIES[self.family].placeholder_arguments, self.shapes, strict=True)
         text = f"{self.family}({', '.join(f'{name} {values[unit]:.5g}' for name, values in shapes)})"
         return text if self.bounds is None else f"{text} within {self.bounds[0][unit]:g} to {self.bounds[1][unit]:g}"
 
@@ -71,7 +71,7 @@ class Parametric:
         )
         return np.where(self.fixed, 0, below + 1 - upto)
 
-    def draw(self, scores: Scores, units: Any) -> Traced:
+    def draw(self, scores: Scores, units: Any) -> GraphTracer:
         family, score = FAMILIES[self.family], scores(units)
         if self.bounds is not None:
             start, sign, mass = (values[units] for values in self._kept)
@@ -164,7 +164,9 @@ def parametric(s: Statement) -> Parametric:
         finite = np.isfinite(solved.centre) & (np.isfinite(solved.values).all(axis=0) | solved.fixed)
         s.require(finite, next(iter(s.numbers)), "these numbers are too extreme to compute with. Check them.")
         fixed = solved.fixed | s.faulty
-        shapes = tuple(np.where(fixed, *pair) for pair in zip(family.harmless.values(), solved.values, strict=True))
+        shapes = tuple(
+            np.where(fixed, *pair) for pair in zip(family.placeholder_arguments.values(), solved.values, strict=True)
+        )
         # A faulty unit keeps its centre, so that the check of declared ranges still sees it.
         distribution = Parametric(s.family, shapes, np.where(s.faulty, s.unblamed_centre(), solved.centre), fixed)
         if "lower" in s.numbers:

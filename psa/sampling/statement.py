@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Array, Floats
-from psa.errors import Faults
+from psa.errors import ErrorCollector
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Statement:
     numbers: dict[str, Floats]
     locate: Callable[[int, str], str]
     level: float = 0.95
-    faults: Faults = field(default_factory=Faults)
+    faults: ErrorCollector = field(default_factory=ErrorCollector)
     notes: list[str] = field(default_factory=list)
     has_base: bool = False
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from psa.arrays import Array, Floats
-from psa.kernel.fused.graph import Traced
+from psa.kernel.fused.graph import GraphTracer
 from psa.sampling.score import Scores
 
 
@@ -23,7 +23,7 @@ class Distribution(Protocol):
 
     def outside(self, low: float, high: float) -> Floats: ...
 
-    def draw(self, scores: Scores, units: Any) -> Traced: ...
+    def draw(self, scores: Scores, units: Any) -> GraphTracer: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from psa import limits
-from psa.errors import Faults, InputError, listing, refuse, suggest
+from psa.errors import ErrorCollector, InputError, listing, refuse, suggest
 from psa.scenario.case import Case
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.choices import refuse_open_choices
 from psa.scenario.credits import without_lapsed_credits
 from psa.scenario.files import Files
-from psa.scenario.misreads import idle_options, misreads
 from psa.scenario.model_file import find_function
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.problem import MAIN, Problem, Source
-from psa.scenario.schema import JoinSpec, Spec, StrataSpec
-from psa.scenario.stated import Stated
+from psa.scenario.schema import JoinSpec, ScenarioSpec, StrataSpec
+from psa.scenario.stated import CaseDefinition
+from psa.scenario.unit_checks import idle_options, unit_checks
 from psa.strata.join import joined
 from psa.strata.keys import keyed
 from psa.strata.levels import Levels
@@ -32,12 +32,12 @@ from psa.tables.read import read_table
 from psa.tables.table import Table
 from psa.tracing import formulas as language
 from psa.tracing.model import Model
-from psa.tracing.model_checks import settled
+from psa.tracing.model_checks import infer_call_mode
 from psa.validate import refuse_nul, validate
 
 
-def _model(spec: Spec, source: Source) -> Model:
-    faults, parsed = Faults(), []
+def _model(spec: ScenarioSpec, source: Source) -> Model:
+    faults, parsed = ErrorCollector(), []
     for section, texts in (("formula", spec.formulas), ("total", spec.totals)):
         found = {}
         for name, text in texts.items():
@@ -62,9 +62,9 @@ def _table(spec: StrataSpec, files: Files, wanted: list[str]) -> Table:
     return table
 
 
-def _outputs(spec: Spec, file: str, case: Case, from_function: Sequence[str], notes: list[str]) -> list[str]:
+def _outputs(spec: ScenarioSpec, file: str, case: Case, from_function: Sequence[str], notes: list[str]) -> list[str]:
     """Those to report, curves among them."""
-    faults, model, names = Faults(), case.model, [*from_function, *spec.formulas, *spec.totals]
+    faults, model, names = ErrorCollector(), case.model, [*from_function, *spec.formulas, *spec.totals]
     for name in {name for name in names if names.count(name) > 1}:
         faults.add(f'{file}: "{name}" is computed twice, by the model, [formulas] or [totals]. Rename one.')
     for name, formula in model.formulas.items():
@@ -99,12 +99,14 @@ def _shapes(case: Case) -> dict[Any, Any]:
 
 def _like(main: Case, case: Case, notes: list[str]) -> Case:
     """A case whose inputs have the main case's shapes is called as that is."""
-    model, said = (main.model, []) if _shapes(case) == _shapes(main) else settled(case.model, case.values, case.rows)
+    model, said = (
+        (main.model, []) if _shapes(case) == _shapes(main) else infer_call_mode(case.model, case.values, case.rows)
+    )
     notes += said
     return replace(case, model=model)
 
 
-def _check_totals(model: Model, case: Case, names: Sequence[str], file: str, faults: Faults) -> None:
+def _check_totals(model: Model, case: Case, names: Sequence[str], file: str, faults: ErrorCollector) -> None:
     for name, formula in model.totals.items():
         for used in [
             *(used for used in formula.names if used not in names),
@@ -118,14 +120,14 @@ def _check_totals(model: Model, case: Case, names: Sequence[str], file: str, fau
                 )
 
 
-def _ranges(spec: Spec, file: str, model: Model, known: Sequence[str]) -> dict[str, Sequence[float]]:
+def _ranges(spec: ScenarioSpec, file: str, model: Model, known: Sequence[str]) -> dict[str, Sequence[float]]:
     refuse(f'{file}, [ranges]: there is no input "{n}". {suggest(n, known)}' for n in spec.ranges if n not in known)
     ranges = {**getattr(model.function, "input_ranges", {}), **spec.ranges}
     refuse(f'{file}, [ranges]: "{n}" should be [low, high].' for n, (low, high) in ranges.items() if not low <= high)
     return ranges
 
 
-def _levels(strata: Strata, spec: Spec, key: str, file: str, faults: Faults) -> Levels:
+def _levels(strata: Strata, spec: ScenarioSpec, key: str, file: str, faults: ErrorCollector) -> Levels:
     try:
         return Levels.of(strata, list(dict.fromkeys(tuple(dict.fromkeys(by)) for by in getattr(spec.report, key))))
     except InputError as error:
@@ -134,7 +136,7 @@ def _levels(strata: Strata, spec: Spec, key: str, file: str, faults: Faults) -> 
 
 
 def _other_cases(
-    spec: Spec, source: Source, builder: CaseBuilder, main: Stated, from_function: list[str]
+    spec: ScenarioSpec, source: Source, builder: CaseBuilder, main: CaseDefinition, from_function: list[str]
 ) -> tuple[dict[str, Case], dict[tuple[str, float], Case]]:
     alternatives, sweeps, faults = {}, {}, builder.resolver.faults
     for name, changes in spec.alternatives.items():
@@ -143,7 +145,7 @@ def _other_cases(
             if name == MAIN:
                 raise InputError(f'{where}: "main" is the name of the main case. Choose another.')
             changes = dict(changes)
-            includes = validate(Spec, {"include": changes.pop("include", [])}, where).include
+            includes = validate(ScenarioSpec, {"include": changes.pop("include", [])}, where).include
             independent = changes.pop("independent") if isinstance(changes.get("independent"), bool) else None
             changed = main.including(includes, source.files, changes).replaced(changes, where, builder)
             changed = changed.as_case(name, main, independent)
@@ -159,7 +161,7 @@ def _other_cases(
     return alternatives, sweeps
 
 
-def _study_faults(spec: Spec, cases: list[Case], outputs: list[str]) -> Iterator[str]:
+def _study_faults(spec: ScenarioSpec, cases: list[Case], outputs: list[str]) -> Iterator[str]:
     known = [*dict.fromkeys(name for case in cases for name in case.uncertain), *outputs]
     for label, study in spec.studies.items():
         where = f"[studies.{label}]"
@@ -174,7 +176,7 @@ def _study_faults(spec: Spec, cases: list[Case], outputs: list[str]) -> Iterator
                 yield f'{where}: "{name}" has more than {limits.STUDIED} values. Study a parameter with fewer.'
 
 
-def _with_labels_of_alternatives(spec: Spec) -> Spec:
+def _with_labels_of_alternatives(spec: ScenarioSpec) -> ScenarioSpec:
     """An alternative's `label` is what the report calls it, unless the model has an input of that name."""
     labels = {name: own["label"] for name, own in spec.alternatives.items() if isinstance(own.get("label"), str)}
     rest = {
@@ -189,9 +191,9 @@ def build(source: Source) -> Problem:
     file, files = source.file, source.files
     refuse_open_choices(source.data, file)
     refuse_nul(source.data, file)
-    spec = validate(Spec, source.data, file)
+    spec = validate(ScenarioSpec, source.data, file)
     model = _model(spec, source)
-    stated = Stated({}, []).including(spec.include, files, spec.parameters)
+    stated = CaseDefinition({}, []).including(spec.include, files, spec.parameters)
     stated = stated.updated(spec.parameters, spec.correlation, file)
     used = [
         *stated.entries,
@@ -208,8 +210,8 @@ def build(source: Source) -> Problem:
     return with_complete_rows(table, lambda rows: _assemble(source, spec, model, stated, Strata(rows)))
 
 
-def _builder(source: Source, spec: Spec, model: Model, stated: Stated, strata: Strata) -> CaseBuilder:
-    faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (Faults(), [])
+def _builder(source: Source, spec: ScenarioSpec, model: Model, stated: CaseDefinition, strata: Strata) -> CaseBuilder:
+    faults, notes = (strata.table.faults, strata.table.notes) if spec.strata else (ErrorCollector(), [])
     inputs = [*(name for entry in stated.entries.values() for name in entry.names), *model.arguments, *strata.columns]
     ranges = _ranges(spec, source.file, model, inputs + [name for name in spec.ranges if name in strata])
     formulas = [*model.formulas.values(), *model.totals.values()]
@@ -219,13 +221,13 @@ def _builder(source: Source, spec: Spec, model: Model, stated: Stated, strata: S
     return CaseBuilder(model, Resolver(strata, source.files, faults, notes, texts), ranges, source.file, stated.entries)
 
 
-def _function_outputs(builder: CaseBuilder, stated: Stated) -> tuple[Model, dict[str, tuple[int, ...]]]:
+def _function_outputs(builder: CaseBuilder, stated: CaseDefinition) -> tuple[Model, dict[str, tuple[int, ...]]]:
     """How the function is to be called, and the shape of each of its outputs in one stratum."""
     if builder.model.function is None:
         return builder.model, {}
     first = builder.build("the main case", stated.entries, stated.correlations, None)
     builder.resolver.faults.raise_any()
-    model, notes = settled(builder.model, first.values, first.rows)
+    model, notes = infer_call_mode(builder.model, first.values, first.rows)
     builder.resolver.notes += notes
     shapes = {name: values.shape[1:] for name, values in model.function_outputs(first.values, first.rows).items()}
     refuse(
@@ -250,7 +252,7 @@ def _curves(model: Model, shapes: dict[str, tuple[int, ...]], file: str) -> dict
     return lengths
 
 
-def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: Strata) -> Problem:
+def _assemble(source: Source, spec: ScenarioSpec, model: Model, stated: CaseDefinition, strata: Strata) -> Problem:
     file = source.file
     if model.published and spec.strata:
         with np.errstate(all="ignore"):
@@ -291,7 +293,7 @@ def _assemble(source: Source, spec: Spec, model: Model, stated: Stated, strata: 
         alternatives = {name: _like(main, case, notes) for name, case in alternatives.items()}
         sweeps = {point: _like(main, case, notes) for point, case in sweeps.items()}
     if spec.strata:
-        notes += misreads(strata, model, main, stated.entries, outputs[0], shown)
+        notes += unit_checks(strata, model, main, stated.entries, outputs[0], shown)
     notes += idle_options(main, alternatives.values())
     labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
     spec = spec.model_copy(update={"report": spec.report.model_copy(update={"labels": labels | spec.report.labels})})

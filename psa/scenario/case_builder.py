@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, nearest, suggest
-from psa.models.declare import Stated
+from psa.models.declare import InputOrigins
 from psa.scenario.case import Case
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.parameters.resolve import Resolver
 from psa.scenario.schema import Correlation
-from psa.tracing.arguments import Bundle, Labels
+from psa.tracing.arguments import Labels, ParameterVector
 from psa.tracing.model import Model
 
 # More than this chance of a draw outside a declared range earns a warning.
@@ -109,10 +109,10 @@ class CaseBuilder:
                     values[name] = strata.labels(name).view(Labels)
                 else:
                     values[name] = (parameter := lookup(name)).for_model(parameter.base)
-                    if isinstance(parameter.base, Bundle):
+                    if isinstance(parameter.base, ParameterVector):
                         values |= {part: lookup(part).base for part in parameter.base.names}
                     if name in in_formulas and (
-                        parameter.spans is not None or isinstance(parameter.base, Bundle | str)
+                        parameter.spans is not None or isinstance(parameter.base, ParameterVector | str)
                     ):
                         raise InputError(
                             f'{self.file}: "{name}" is a vector or a text, and formulas take numbers. Use it in a '
@@ -137,7 +137,9 @@ class CaseBuilder:
 
             with faults.gather():
                 replaced = [name for name in defined if defined[name] is not self.original.get(name)]
-                self.model.published.complete_values(values, Stated(variables, replaced, strata.derivations, as_stated))
+                self.model.published.complete_values(
+                    values, InputOrigins(variables, replaced, strata.derivations, as_stated)
+                )
         blocks = factors.blocks(correlations, parameters, defined, faults)
         found = factors.factors(parameters, variables, blocks)
         settled = frozenset(name for name, entry in defined.items() if entry.case and "independent" in entry.table)
@@ -166,7 +168,7 @@ class CaseBuilder:
         # One wrong cell is one fault, however many inputs are copied or derived from it.
         for name in sorted(self.ranges, key=lambda name: name in derived):
             low, high = self.ranges[name]
-            if (parameter := parameters.get(name)) is None or isinstance(parameter.base, Bundle | str):
+            if (parameter := parameters.get(name)) is None or isinstance(parameter.base, ParameterVector | str):
                 continue
             allowed = f"at least {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
             base = np.atleast_1d(parameter.base)

@@ -5,11 +5,11 @@ import tomllib
 
 from psa.scenario import bundled
 from psa.scenario.parameters.entry import Entry
-from psa.scenario.schema import Spec
+from psa.scenario.schema import ScenarioSpec
 from psa.tables.table import Table
 
 
-def without_lapsed_credits(spec: Spec, table: Table) -> tuple[Spec, list[str]]:
+def without_lapsed_credits(spec: ScenarioSpec, table: Table) -> tuple[ScenarioSpec, list[str]]:
     """The scenario without the words that are still the original's, and the parameters that lost theirs."""
     path = bundled.scenarios().get(spec.copied_from or "")
     original = tomllib.loads(path.read_text("utf-8")) if path else {}

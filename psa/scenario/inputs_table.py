@@ -11,7 +11,7 @@ from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.problem import MAIN, Problem
-from psa.tracing.arguments import Bundle
+from psa.tracing.arguments import ParameterVector
 
 MOST_LISTED = 8
 TEXTS = [
@@ -51,7 +51,7 @@ def _among_options(parameter: Parameter) -> Iterator[dict[str, Any]]:
 
 
 def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
-    if isinstance(parameter.base, str | Bundle):
+    if isinstance(parameter.base, str | ParameterVector):
         yield from [{"distribution": f"text: {parameter.base}"}] if isinstance(parameter.base, str) else []
         return
     variable, base = parameter.variable, np.atleast_1d(parameter.base)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.files import Files
-from psa.scenario.schema import Spec
+from psa.scenario.schema import ScenarioSpec
 from psa.strata.levels import Levels
 from psa.strata.strata import Strata
 from psa.tracing.model import Model
@@ -37,7 +37,7 @@ class Problem:
     """`outputs` are reported. `summed` are all that is computed in each stratum, steps included."""
 
     source: Source
-    spec: Spec
+    spec: ScenarioSpec
     strata: Strata
     model: Model
     outputs: list[str]

@@ -74,7 +74,7 @@ class Study(Strict):
         return [*self.binomial, *self.poisson, *self.normal]
 
 
-class Spec(Included):
+class ScenarioSpec(Included):
     model: str | None = None
     copied_from: str | None = None
     include: Names = []

@@ -13,7 +13,7 @@ from psa.validate import refuse_nul, validate
 
 
 @dataclass(frozen=True)
-class Stated:
+class CaseDefinition:
     entries: dict[str, Entry]
     correlations: list[tuple[str, Correlation]]
 
@@ -23,11 +23,11 @@ class Stated:
         correlations: Sequence[Correlation],
         file: str,
         included: bool = False,
-    ) -> "Stated":
+    ) -> "CaseDefinition":
         entries = {name: Entry(name, raw, file, included) for name, raw in parameters.items()}
-        return Stated(self.entries | entries, [*self.correlations, *((file, c) for c in correlations)])
+        return CaseDefinition(self.entries | entries, [*self.correlations, *((file, c) for c in correlations)])
 
-    def including(self, references: Sequence[str], files: Files, own: Mapping[str, Any]) -> "Stated":
+    def including(self, references: Sequence[str], files: Files, own: Mapping[str, Any]) -> "CaseDefinition":
         result = self
         seen: dict[str, str] = {}
         for reference in references:
@@ -42,7 +42,7 @@ class Stated:
             result = result.updated(included.parameters, included.correlation, name, included=True)
         return result
 
-    def replaced(self, changes: Mapping[str, Any], where: str, builder: CaseBuilder) -> "Stated":
+    def replaced(self, changes: Mapping[str, Any], where: str, builder: CaseBuilder) -> "CaseDefinition":
         """With new values for inputs that exist. They keep their label, unit and group."""
         model, strata = builder.model, builder.resolver.strata
         used = [name for formula in model.formulas.values() for name in formula.names if name in strata]
@@ -60,7 +60,7 @@ class Stated:
             ).table
         return self.updated(merged, [], where)
 
-    def as_case(self, name: str, before: "Stated", independent: bool | None) -> "Stated":
+    def as_case(self, name: str, before: "CaseDefinition", independent: bool | None) -> "CaseDefinition":
         """Marks what differs from `before` as this case's own. It is independent if either says so."""
         entries = dict(self.entries)
         for key, entry in self.entries.items():

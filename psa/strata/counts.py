@@ -12,7 +12,7 @@ from math import comb, exp, gcd, lgamma, log, sqrt
 import numpy as np
 from scipy import sparse
 
-from psa.arrays import Array, Ints, classes, firsts
+from psa.arrays import Array, Ints, first_positions, group_codes
 
 BY_CHANCE = 0.01
 # The share of contexts in which a sum must be exact, since registries round and suppress some cells.
@@ -113,8 +113,8 @@ def _chance_of_tie(count: int, round_is_likely: bool) -> float:
 
 def repeats(counts: Counts, divides_patients: bool, measures: bool) -> dict[int, int]:
     """Each level that has the same counts as an earlier one, and that one. The flags tell what the key's name says."""
-    tied = classes([counts.contexts, counts.values], len(counts.values))
-    earlier = counts.levels[firsts(tied)[tied]]
+    tied = group_codes([counts.contexts, counts.values], len(counts.values))
+    earlier = counts.levels[first_positions(tied)[tied]]
     later = (earlier != counts.levels) & (counts.values > 0)
     votes = Counter(zip(counts.levels[later].tolist(), earlier[later].tolist(), strict=True))
     size = len(np.unique(counts.levels))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from psa.errors import Faults, InputError, suggest
+from psa.errors import ErrorCollector, InputError, suggest
 from psa.tables.table import Table
 from psa.tables.text import plain_label
 
@@ -16,7 +16,7 @@ def _matches(table: Table, other: Table, on: Sequence[str]) -> list[int]:
     found: dict[tuple[str, ...], list[int]] = {}
     for row, labels in enumerate(_labels(other, on)):
         found.setdefault(labels, []).append(row)
-    wanted, faults = _labels(table, on), Faults()
+    wanted, faults = _labels(table, on), ErrorCollector()
     known = [dict.fromkeys(column) for column in zip(*found, strict=True)]
     for labels, row in dict(zip(reversed(wanted), reversed(range(len(wanted))), strict=True)).items():
         described = " and ".join(f'{name} "{label}"' for name, label in zip(on, labels, strict=True))

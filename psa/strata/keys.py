@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psa.arrays import Ints, classes, firsts
+from psa.arrays import Ints, first_positions, group_codes
 from psa.errors import InputError, listing
 from psa.strata.total_rows import named_totals
 from psa.tables.cells import is_numeric
@@ -27,7 +27,7 @@ def _telling_apart(table: Table, codes: Ints) -> str:
         cells = np.array(column.texts)
         distinct = len(set(cells))
         is_label = not any(map(is_numeric, column.cells[:200])) or 2 * distinct <= len(table)
-        if is_label and (groups := classes([codes, cells], len(table)).max()) > codes.max():
+        if is_label and (groups := group_codes([codes, cells], len(table)).max()) > codes.max():
             scored.append((-groups, distinct, column.position, column))
     if not scored:
         return "Remove or merge one of them, or add the column that tells them apart to `keys`."
@@ -40,8 +40,8 @@ def _telling_apart(table: Table, codes: Ints) -> str:
 
 
 def _refuse_duplicates(table: Table, skipped: set[int]) -> None:
-    codes = classes([np.array(labels) for labels in table.keys.values()], len(table))
-    twins = firsts(codes)[codes]
+    codes = group_codes([np.array(labels) for labels in table.keys.values()], len(table))
+    twins = first_positions(codes)[codes]
     rows = [row for row in np.flatnonzero(twins != np.arange(len(table))).tolist() if row not in skipped]
     if rows:
         more = listing([str(table.row_numbers[row]) for row in rows[1:]], 5)

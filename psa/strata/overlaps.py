@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from psa.arrays import Array, Floats, classes, firsts
+from psa.arrays import Array, Floats, first_positions, group_codes
 from psa.errors import listing
 from psa.strata import counts, nesting, spans
 from psa.tables.table import Table
@@ -50,12 +50,14 @@ class _Key:
 
     def __init__(self, table: Table, key: str, keys: dict[str, Array], active: Array) -> None:
         self.active, self.overlap = active, Overlap(key)
-        self.levels = classes([keys[key]], len(table))
-        first = firsts(self.levels)
+        self.levels = group_codes([keys[key]], len(table))
+        first = first_positions(self.levels)
         self.labels: list[str] = keys[key][first].tolist()
         # A second name for the same levels, such as their code, is no context.
-        twins = [name for name, labels in keys.items() if np.array_equal(classes([labels], len(table)), self.levels)]
-        self.contexts = classes([labels for name, labels in keys.items() if name not in twins], len(table))
+        twins = [
+            name for name, labels in keys.items() if np.array_equal(group_codes([labels], len(table)), self.levels)
+        ]
+        self.contexts = group_codes([labels for name, labels in keys.items() if name not in twins], len(table))
         self.described = self.labels
         for column in (column for column in table.every if re.search("icd", column.header.name.casefold())):
             cells = np.array(column.texts)

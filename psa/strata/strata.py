@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psa.arrays import Array, Floats, Ints, classes, firsts, text_hashes
+from psa.arrays import Array, Floats, Ints, first_positions, group_codes, text_hashes
 from psa.errors import InputError, suggest
 from psa.tables.table import Table
 from psa.tables.text import matching
@@ -96,8 +96,8 @@ class Strata:
         names = tuple(sorted(columns))
         if names not in self._groupings:
             labels = [self.labels(name) for name in names] or [np.arange(len(self)).astype(str)]
-            codes = classes(labels, len(self))
-            first = firsts(codes)
+            codes = group_codes(labels, len(self))
+            first = first_positions(codes)
             texts = map(json.dumps, zip(*(column[first].tolist() for column in labels), strict=True))
             self._groupings[names] = Grouping(columns, codes, first, text_hashes(texts))
         return self._groupings[names]

@@ -18,7 +18,7 @@ class Date(str):
     """A cell that a workbook holds as a date."""
 
 
-class Merged(str):
+class MergedCell(str):
     """A cell covered by the one above it, whose text it has."""
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.tables import numbers
-from psa.tables.cells import Cell, Failed, Merged, Unsaved, text
+from psa.tables.cells import Cell, Failed, MergedCell, Unsaved, text
 from psa.tables.frame import Header
 from psa.tables.request import Request
 
@@ -76,7 +76,7 @@ def _plain(column: Column) -> Floats | None:
 def _complaint(file: Request, cell: str, reading: numbers.Reading | None, mark: str | None) -> str:
     if isinstance(cell, Unsaved):
         return UNSAVED
-    if isinstance(cell, Merged):
+    if isinstance(cell, MergedCell):
         return f"it is merged with the cell above. Unmerge them, and enter this row's own number (there, {cell})."
     if reading is None:
         what = f'"{cell[:40]}" is not a number' if cell else "the number is missing"
@@ -93,12 +93,12 @@ def _complaint(file: Request, cell: str, reading: numbers.Reading | None, mark: 
 
 
 def _is_suppressed(cell: str) -> bool:
-    return isinstance(cell, Failed) or (not isinstance(cell, Unsaved | Merged) and numbers.is_suppressed(cell))
+    return isinstance(cell, Failed) or (not isinstance(cell, Unsaved | MergedCell) and numbers.is_suppressed(cell))
 
 
 def readings(cells: Sequence[str], percent: bool = False) -> Iterator[numbers.Reading | None]:
     for cell in cells:
-        reading = None if isinstance(cell, Merged) else numbers.read(cell, percent)
+        reading = None if isinstance(cell, MergedCell) else numbers.read(cell, percent)
         if reading is None and (parts := numbers.with_limits(cell)):
             reading = numbers.read(parts[0], percent)
         yield reading

@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from psa.errors import InputError
-from psa.tables.cells import HEAD, Grid, Line, Merged, is_numeric
+from psa.tables.cells import HEAD, Grid, Line, MergedCell, is_numeric
 from psa.tables.notes import is_rule, without_notes
 from psa.tables.request import Request
 
@@ -47,14 +47,14 @@ def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
 
 def _own(line: Line, column: int) -> str:
     cell = line.cells[column] if column < len(line.cells) else ""
-    return "" if isinstance(cell, Merged) else " ".join(line.texts[column].split()) if cell != "" else ""
+    return "" if isinstance(cell, MergedCell) else " ".join(line.texts[column].split()) if cell != "" else ""
 
 
 def _continues(line: Line, header: Line) -> bool:
     """Whether a row is more of the header: words only, and nothing under the first name."""
     first = next(i for i, cell in enumerate(header.cells) if cell != "")
     beside = any(_own(line, i) and not _own(header, i) for i in range(len(line.cells)))
-    numeric = any(is_numeric(cell) for cell in line.cells if not isinstance(cell, Merged))
+    numeric = any(is_numeric(cell) for cell in line.cells if not isinstance(cell, MergedCell))
     return line.number <= header.number + 2 and not numeric and not _own(line, first) and beside
 
 
@@ -73,7 +73,7 @@ def _headers(lines: list[Line], used: list[bool]) -> list[Header]:
 
 
 def _words(cell: str) -> str:
-    return "" if isinstance(cell, Merged) else " ".join(cell.split())
+    return "" if isinstance(cell, MergedCell) else " ".join(cell.split())
 
 
 def _header_lines(lines: list[Line], request: Request) -> list[Line]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from psa.errors import Faults
+from psa.errors import ErrorCollector
 from psa.tables.options import ReadOptions, Wording, as_toml
 
 
@@ -17,7 +17,7 @@ class Request:
     wording: Wording
     # Once a text file has been split.
     delimiter: str | None = None
-    faults: Faults = field(default_factory=Faults)
+    faults: ErrorCollector = field(default_factory=ErrorCollector)
     notes: list[str] = field(default_factory=list)
 
     def option(self, key: str, value: object) -> str:

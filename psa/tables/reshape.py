@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from psa.errors import Faults, InputError, listing, suggest
-from psa.tables.cells import Cell, Merged, is_numeric
+from psa.errors import ErrorCollector, InputError, listing, suggest
+from psa.tables.cells import Cell, MergedCell, is_numeric
 from psa.tables.column import Column
 from psa.tables.frame import Header
 from psa.tables.options import Wide
@@ -55,7 +55,7 @@ def fill_down(table: Table, labels: Sequence[Column]) -> None:
     ordered = [column for column in table.every if column in labels]
     repeats = [False] + [True] * (len(table) - 1)
     for column in (column for column in ordered if column.cells[0] != ""):
-        cells = [str(cell) if isinstance(cell, Merged) else cell for cell in column.cells]
+        cells = [str(cell) if isinstance(cell, MergedCell) else cell for cell in column.cells]
         beside = table.every[table.every.index(column) + 1 :][:1]
         for row, cell in enumerate(cells):
             if cell != "":
@@ -91,7 +91,7 @@ def lengthened(table: Table, wide: Wide) -> Table:
 
 def chosen_rows(table: Table) -> Table:
     """The rows that `keep` and `drop` leave."""
-    options, faults, rows = table.file.options, Faults(), list(range(len(table)))
+    options, faults, rows = table.file.options, ErrorCollector(), list(range(len(table)))
     for option, choices in (("keep", options.keep), ("drop", options.drop)):
         for name, labels in choices.items():
             cells = table.cells(name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from psa.arrays import Floats
-from psa.errors import Faults, InputError, listing, suggest
+from psa.errors import ErrorCollector, InputError, listing, suggest
 from psa.tables.cells import Date, Failed, Line, Unsaved, is_numeric, text
 from psa.tables.column import UNSAVED, Column, read_numbers, readings
 from psa.tables.delimited import NO_DELIMITER
@@ -42,7 +42,7 @@ class Table:
         return self.file.name
 
     @property
-    def faults(self) -> Faults:
+    def faults(self) -> ErrorCollector:
         return self.file.faults
 
     @property
@@ -132,7 +132,7 @@ class Table:
 
     def require(self, names: Iterable[str]) -> None:
         """Refuse the table now if it lacks any of these."""
-        faults = Faults()
+        faults = ErrorCollector()
         for name in names:
             with faults.gather():
                 self.column(name)

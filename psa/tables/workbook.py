@@ -12,8 +12,8 @@ from typing import Any
 
 from psa import limits
 from psa.errors import InputError, listing, suggest
-from psa.tables import marks
-from psa.tables.cells import HEAD, Cell, Date, Failed, Grid, Line, Merged, numbered, text
+from psa.tables import cell_formats
+from psa.tables.cells import HEAD, Cell, Date, Failed, Grid, Line, MergedCell, numbered, text
 from psa.tables.request import Request
 from psa.tables.text import tidy
 
@@ -59,16 +59,16 @@ def _cell(value: Any) -> Cell:
     return Date(value) if isinstance(value, datetime.date | datetime.time | datetime.timedelta) else float(value)
 
 
-def _cover(rows: Rows, merged: list[marks.Range]) -> None:
+def _cover(rows: Rows, merged: list[cell_formats.Range]) -> None:
     """A merged range shows its first cell alone, whatever the file still holds under it."""
     for top, left, bottom, right in merged:
         shown = text(rows[top][left]) if top < len(rows) and left < len(rows[top]) else ""
         for row in range(top, min(bottom + 1, len(rows))):
             for column in range(left + (row == top), min(right + 1, len(rows[row]))):
-                rows[row][column] = Merged(shown) if column == left and shown else ""
+                rows[row][column] = MergedCell(shown) if column == left and shown else ""
 
 
-def _zipped_rows(book: Any, name: str, find_marks: Callable[[str], marks.Marks]) -> Rows:
+def _zipped_rows(book: Any, name: str, find_marks: Callable[[str], cell_formats.CellFormats]) -> Rows:
     found, known = find_marks(name), lru_cache(4096, typed=True)(_cell)
     sheet = book.get_sheet_by_name(name)
     rows = [[c if type(c) is float else known(c) for c in row] for row in sheet.to_python(skip_empty_area=False)]
@@ -86,7 +86,7 @@ def _zipped_sheets(data: bytes, name: str) -> list[Sheet]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
         raise InputError(f"{name} unpacks to more than the limit of 1 GB. Save the table alone, as CSV.")
-    book, find_marks = CalamineWorkbook.from_filelike(io.BytesIO(data)), marks.finder(archive, name)
+    book, find_marks = CalamineWorkbook.from_filelike(io.BytesIO(data)), cell_formats.finder(archive, name)
     return [
         Sheet(s.name, s.visible != SheetVisibleEnum.Visible, name, partial(_zipped_rows, book, s.name, find_marks))
         for s in book.sheets_metadata
@@ -99,7 +99,7 @@ def _xls_sheets(data: bytes, name: str) -> list[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-    formats = [marks.for_format(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    formats = [cell_formats.for_format(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
 
     def cell(raw: Any) -> Cell:
         if raw.ctype == xlrd.XL_CELL_ERROR:

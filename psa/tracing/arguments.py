@@ -151,7 +151,7 @@ class Vector(np.ndarray):
 
 
 @dataclass(frozen=True, eq=False)
-class Vectors:
+class StratumVectors:
     """The vectors of all strata: their values end to end, and the start and end of each stratum's, or of the one."""
 
     flat: Floats
@@ -162,14 +162,14 @@ class Vectors:
 
 
 @dataclass(frozen=True)
-class Bundle:
+class ParameterVector:
     """A vector of other parameters, as the coefficients of one regression are."""
 
     names: tuple[str, ...]
 
 
 def _in_row(value: Any, row: int) -> Any:
-    if isinstance(value, Vectors):
+    if isinstance(value, StratumVectors):
         return value.of_row(row).view(Vector)
     return value[row] if isinstance(value, np.ndarray) and value.ndim else value
 

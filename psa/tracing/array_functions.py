@@ -8,19 +8,19 @@ import numpy as np
 
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import CODE
-from psa.kernel.ufuncs import Untraceable
+from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import as_index
 from psa.tracing.tracers import (
     RECORDING,
-    Cells,
+    ArrayTracer,
     all_boolean,
     apply,
+    as_tracer,
     cells_of,
     from_cells,
     is_uncertain,
     nodes_of,
     plain,
-    stand_in,
 )
 
 
@@ -29,10 +29,10 @@ def _moving(function: Any, *data: int) -> Callable[..., Any]:
 
     def moved(*args: Any, **options: Any) -> Any:
         if is_uncertain([arg for i, arg in enumerate(args) if i not in data] + list(options.values())):
-            raise Untraceable(f"it gives {function.__name__} an uncertain size, index or option")
+            raise TraceError(f"it gives {function.__name__} an uncertain size, index or option")
         given = [_each_cells(arg) if i in data else as_index(plain(arg)) for i, arg in enumerate(args)]
         if options.get("mode", "constant") not in ("constant", "edge", "clip", "wrap") or "dtype" in options:
-            raise Untraceable(f"it uses an option of {function.__name__} that computes")
+            raise TraceError(f"it uses an option of {function.__name__} that computes")
         result = function(*given, **{name: plain(value) for name, value in options.items()})
         return None if result is None else from_cells(result, all(all_boolean(args[i]) for i in data))
 
@@ -45,27 +45,27 @@ def _each_cells(value: Any) -> Any:
 
 
 def _array(value: Any, dtype: Any = None, copy: bool | None = True) -> Any:
-    own = stand_in(value)
+    own = as_tracer(value)
     if dtype is not None and np.dtype(dtype) == bool:
         return own != 0
     if dtype is not None and np.dtype(dtype) != np.float64 and not (all_boolean(own) and np.dtype(dtype).kind == "i"):
         if is_uncertain(own):
-            raise Untraceable(f"it converts an uncertain value to {np.dtype(dtype)}")
+            raise TraceError(f"it converts an uncertain value to {np.dtype(dtype)}")
         return np.array(plain(own), dtype)
     return from_cells(np.array(cells_of(own), copy=copy or None), dtype is None and all_boolean(own))
 
 
 def _running(ufunc: Any, x: Any, axis: int | None = 0) -> Any:
     if ufunc not in (np.add, np.multiply, np.minimum, np.maximum):
-        raise Untraceable(f"it accumulates with {ufunc.__name__}")
+        raise TraceError(f"it accumulates with {ufunc.__name__}")
     nodes = np.atleast_1d(nodes_of(x))
     nodes, axis = (nodes.ravel(), 0) if axis is None else (nodes, axis)
     running = RECORDING.get().running(CODE[ufunc.__name__], nodes.swapaxes(axis, 0))
-    return Cells(running.swapaxes(axis, 0) * 1j, all_boolean(x) and ufunc in (np.minimum, np.maximum))
+    return ArrayTracer(running.swapaxes(axis, 0) * 1j, all_boolean(x) and ufunc in (np.minimum, np.maximum))
 
 
 def _reduced(ufunc: Any, x: Any, axis: Any = None, keepdims: bool = False) -> Any:
-    x = stand_in(x)
+    x = as_tracer(x)
     for own in sorted((a % x.ndim for a in np.atleast_1d(range(x.ndim) if axis is None else axis)), reverse=True):
         running = _running(ufunc, x, own)
         x = from_cells(running.cells.take([-1] if keepdims else -1, own), running.boolean)
@@ -73,8 +73,8 @@ def _reduced(ufunc: Any, x: Any, axis: Any = None, keepdims: bool = False) -> An
 
 
 def _average(x: Any, axis: Any = None, weights: Any = None, keepdims: bool = False) -> Any:
-    x, sum_of = stand_in(x), partial(np.sum, axis=axis, keepdims=keepdims)
-    weights = np.ones(x.shape) if weights is None else stand_in(weights)
+    x, sum_of = as_tracer(x), partial(np.sum, axis=axis, keepdims=keepdims)
+    weights = np.ones(x.shape) if weights is None else as_tracer(weights)
     if weights.shape != x.shape:
         weights = np.moveaxis(np.broadcast_to(weights, np.moveaxis(x, axis, -1).shape), -1, axis)
     return sum_of(x * weights) / sum_of(weights)
@@ -92,32 +92,32 @@ def _matmul(a: Any, b: Any) -> Any:
 
 
 def _dot(a: Any, b: Any) -> Any:
-    a, b = stand_in(a), stand_in(b)
+    a, b = as_tracer(a), as_tracer(b)
     if b.ndim > 2:
-        raise Untraceable("it uses dot with more than two axes (@ compiles)")
+        raise TraceError("it uses dot with more than two axes (@ compiles)")
     return _matmul(a, b) if a.ndim and b.ndim else a * b
 
 
 def _outer(ufunc: Any, a: Any, b: Any) -> Any:
-    a, b = stand_in(a), stand_in(b)
+    a, b = as_tracer(a), as_tracer(b)
     return ufunc(np.reshape(a, a.shape + (1,) * b.ndim), b)
 
 
 def _matrix_power(matrix: Any, n: int) -> Any:
-    matrix, n = stand_in(matrix), as_index(n)
+    matrix, n = as_tracer(matrix), as_index(n)
     if n < 0:
-        raise Untraceable("it inverts a matrix of uncertain values")
+        raise TraceError("it inverts a matrix of uncertain values")
     if n < 2:
-        return matrix if n else stand_in(np.eye(matrix.shape[-1]))
+        return matrix if n else as_tracer(np.eye(matrix.shape[-1]))
     half = _matrix_power(matrix, n // 2)
     return half @ half @ matrix if n % 2 else half @ half
 
 
 def _diff(x: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
-    x = np.moveaxis(stand_in(x), axis, -1)
+    x = np.moveaxis(as_tracer(x), axis, -1)
 
     def end(value: Any) -> list[Any]:
-        own = stand_in(0.0 if value is None else value)
+        own = as_tracer(0.0 if value is None else value)
         part = np.moveaxis(own, axis, -1) if own.ndim else own * np.ones((*x.shape[:-1], 1))
         return [] if value is None else [part]
 
@@ -128,15 +128,15 @@ def _diff(x: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any =
 
 
 def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
-    y = np.moveaxis(stand_in(y), axis, -1)
+    y = np.moveaxis(as_tracer(y), axis, -1)
     if x is not None:
-        x = stand_in(x)
+        x = as_tracer(x)
         dx = np.diff(x if x.ndim == 1 else np.moveaxis(x, axis, -1))
     return np.sum((y[..., 1:] + y[..., :-1]) * (dx / 2), axis=-1)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    x, xp, fp = stand_in(x), stand_in(xp), stand_in(fp)
+    x, xp, fp = as_tracer(x), as_tracer(xp), as_tracer(fp)
     if is_uncertain([x, xp]):
         value = fp[0]
         for i in range(len(xp) - 1):
@@ -155,7 +155,7 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 
 
 def _like(x: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return _full(stand_in(x).shape, fill_value, dtype or stand_in(x).dtype)
+    return _full(as_tracer(x).shape, fill_value, dtype or as_tracer(x).dtype)
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
@@ -184,7 +184,7 @@ _COPIES: tuple[Any, ...] = (
     np.take,
 )
 _COPIES += (np.delete, np.diag, np.diagonal, np.triu, np.tril, np.pad, np.copy, np.broadcast_to, np.atleast_1d)
-FUNCTIONS = Cells.FUNCTIONS
+FUNCTIONS = ArrayTracer.FUNCTIONS
 FUNCTIONS |= {function: _moving(function, 0) for function in (*_VIEWS, *_COPIES)}
 _OTHERS: dict[Any, Any] = {
     np.append: _moving(np.append, 0, 1),
@@ -197,9 +197,9 @@ _OTHERS: dict[Any, Any] = {
     np.zeros_like: partial(_like, fill_value=0),
     np.empty_like: partial(_like, fill_value=0),
     np.ones_like: partial(_like, fill_value=1),
-    np.shape: lambda x: stand_in(x).shape,
-    np.ndim: lambda x: stand_in(x).ndim,
-    np.size: lambda x: stand_in(x).size,
+    np.shape: lambda x: as_tracer(x).shape,
+    np.ndim: lambda x: as_tracer(x).ndim,
+    np.size: lambda x: as_tracer(x).size,
     np.where: _where,
     np.clip: ufuncs.clip,
     np.select: ufuncs.select,
@@ -207,8 +207,8 @@ _OTHERS: dict[Any, Any] = {
     np.prod: partial(_reduced, np.multiply),
     **dict.fromkeys([np.min, np.amin], partial(_reduced, np.minimum)),
     **dict.fromkeys([np.max, np.amax], partial(_reduced, np.maximum)),
-    np.all: lambda x, axis=None: _reduced(np.minimum, stand_in(x) != 0, axis),
-    np.any: lambda x, axis=None: _reduced(np.maximum, stand_in(x) != 0, axis),
+    np.all: lambda x, axis=None: _reduced(np.minimum, as_tracer(x) != 0, axis),
+    np.any: lambda x, axis=None: _reduced(np.maximum, as_tracer(x) != 0, axis),
     np.mean: _average,
     np.average: _average,
     np.cumsum: lambda x, axis=None: _running(np.add, x, axis),
@@ -219,8 +219,8 @@ _OTHERS: dict[Any, Any] = {
     np.linspace: lambda start, stop, num=50: start + (stop - start) * np.linspace(0, 1, as_index(num)),
     np.matmul: _matmul,
     np.dot: _dot,
-    np.inner: lambda a, b: _dot(a, np.transpose(stand_in(b))),
-    np.outer: lambda a, b: _outer(np.multiply, np.ravel(stand_in(a)), np.ravel(stand_in(b))),
+    np.inner: lambda a, b: _dot(a, np.transpose(as_tracer(b))),
+    np.outer: lambda a, b: _outer(np.multiply, np.ravel(as_tracer(a)), np.ravel(as_tracer(b))),
     np.linalg.matrix_power: _matrix_power,
     # A ufunc's own methods.
     "reduce": lambda ufunc, x, axis=0, **options: _reduced(ufunc, x, axis, **options),
@@ -233,7 +233,7 @@ _OTHERS: dict[Any, Any] = {
     "fill": lambda x, value: x.__setitem__(..., value),
     "reshape": lambda x, *shape: np.reshape(x, shape[0] if len(shape) == 1 else shape),
     "transpose": lambda x, *axes: np.transpose(x, axes[0] if len(axes) == 1 else axes or None),
-    "tolist": lambda x: [part.tolist() if isinstance(part, Cells) else part for part in x],
+    "tolist": lambda x: [part.tolist() if isinstance(part, ArrayTracer) else part for part in x],
 }
 FUNCTIONS |= _OTHERS
-Cells.KEEP_VIEWS |= {*_VIEWS, np.asarray, np.fill_diagonal}
+ArrayTracer.KEEP_VIEWS |= {*_VIEWS, np.asarray, np.fill_diagonal}

@@ -14,10 +14,10 @@ import numpy as np
 
 from psa.arrays import Array, Floats
 from psa.errors import InputError
-from psa.kernel.fused.graph import Traced
+from psa.kernel.fused.graph import GraphTracer
 from psa.models import BUILT_IN
-from psa.models.declare import Published
-from psa.tracing.arguments import Bundle, Vector, Vectors, row_of, whole_if_it_is
+from psa.models.declare import BuiltInModel
+from psa.tracing.arguments import ParameterVector, StratumVectors, Vector, row_of, whole_if_it_is
 from psa.tracing.formulas import OPERATIONS, Formula
 from psa.tracing.transitions import DECLARED, Declared
 
@@ -46,11 +46,15 @@ def explain(error: BaseException, file: str) -> str:
 
 def _copied(value: Any) -> Any:
     """Since a model may work in place."""
-    return value.copy() if isinstance(value, np.ndarray | Traced) else value
+    return value.copy() if isinstance(value, np.ndarray | GraphTracer) else value
 
 
 def _stacked(parts: list[Any]) -> Array:
-    return np.array(parts, object) if any(isinstance(part, Traced) for part in parts) else np.array(parts).view(Vector)
+    return (
+        np.array(parts, object)
+        if any(isinstance(part, GraphTracer) for part in parts)
+        else np.array(parts).view(Vector)
+    )
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class Model:
         return any(p.kind is p.VAR_KEYWORD for p in self._signature)
 
     @property
-    def published(self) -> Published | None:
+    def published(self) -> BuiltInModel | None:
         return next((model for model in BUILT_IN.values() if model.function is self.function), None)
 
     @cached_property
@@ -97,9 +101,9 @@ class Model:
         self, values: Values, given: Callable[[Any], Any] = _copied, stack: Callable[[list[Any]], Any] = _stacked
     ) -> dict[str, Any]:
         def argument(value: Any) -> Any:
-            if isinstance(value, Bundle):
+            if isinstance(value, ParameterVector):
                 return stack([values[name] for name in value.names])
-            return whole_if_it_is(given(value.of_row(0).view(Vector) if isinstance(value, Vectors) else value))
+            return whole_if_it_is(given(value.of_row(0).view(Vector) if isinstance(value, StratumVectors) else value))
 
         names = [n for n in values if isinstance(n, str) and (self.takes_everything or n in self.arguments)]
         return {name: argument(values[name]) for name in names}

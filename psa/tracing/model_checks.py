@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError, listing
-from psa.tracing.arguments import Labels, Vectors, row_of
+from psa.tracing.arguments import Labels, StratumVectors, row_of
 from psa.tracing.columns import agree
 from psa.tracing.model import PER_STRATUM, Model, Values, place_of
 from psa.tracing.reductions import Reduction, watching
@@ -36,7 +36,7 @@ def _in_rows(values: Values, rows: Any) -> dict[Any, Any]:
     """With plain text, since a label that the function looks for may be in none of these rows."""
 
     def taken(value: Any) -> Any:
-        if isinstance(value, Vectors) and value.spans.ndim == 2:
+        if isinstance(value, StratumVectors) and value.spans.ndim == 2:
             return replace(value, spans=value.spans[rows])
         return np.asarray(value)[rows] if np.ndim(value) else value
 
@@ -189,7 +189,9 @@ def _how_to_call(model: Model, values: Values, rows: int) -> Model:
     if model.declared_per_stratum or (rows == 1 and _attempt(model, row_of(values, 0))):
         return by_stratum
     if own := [
-        name for name, value in values.items() if isinstance(value, Vectors) and value.spans.ndim == 2 and rows > 1
+        name
+        for name, value in values.items()
+        if isinstance(value, StratumVectors) and value.spans.ndim == 2 and rows > 1
     ]:
         raise InputError(
             f"{listing(own)} is a vector for each stratum, so the function must take one at a time. Put "
@@ -205,7 +207,7 @@ def _how_to_call(model: Model, values: Values, rows: int) -> Model:
     return model
 
 
-def settled(model: Model, values: Values, rows: int) -> tuple[Model, list[str]]:
+def infer_call_mode(model: Model, values: Values, rows: int) -> tuple[Model, list[str]]:
     """The model as it is to be called on values of these shapes, and warnings."""
     if model.function is None or model.published:
         return model, []

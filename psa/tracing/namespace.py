@@ -16,8 +16,8 @@ import numpy as np
 from scipy import special
 
 from psa.tracing.array_functions import FUNCTIONS
-from psa.tracing.scipy_distributions import CURVES, Curves
-from psa.tracing.tracers import Number, apply, call, is_uncertain, stand_in, wrapped
+from psa.tracing.scipy_distributions import CURVES, TraceableDistribution
+from psa.tracing.tracers import ScalarTracer, apply, as_tracer, call, is_uncertain, wrapped
 
 _SAME = "exp expm1 log1p log2 log10 sqrt sin cos tan sinh cosh tanh floor ceil trunc fabs hypot exp2 isnan isfinite"
 _MATH: dict[Any, Callable[..., Any]] = {
@@ -58,10 +58,10 @@ def _from_math(function: Any) -> Callable[..., Any]:
 
 class _FloatType(type):
     def __instancecheck__(cls, value: Any) -> bool:
-        return isinstance(value, float | Number)
+        return isinstance(value, float | ScalarTracer)
 
     def __call__(cls, value: Any = 0.0) -> Any:
-        return stand_in(value).item() * 1.0 if is_uncertain(value) else float(value)
+        return as_tracer(value).item() * 1.0 if is_uncertain(value) else float(value)
 
 
 class _Float(metaclass=_FloatType):
@@ -75,9 +75,9 @@ class _Ufunc:
         self.ufunc, self.method = ufunc, method
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        if len(args) == 1 and type(args[0]) is Number and not options and self.ufunc in _QUICK:
+        if len(args) == 1 and type(args[0]) is ScalarTracer and not options and self.ufunc in _QUICK:
             return apply(_QUICK[self.ufunc], args[0])
-        given = (stand_in(arg) if isinstance(arg, list | tuple) and is_uncertain(arg) else arg for arg in args)
+        given = (as_tracer(arg) if isinstance(arg, list | tuple) and is_uncertain(arg) else arg for arg in args)
         return wrapped(getattr(self.ufunc, self.method)(*given, **options))
 
     def __getattr__(self, method: str) -> "_Ufunc":
@@ -116,38 +116,42 @@ class Namespace:
     """Gives each thing that a function can see its tracing twin, or leaves it as it is."""
 
     def __init__(self) -> None:
-        self._twins: dict[int, tuple[Any, Any]] = {}
+        self._copies: dict[int, tuple[Any, Any]] = {}
         self._builtins = vars(builtins) | {
             "min": _extreme(min, np.minimum),
             "max": _extreme(max, np.maximum),
             "float": _Float,
-            "__import__": lambda *args, **options: self.twin(builtins.__import__(*args, **options)),
+            "__import__": lambda *args, **options: self.traceable_copy(builtins.__import__(*args, **options)),
         }
 
-    def twin(self, value: Any) -> Any:
-        if id(value) not in self._twins:
+    def traceable_copy(self, value: Any) -> Any:
+        if id(value) not in self._copies:
             # The original is kept, so that its id stays its own.
-            self._twins[id(value)] = (value, self._made(value))
-        return self._twins[id(value)][1]
+            self._copies[id(value)] = (value, self._made(value))
+        return self._copies[id(value)][1]
 
     def _made(self, value: Any) -> Any:
         home = str(getattr(value, "__module__", None) or "").partition(".")[0]
         if isinstance(value, types.ModuleType):
             top = value.__name__.partition(".")[0]
-            return _Module(value, self.twin) if top in ("numpy", "scipy", "math") or top not in _LIBRARIES else value
+            return (
+                _Module(value, self.traceable_copy)
+                if top in ("numpy", "scipy", "math") or top not in _LIBRARIES
+                else value
+            )
         if isinstance(value, np.ufunc | np.ndarray):
             return _Ufunc(value) if isinstance(value, np.ufunc) else wrapped(value)
         if value is np.r_ or value is np.c_:
             return _Joining(value)
         if isinstance(value, functools.partial):
-            options = {name: self.twin(option) for name, option in value.keywords.items()}
-            return functools.partial(self.twin(value.func), *map(self.twin, value.args), **options)
+            options = {name: self.traceable_copy(option) for name, option in value.keywords.items()}
+            return functools.partial(self.traceable_copy(value.func), *map(self.traceable_copy, value.args), **options)
         if home == "scipy" and type(value).__name__ == "norm_gen":
             return types.SimpleNamespace(**_NORMAL)
         if home == "scipy" and type(value).__name__.removesuffix("_gen") in CURVES:
-            return Curves(value)
+            return TraceableDistribution(value)
         if home == "scipy" and getattr(value, "__name__", "") == "trapezoid":
-            return self.twin(np.trapezoid)
+            return self.traceable_copy(np.trapezoid)
         if home == "math" and value in _MATH:
             return _from_math(value)
         if home == "numpy" and callable(value) and hasattr(value, "__name__") and not isinstance(value, type):
@@ -159,13 +163,15 @@ class Namespace:
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         copy = types.FunctionType(function.__code__, seen, function.__name__, None, cells)
         # Known before its own names are looked up, since one of them may be the function itself.
-        self._twins[id(function)] = (function, copy)
+        self._copies[id(function)] = (function, copy)
         seen |= {
-            name: self.twin(function.__globals__[name])
+            name: self.traceable_copy(function.__globals__[name])
             for name in _names(function.__code__) & set(function.__globals__)
         }
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
-            cell.cell_contents = self.twin(original.cell_contents)
-        copy.__defaults__ = tuple(map(self.twin, function.__defaults__ or ()))
-        copy.__kwdefaults__ = {name: self.twin(value) for name, value in (function.__kwdefaults__ or {}).items()}
+            cell.cell_contents = self.traceable_copy(original.cell_contents)
+        copy.__defaults__ = tuple(map(self.traceable_copy, function.__defaults__ or ()))
+        copy.__kwdefaults__ = {
+            name: self.traceable_copy(value) for name, value in (function.__kwdefaults__ or {}).items()
+        }
         return copy

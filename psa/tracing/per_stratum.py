@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from psa import limits
-from psa.arrays import Floats, Ints, classes
+from psa.arrays import Floats, Ints, group_codes
 from psa.errors import InputError
 from psa.kernel.tape.player import Template, tapes
 from psa.kernel.tape.recording import CODE, CONST, DRAWN, Recording
-from psa.kernel.ufuncs import Untraceable
-from psa.tracing.arguments import Vectors, row_of
-from psa.tracing.columns import agree, objecting
+from psa.kernel.ufuncs import TraceError
+from psa.tracing.arguments import StratumVectors, row_of
+from psa.tracing.columns import agree, capture_trace_errors
 from psa.tracing.model import Model, Output, Values
 from psa.tracing.namespace import Namespace
-from psa.tracing.tracers import RECORDING, Cells, Number, from_cells, nodes_of, stand_in, wrapped
+from psa.tracing.tracers import RECORDING, ArrayTracer, ScalarTracer, as_tracer, from_cells, nodes_of, wrapped
 from psa.tracing.transitions import DECLARED, Declared
 
 MOST_BRANCHES = 32
@@ -57,8 +57,8 @@ class _Recorder:
         """(rows, elements, 2)."""
         value, drawn = self.base[name], name in self.series
         numbers: Floats = np.asarray(self.series[name] if drawn else value, np.float64)
-        if isinstance(value, Vectors):
-            numbers = Vectors(numbers, value.spans).of_row(int(rows[0]))[None]
+        if isinstance(value, StratumVectors):
+            numbers = StratumVectors(numbers, value.spans).of_row(int(rows[0]))[None]
         else:
             numbers = np.reshape(numbers[rows] if numbers.ndim else numbers, (-1, 1))
         numbers = np.broadcast_to(numbers, (len(rows), numbers.shape[1]))
@@ -68,11 +68,11 @@ class _Recorder:
         declared = Declared()
         token = DECLARED.set(declared)
         try:
-            function = Namespace().twin(self.model.function)
-            outputs = self.model.returned(function(**self.model.arguments_from(values, _given, stand_in)))
+            function = Namespace().traceable_copy(self.model.function)
+            outputs = self.model.returned(function(**self.model.arguments_from(values, _given, as_tracer)))
         finally:
             DECLARED.reset(token)
-        outputs = {name: stand_in(value) for name, value in outputs.items()}
+        outputs = {name: as_tracer(value) for name, value in outputs.items()}
         outputs = {
             name: v[0] if v.shape == (1,) and not self.model.declared_per_stratum else v for name, v in outputs.items()
         }
@@ -94,11 +94,11 @@ class _Recorder:
             for name in [*self.series, *shared]:
                 first, own = sum(part.shape[1] for part in leaves), self._leaves(name, rows)
                 nodes = recording.many(CODE["leaf"], first + np.arange(own.shape[1])) * 1j
-                values[name] = from_cells(nodes if isinstance(self.base[name], Vectors) else nodes[0])
+                values[name] = from_cells(nodes if isinstance(self.base[name], StratumVectors) else nodes[0])
                 leaves.append(own)
             outputs: dict[str, Any] = {}
             for picked in itertools.product(*(self.options[name] for name in branching)):
-                with objecting(self.model), np.errstate(all="ignore"):
+                with capture_trace_errors(self.model), np.errstate(all="ignore"):
                     made = self._call(values | dict(zip(branching, map(np.float64, picked), strict=True)))
                     taken = math.prod(1.0 * (values[n] == v) for n, v in zip(branching, picked, strict=True))
                     outputs = {name: np.where(taken, made[name], outputs[name]) for name in made} if outputs else made
@@ -110,7 +110,7 @@ class _Recorder:
     def works(self, row: Ints, shared: Collection[Any], branching: Collection[str]) -> bool:
         try:
             self.record(row, shared, branching)
-        except Untraceable:
+        except TraceError:
             return False
         return True
 
@@ -131,14 +131,16 @@ class _Recorder:
     def groups(self, order: Ints, shared: Collection[Any]) -> list[Ints]:
         """The rows that agree in all that the function sees as it is."""
         columns = [
-            value.spans[:, 0] for value in self.base.values() if isinstance(value, Vectors) and value.spans.ndim == 2
+            value.spans[:, 0]
+            for value in self.base.values()
+            if isinstance(value, StratumVectors) and value.spans.ndim == 2
         ]
         columns += [
             np.asarray(v)
             for name, v in self.base.items()
             if np.ndim(v) and name not in self.series and name not in shared
         ]
-        codes = classes([column[order] for column in columns], len(order))
+        codes = group_codes([column[order] for column in columns], len(order))
         return np.split(order[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
 
     def recorded(self, order: Ints, shared: Collection[Any], branching: Collection[str]) -> Recorded:
@@ -146,13 +148,19 @@ class _Recorder:
         for rows in self.groups(order, shared):
             made.append(self.record(rows, shared, branching))
             if (size := size + len(rows) * len(made[-1][0].recorded)) > limits.UNROLLED:
-                raise Untraceable(f"its strata take more than {limits.UNROLLED:,} operations in all")
+                raise TraceError(f"its strata take more than {limits.UNROLLED:,} operations in all")
         return Recorded([template for template, _ in made], [outputs for _, outputs in made])
 
 
 def _given(value: Any) -> Any:
     """Copies, since a function may work in place."""
-    return Cells(value.cells.copy()) if isinstance(value, Cells) else value if type(value) is Number else wrapped(value)
+    return (
+        ArrayTracer(value.cells.copy())
+        if isinstance(value, ArrayTracer)
+        else value
+        if type(value) is ScalarTracer
+        else wrapped(value)
+    )
 
 
 def _check(recorded: Recorded, recorder: _Recorder, probes: Sequence[Values]) -> None:
@@ -161,7 +169,7 @@ def _check(recorded: Recorded, recorder: _Recorder, probes: Sequence[Values]) ->
     drawn = np.zeros((count, 16 * -(-len(probes) // 16)))
     for column, probe in enumerate(probes):
         for name, own in recorder.series.items():
-            drawn[own, column] = probe[name].flat if isinstance(probe[name], Vectors) else probe[name]
+            drawn[own, column] = probe[name].flat if isinstance(probe[name], StratumVectors) else probe[name]
     for number in np.unique(np.linspace(0, len(recorded.templates) - 1, ROWS_CHECKED).astype(int)):
         (nodes, rows, leaves), outputs = recorded.templates[number], recorded.outputs[number]
         # The recording was made on its first stratum, so its last is the better test.
@@ -180,7 +188,7 @@ def _check(recorded: Recorded, recorder: _Recorder, probes: Sequence[Values]) ->
             for name, values in expected.items():
                 own, finite = parts.get(name, np.full((1, len(probes)), np.nan))[:, column], np.isfinite(values).all()
                 if finite and (own.size != np.size(values) or not agree(own, np.ravel(values), 1e-7, size)):
-                    raise Untraceable(
+                    raise TraceError(
                         f'its recording gives another "{name}" than it does; it may change an array in place that it '
                         "also knows by another name"
                     )
@@ -207,7 +215,7 @@ def record(
     try:
         recorded = recorder.recorded(order, shared, branching)
         _check(recorded, recorder, probes)
-    except Untraceable:
+    except TraceError:
         # Another stratum may take a path that needs more as real numbers.
         branching, before = list(options) if recorder._branches(options) <= MOST_BRANCHES else branching, branching
         if not shared and branching == before:

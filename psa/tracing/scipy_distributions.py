@@ -20,7 +20,7 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
 }
 
 
-class Curves:
+class TraceableDistribution:
     """A distribution whose `sf` and `cdf` take uncertain values."""
 
     def __init__(self, real: Any) -> None:

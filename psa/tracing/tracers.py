@@ -13,14 +13,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import CODE, Recording
-from psa.kernel.ufuncs import Untraceable, is_boolean
+from psa.kernel.ufuncs import TraceError, is_boolean
 from psa.tracing.arguments import as_index, instructions_at
 
 RECORDING: ContextVar[Recording] = ContextVar("recording")
 _CONST = CODE["const"]
 
 
-class StandIn(NDArrayOperatorsMixin):
+class Tracer(NDArrayOperatorsMixin):
     """The two tables are filled by array_functions.py. An array's methods are the functions of the same names."""
 
     FUNCTIONS: ClassVar[dict[Any, Callable[..., Any]]] = {}
@@ -29,32 +29,32 @@ class StandIn(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
-        args = tuple(stand_in(arg) if isinstance(arg, list | tuple) else arg for arg in args)
+        args = tuple(as_tracer(arg) if isinstance(arg, list | tuple) else arg for arg in args)
         if not is_uncertain(args):
             result = wrapped(getattr(ufunc, method)(*plain(args), **options))
         elif (own := self.FUNCTIONS.get(ufunc if method == "__call__" else method)) is not None:
             result = own(*(args if method == "__call__" else (ufunc, *args)), **options)
         elif method != "__call__" or options:
-            raise Untraceable(f"it uses {ufunc.__name__} as more than a plain element-wise function")
+            raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         else:
             result = ufuncs.lowered(ufunc, args, apply, _power)
-        if isinstance(out, Cells) or (isinstance(out, np.ndarray) and not is_uncertain(result)):
+        if isinstance(out, ArrayTracer) or (isinstance(out, np.ndarray) and not is_uncertain(result)):
             out[...] = result
             return out
         if isinstance(out, np.ndarray):
             if out is not args[0] or out.dtype.kind != "f":
-                raise Untraceable("it puts uncertain values in an array of whole numbers, or one made outside NumPy")
-            ufuncs.spoil(out)
+                raise TraceError("it puts uncertain values in an array of whole numbers, or one made outside NumPy")
+            ufuncs.invalidate(out)
         return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         return call(function, *args, **options)
 
     def __bool__(self) -> bool:
-        raise Untraceable("it uses if, while or assert on an uncertain value (np.where and psa.transitions compile)")
+        raise TraceError("it uses if, while or assert on an uncertain value (np.where and psa.transitions compile)")
 
     def _as_plain_number(self, *args: Any) -> NoReturn:
-        raise Untraceable(
+        raise TraceError(
             "it needs an uncertain value as a plain number: for an index, in an array of whole numbers, or in a "
             "function that does not compile"
         )
@@ -81,7 +81,7 @@ class StandIn(NDArrayOperatorsMixin):
         if name == "dtype":
             return np.dtype(bool if self.boolean else float)
         if name not in self.FUNCTIONS and getattr(np, name, None) not in self.FUNCTIONS:
-            raise Untraceable(f"it uses .{name} on an uncertain value")
+            raise TraceError(f"it uses .{name} on an uncertain value")
         return partial(self.FUNCTIONS.get(name) or self.FUNCTIONS[getattr(np, name)], self)
 
 
@@ -89,19 +89,24 @@ def _arithmetic(ufunc: Any, reflected: bool = False) -> Callable[[Any, Any], Any
     """The quick way for two numbers, which is most of a loop over cycles."""
     code = CODE[ufunc.__name__]
 
-    def method(self: "Number", other: Any) -> Any:
-        if self.boolean or not isinstance(other, Number | int | float):
-            if ufunc is np.add and self.boolean and not isinstance(other, Cells | np.ndarray) and is_boolean(other):
-                raise Untraceable("it adds two conditions, which Python counts and NumPy takes as 'or'; use 1.0 * each")
+    def method(self: "ScalarTracer", other: Any) -> Any:
+        if self.boolean or not isinstance(other, ScalarTracer | int | float):
+            if (
+                ufunc is np.add
+                and self.boolean
+                and not isinstance(other, ArrayTracer | np.ndarray)
+                and is_boolean(other)
+            ):
+                raise TraceError("it adds two conditions, which Python counts and NumPy takes as 'or'; use 1.0 * each")
             return ufunc(other, self) if reflected else ufunc(self, other)
         recording = RECORDING.get()
-        node = other.node if isinstance(other, Number) else recording.one(_CONST, other)
-        return Number(recording.one(code, node, self.node) if reflected else recording.one(code, self.node, node))
+        node = other.node if isinstance(other, ScalarTracer) else recording.one(_CONST, other)
+        return ScalarTracer(recording.one(code, node, self.node) if reflected else recording.one(code, self.node, node))
 
     return method
 
 
-class Number(StandIn):
+class ScalarTracer(Tracer):
     """One uncertain number: a node of the recording."""
 
     def __init__(self, node: int, boolean: bool = False) -> None:
@@ -119,10 +124,10 @@ class Number(StandIn):
         return apply("negative", self)
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
-        raise Untraceable("it gives an uncertain value to a function that needs real arrays")
+        raise TraceError("it gives an uncertain value to a function that needs real arrays")
 
 
-class Cells(StandIn):
+class ArrayTracer(Tracer):
     """An array. Each cell is a complex number: a known value, or a node's number times the imaginary unit.
 
     So NumPy itself does the indexing, stacking and reshaping, with its own rules for views.
@@ -133,7 +138,7 @@ class Cells(StandIn):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if is_uncertain(self):
-            raise Untraceable("it gives uncertain values to a function that needs real arrays")
+            raise TraceError("it gives uncertain values to a function that needs real arrays")
         return np.array(plain(self), dtype, copy=copy)
 
     def __bool__(self) -> bool:
@@ -149,31 +154,31 @@ class Cells(StandIn):
         return from_cells(self.cells[key if type(key) is int else _index(key)], self.boolean)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(key, Cells) and key.boolean and is_uncertain(key) and not np.ndim(cells_of(value)):
+        if isinstance(key, ArrayTracer) and key.boolean and is_uncertain(key) and not np.ndim(cells_of(value)):
             key, value = ..., call(np.where, key, value, self)
         self.cells[_index(key)] = cells_of(value != 0 if self.boolean else value)
 
 
 def _index(key: Any) -> Any:
     if is_uncertain(key):
-        raise Untraceable("it picks from an array by an uncertain index or condition (np.where compiles)")
+        raise TraceError("it picks from an array by an uncertain index or condition (np.where compiles)")
     return as_index(plain(key))
 
 
 def is_uncertain(value: Any) -> bool:
-    if isinstance(value, Cells):
+    if isinstance(value, ArrayTracer):
         return bool(value.cells.imag.any())
-    return type(value) is Number or (isinstance(value, list | tuple) and any(map(is_uncertain, value)))
+    return type(value) is ScalarTracer or (isinstance(value, list | tuple) and any(map(is_uncertain, value)))
 
 
 def plain(value: Any) -> Any:
     """With real arrays in place of stand-ins that hold only known values."""
-    if isinstance(value, Cells):
+    if isinstance(value, ArrayTracer):
         return value.cells.real != 0 if value.boolean else value.cells.real
     return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
 
 
-class _Whole(np.ndarray):
+class _IntegerArray(np.ndarray):
     """An array of whole numbers, such as a cohort's start. An ordinary one's `dot` would not defer to a stand-in."""
 
     def dot(self, other: Any) -> Any:  # type: ignore[override]
@@ -186,38 +191,38 @@ class _Whole(np.ndarray):
 def wrapped(value: Any) -> Any:
     """An array of floats as one that can be given uncertain values later."""
     if isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim:
-        return Cells(np.array(value, complex))
-    return value.view(_Whole) if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim else value
+        return ArrayTracer(np.array(value, complex))
+    return value.view(_IntegerArray) if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim else value
 
 
 def cells_of(value: Any) -> Any:
-    if isinstance(value, StandIn):
-        return value.cells if isinstance(value, Cells) else np.complex128(value.node * 1j)
+    if isinstance(value, Tracer):
+        return value.cells if isinstance(value, ArrayTracer) else np.complex128(value.node * 1j)
     if isinstance(value, list | tuple):
         return np.array([cells_of(item) for item in value], complex)
     if (real := np.asarray(value)).dtype.kind not in "biuf":
-        raise Untraceable("it mixes uncertain values with something that is not a number")
+        raise TraceError("it mixes uncertain values with something that is not a number")
     return real.astype(complex)
 
 
 def from_cells(cells: Any, boolean: bool = False) -> Any:
     if cells.ndim:
-        return Cells(cells, boolean)
-    return Number(int(cells.imag), boolean) if cells.imag else (np.bool_ if boolean else np.float64)(cells.real)
+        return ArrayTracer(cells, boolean)
+    return ScalarTracer(int(cells.imag), boolean) if cells.imag else (np.bool_ if boolean else np.float64)(cells.real)
 
 
 def all_boolean(value: Any) -> bool:
     return all(map(all_boolean, value)) and bool(value) if isinstance(value, list | tuple) else is_boolean(value)
 
 
-def stand_in(value: Any) -> Any:
+def as_tracer(value: Any) -> Any:
     """A number, an array or nested lists, as one stand-in."""
-    return value if isinstance(value, StandIn) else from_cells(cells_of(value), all_boolean(value))
+    return value if isinstance(value, Tracer) else from_cells(cells_of(value), all_boolean(value))
 
 
 def nodes_of(value: Any) -> Any:
     """The node of each element. Known values become consts."""
-    if type(value) is Number:
+    if type(value) is ScalarTracer:
         return value.node
     if isinstance(value, int | float):
         return RECORDING.get().one(_CONST, value)
@@ -232,7 +237,7 @@ def nodes_of(value: Any) -> Any:
 def apply(op: str, *args: Any, boolean: bool = False) -> Any:
     nodes = [nodes_of(arg) for arg in args]
     if all(type(node) is int for node in nodes):
-        return Number(RECORDING.get().one(CODE[op], *nodes), boolean)
+        return ScalarTracer(RECORDING.get().one(CODE[op], *nodes), boolean)
     return from_cells(RECORDING.get().many(CODE[op], *nodes) * 1j, boolean)
 
 
@@ -245,12 +250,12 @@ def _power(x: Any, y: Any) -> Any:
 
 def call(function: Any, *args: Any, **options: Any) -> Any:
     """One of NumPy's functions: recorded if it is given uncertain values, and otherwise done now."""
-    own = StandIn.FUNCTIONS.get(function)
+    own = Tracer.FUNCTIONS.get(function)
     if is_uncertain(args) or is_uncertain(list(options.values())):
         if own is None:
-            raise Untraceable(f"it uses {getattr(function, '__name__', function)} on an uncertain value")
+            raise TraceError(f"it uses {getattr(function, '__name__', function)} on an uncertain value")
         return own(*args, **options)
     # A view must stay a view, as uncertain values may later be put in either.
-    if own and function in StandIn.KEEP_VIEWS and args and isinstance(args[0], Cells):
+    if own and function in Tracer.KEEP_VIEWS and args and isinstance(args[0], ArrayTracer):
         return own(*args, **options)
     return wrapped(function(*plain(args), **{name: plain(value) for name, value in options.items()}))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError
-from psa.tracing.tracers import StandIn, is_uncertain, plain, stand_in
+from psa.tracing.tracers import Tracer, as_tracer, is_uncertain, plain
 
 TOLERANCE = 1e-9
 
@@ -31,7 +31,7 @@ class Declared:
 
     def sound(self) -> Any:
         faults = [own for a, low, high in self.extremes.values() for own in (-a.min(), 1 - low.min(), high.max() - 1)]
-        return np.max(stand_in(faults)) <= TOLERANCE
+        return np.max(as_tracer(faults)) <= TOLERANCE
 
 
 DECLARED: ContextVar[Declared | None] = ContextVar("declared", default=None)
@@ -59,8 +59,8 @@ def transitions(matrix: Any, cycle: int | None = None) -> Any:
     one for each cycle along a first axis. Without ``cycle``, the matrices are numbered from 0 as they come.
     """
     declared = DECLARED.get() or Declared()
-    traced = isinstance(matrix, StandIn) or is_uncertain(matrix)
-    matrix = stand_in(matrix) if traced else np.asarray(matrix, np.float64)
+    traced = isinstance(matrix, Tracer) or is_uncertain(matrix)
+    matrix = as_tracer(matrix) if traced else np.asarray(matrix, np.float64)
     if matrix.ndim not in (2, 3) or matrix.shape[-1] != matrix.shape[-2]:
         raise ValueError(f"psa.transitions takes a square matrix, or one for each cycle; got the shape {matrix.shape}")
     if is_uncertain(matrix):

@@ -159,12 +159,12 @@ def test_changing_an_input_in_place_is_refused_where_it_matters():
         left *= 1 - p
         return {"lost": r - left}
 
-    def harmless(r, p):
+    def placeholder_arguments(r, p):
         r *= p
         return {"kept": r}
 
     assert "changes its input r in place" in refusal(simulate, **SCENARIO, model=aliased)
-    assert total(simulate(64, **SCENARIO, model=harmless)).base == pytest.approx(0.1 * TABLE.n.sum())
+    assert total(simulate(64, **SCENARIO, model=placeholder_arguments)).base == pytest.approx(0.1 * TABLE.n.sum())
 
 
 def test_an_output_that_is_already_a_sum_is_refused():

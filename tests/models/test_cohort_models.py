@@ -50,7 +50,7 @@ def test_life_years_lost_against_a_loop():
 
 def test_more_cycles_need_no_more_registers(monkeypatch):
     made, original = [], player._tape
-    monkeypatch.setattr(tape, "_tape", lambda *args: made.append(original(*args)) or made[-1])
+    monkeypatch.setattr(player, "_tape", lambda *args: made.append(original(*args)) or made[-1])
     registers = []
     for cycles in (75, 300):
         psa.run("sick-sicker", set={"cycles": cycles}, only="tornado")

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from psa.arrays import Floats
-from psa.dataset.tables import TableOf, flat, flat_table, named
-from psa.estimators.value_of_information import value_of_knowing, value_of_learning
+from psa.dataset.tables import TableDefinition, flat, flat_table, named
+from psa.estimators.value_of_information import evpi, evppi
 from psa.settings import LOWER, UPPER
 
 CURVE_POINTS = 101
@@ -39,19 +39,19 @@ def incremental(cost: Floats, effect: Floats) -> tuple[list[str], list[int]]:
 
 
 def _choices(cost: Floats, effect: Floats, thresholds: Sequence[float] | Floats, dim: str, prefix: str) -> xr.Dataset:
-    means, chances, evpi = [], [], []
+    means, chances, evpis = [], [], []
     for wtp in thresholds:
         net_benefit = wtp * effect - cost
         best = net_benefit == net_benefit.max(axis=0)
         means.append(net_benefit.mean(axis=1))
         chances.append((best / best.sum(axis=0)).mean(axis=1))
-        evpi.append(value_of_knowing(net_benefit))
+        evpis.append(evpi(net_benefit))
     dims = (dim, "strategy")
-    variables = {"net_benefit": (dims, means), "p_best": (dims, chances), "evpi": (dim, evpi)}
+    variables = {"net_benefit": (dims, means), "p_best": (dims, chances), "evpi": (dim, evpis)}
     return xr.Dataset({prefix + name: value for name, value in variables.items()}, {dim: np.array(thresholds, float)})
 
 
-class Learnable(NamedTuple):
+class EvppiGroup(NamedTuple):
     """A parameter or a group. `values` are its draws, if they are few.
 
     `alone` is the strategies' costs and effects when only it is drawn, which sums up any number of values.
@@ -67,12 +67,12 @@ class Learnable(NamedTuple):
 
 
 def _evppi(
-    learnable: Iterable[tuple[str, Learnable]], cost: Floats, effect: Floats, thresholds: Sequence[float]
+    learnable: Iterable[tuple[str, EvppiGroup]], cost: Floats, effect: Floats, thresholds: Sequence[float]
 ) -> xr.Dataset:
     members, found = {}, {}
     for name, own in learnable:
         members[name] = own.members
-        found[name] = np.array([value_of_learning(own.covariates(k), k * effect - cost) for k in thresholds])
+        found[name] = np.array([evppi(own.covariates(k), k * effect - cost) for k in thresholds])
     # A group is worth at least any part of it, which is estimated with less noise.
     for group, part in product(found, found):
         if members[part] < members[group]:
@@ -87,7 +87,7 @@ def decision(
     cost: Floats,
     effect: Floats,
     thresholds: Sequence[float],
-    learnable: Iterable[tuple[str, Learnable]],
+    learnable: Iterable[tuple[str, EvppiGroup]],
 ) -> xr.Dataset:
     means = {"cost": cost.mean(axis=1), "effect": effect.mean(axis=1)}
     status, frontier = incremental(means["cost"], means["effect"])
@@ -137,7 +137,7 @@ def _evppi_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 TABLES = {
-    "incremental": TableOf("strategy_icer", _incremental),
+    "incremental": TableDefinition("strategy_icer", _incremental),
     "decision": flat_table("evpi", named(["wtp", "strategy", "net_benefit", "p_best", "evpi"]), "wtp", "strategy"),
-    "evppi": TableOf("evppi", _evppi_table),
+    "evppi": TableDefinition("evppi", _evppi_table),
 }

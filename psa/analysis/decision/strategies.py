@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.decision.comparison import LARGEST_GROUP, TABLES, Learnable, decision
+from psa.analysis.decision.comparison import LARGEST_GROUP, TABLES, EvppiGroup, decision
 from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.errors import InputError
@@ -46,7 +46,7 @@ def costs_and_effects(run: Run) -> tuple[Floats, Floats]:
     return cost, effect
 
 
-def _learnable(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Learnable]]:
+def _learnable(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, EvppiGroup]]:
     """To learn a parameter is to learn each strategy's version of it."""
     groups: dict[str, frozenset[str]] = {}
     for case in cases.values():
@@ -65,7 +65,7 @@ def _learnable(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Learnabl
             drawn = run.sim.simulate(f"{name} alone", variants, draws, outputs=_OUTPUTS, kept=False, strict=False)
             cost, effect = (np.nan_to_num(drawn.across_variants(own), posinf=0, neginf=0) for own in _OUTPUTS)
             alone = cost, effect
-        yield name, Learnable(members, values, alone)
+        yield name, EvppiGroup(members, values, alone)
 
 
 def decide(run: Run) -> xr.Dataset:

@@ -16,10 +16,10 @@ from psa.analysis.decision.strategies import costs_and_effects
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
-from psa.engine.sampled import Sampled
+from psa.engine.sampled import SampledInputs
 from psa.errors import InputError
 from psa.estimators.regression import regress
-from psa.estimators.value_of_information import value_of_learning, varying
+from psa.estimators.value_of_information import evppi, varying
 from psa.scenario.schema import Study
 from psa.settings import LOWER, UPPER
 
@@ -30,7 +30,7 @@ def _truth(run: Run, name: str) -> Floats:
     """(values, draws) of a parameter, as the first case in which it is uncertain has it; or of an output."""
     for case in (run.problem.main, *run.problem.alternatives.values()):
         if name in case.uncertain:
-            inputs = Sampled.of([Inputs(case).drawn(run.design)])
+            inputs = SampledInputs.of([Inputs(case).drawn(run.design)])
             places, draws = inputs.placings[0].places[np.unique(case.series[name])], run.settings.draws
             return np.hstack([inputs.run(start, start + 1024)[places] for start in range(0, draws, 1024)])[:, :draws]
     return run.main.of(name)[None]
@@ -81,7 +81,7 @@ def studies(run: Run) -> xr.Dataset:
         for n, statistics in _statistics(run, label, study):
             designs.append((label, n))
             narrowed.append(narrowing(statistics, headline))
-            worth.append([value_of_learning([statistics], k * effect - cost) for k in wtp])
+            worth.append([evppi([statistics], k * effect - cost) for k in wtp])
     columns = {"name": [label for label, _ in designs], "n": [n for _, n in designs]}
     columns |= dict(zip(("narrowing", "narrowing_conf"), np.transpose(narrowed), strict=True))
     dataset = xr.Dataset({f"study_{name}": ("study", values) for name, values in columns.items()})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from psa.analysis.decision.comparison import Learnable, decision
+from psa.analysis.decision.comparison import EvppiGroup, decision
 from psa.analysis.external.columns import Found, find_strategies
 from psa.analysis.external.importance import explains_nothing, importance
 from psa.analysis.external.summary_rows import refuse_summaries
@@ -55,7 +55,7 @@ def _groups(table: Table, parameters: dict[str, Floats], groups: Sequence[Sequen
     return {"+".join(names): names for names in found if len(names) > 1}
 
 
-def analyse_given(
+def analyse_external_draws(
     table: Table,
     outputs: Sequence[str],
     wtp: Sequence[float],
@@ -111,7 +111,7 @@ def analyse_given(
         cost, effect = (np.array([values[pair[i]] for pair in found.strategies.values()]) for i in range(2))
         members = {name: [name] for name in parameters} | together
         learnable = (
-            (n, Learnable(frozenset(own), np.array([parameters[p] for p in own]))) for n, own in members.items()
+            (n, EvppiGroup(frozenset(own), np.array([parameters[p] for p in own]))) for n, own in members.items()
         )
         parts.append(decision(list(found.strategies), cost, effect, wtp, learnable))
     settings = {

@@ -9,7 +9,7 @@ from scipy import special
 
 from psa.analysis.sensitivity.variation import is_constant
 from psa.arrays import Floats
-from psa.dataset.tables import TableOf, flat, named
+from psa.dataset.tables import TableDefinition, flat, named
 from psa.estimators.regression import regress
 
 
@@ -72,4 +72,4 @@ def _importance(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-TABLES = {"importance": TableOf("importance", _importance)}
+TABLES = {"importance": TableDefinition("importance", _importance)}

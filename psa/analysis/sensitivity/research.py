@@ -12,7 +12,7 @@ import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.sensitivity.variation import Variation
-from psa.dataset.tables import TableOf, flat, named
+from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
 from psa.errors import listing
 from psa.sampling.design import paired_designs
@@ -59,5 +59,5 @@ def _research(dataset: xr.Dataset) -> pd.DataFrame:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.only is None,
     compute=research,
-    tables={"research": TableOf("narrowing", _research)},
+    tables={"research": TableDefinition("narrowing", _research)},
 )

@@ -14,7 +14,7 @@ from scipy import special
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.sensitivity.variation import Variation
 from psa.arrays import Floats
-from psa.dataset.tables import LEVEL, TableOf, flat, named
+from psa.dataset.tables import LEVEL, TableDefinition, flat, named
 from psa.engine.inputs import Inputs, Variant
 from psa.errors import listing
 from psa.estimators.tails import DOUBTFUL, HOPELESS, tail_index
@@ -189,6 +189,6 @@ def _values(problem: Problem, settings: Settings) -> int:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("sobol"),
     compute=sobol,
-    tables={"sobol": TableOf("S1", _sobol), "sobol_pairs": TableOf("S2", _second_order)},
+    tables={"sobol": TableDefinition("S1", _sobol), "sobol_pairs": TableDefinition("S2", _second_order)},
     values=_values,
 )

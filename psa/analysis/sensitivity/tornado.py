@@ -12,7 +12,7 @@ from psa.analysis.analysis import Analysis, Run
 from psa.analysis.uncertainty.choices import options_of
 from psa.analysis.uncertainty.intervals import summarise
 from psa.arrays import Floats
-from psa.dataset.tables import TableOf, flat, named
+from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.errors import listing
@@ -33,7 +33,7 @@ FEW_VALUES = 8
 Measure = Callable[[Floats], Floats]
 
 
-class Value(NamedTuple):
+class InputValue(NamedTuple):
     """One number of one variable, by the hash of its labels, since cases may number their units differently."""
 
     factor: str
@@ -51,10 +51,10 @@ def _factors(cases: Sequence[Case]) -> dict[str, set[str]]:
     return found
 
 
-def _values(factor: str, variables: Sequence[Variable]) -> list[Value]:
+def _values(factor: str, variables: Sequence[Variable]) -> list[InputValue]:
     return list(
         dict.fromkeys(
-            Value(factor, f"{v.name}[{v.label(unit)}]" if len(v.keys) > 1 else v.name, v.name, int(v.keys[unit]))
+            InputValue(factor, f"{v.name}[{v.label(unit)}]" if len(v.keys) > 1 else v.name, v.name, int(v.keys[unit]))
             for v in variables
             for unit in v.free_units[: FEW_VALUES + 1].tolist()
         )
@@ -83,7 +83,7 @@ class _Tornado:
         drawn = self.sim.simulate(task, variants, draws, **options)
         return np.array([[drawn.of(output, variant=name) for output in self.sim.problem.outputs] for name in variants])
 
-    def _along(self, values: Sequence[Value], q: Floats, strict: bool) -> Floats:
+    def _along(self, values: Sequence[InputValue], q: Floats, strict: bool) -> Floats:
         """(measures, values, points), with each value in turn at its own row of quantiles."""
         variants = {}
         for label, case in self.cases.items():
@@ -101,7 +101,7 @@ class _Tornado:
                 -1, *q.shape
             )
 
-    def single(self, values: Sequence[Value]) -> Floats:
+    def single(self, values: Sequence[InputValue]) -> Floats:
         """(measures, values, BARS)."""
         bars = np.full((len(self.involved), len(values), len(BARS)), np.nan)
         if not values:
@@ -141,10 +141,10 @@ class _Tornado:
                     bar[:] = np.nan
         return bars
 
-    def bars(self, with_values: bool) -> tuple[list[str], Floats, list[Value], Floats]:
+    def bars(self, with_values: bool) -> tuple[list[str], Floats, list[InputValue], Floats]:
         factors, cases = _factors(list(self.cases.values())), self.cases.values()
-        whole: list[Value] = []
-        parts: list[Value] = []
+        whole: list[InputValue] = []
+        parts: list[InputValue] = []
         for name, names in factors.items():
             variables = [v for case in cases for v in case.variables.values() if v.name in names]
             values = _values(name, variables)
@@ -237,5 +237,8 @@ def _single(dataset: xr.Dataset) -> pd.DataFrame:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("tornado"),
     compute=tornado,
-    tables={"tornado": TableOf("tornado_swing", _tornado), "tornado_values": TableOf("single_swing", _single)},
+    tables={
+        "tornado": TableDefinition("tornado_swing", _tornado),
+        "tornado_values": TableDefinition("single_swing", _single),
+    },
 )

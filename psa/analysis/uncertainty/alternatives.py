@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import MOST_BY_LEVEL, Analysis, Run
-from psa.analysis.uncertainty.common_random_numbers import lockstep
+from psa.analysis.uncertainty.common_random_numbers import common_random_number_warnings
 from psa.analysis.uncertainty.intervals import summarise
 from psa.arrays import Floats
-from psa.dataset.tables import LEVEL, TableOf, flat, flat_table, named
+from psa.dataset.tables import LEVEL, TableDefinition, flat, flat_table, named
 from psa.strata.levels import TOTAL
 
 COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
@@ -30,7 +30,7 @@ def paired(main: Floats, other: Floats) -> list[float]:
 
 def alternatives(run: Run) -> xr.Dataset:
     problem, main, others, dims = run.problem, run.main, list(run.problem.alternatives), ("alternative", "output")
-    run.sim.notes.extend(lockstep(run.sim))
+    run.sim.notes.extend(common_random_number_warnings(run.sim))
     rows, unchanged = [], cache(lambda *place: paired(main.of(*place), main.of(*place)))
     for name in others:
         drawn = run.by_level(name)
@@ -61,7 +61,7 @@ ANALYSIS = Analysis(
     compute=alternatives,
     tables={
         "alternatives": flat_table("alternative_mean", _COLUMNS, "alternative", "output"),
-        "alternatives_by": TableOf("alternative_level_mean", _alternatives_by),
+        "alternatives_by": TableDefinition("alternative_level_mean", _alternatives_by),
     },
     values=lambda problem, s: (
         len(problem.outputs) * len(problem.alternatives) * (s.draws + min(s.draws, MOST_BY_LEVEL) * len(problem.levels))

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.dataset.tables import TableOf, flat_table, named
+from psa.dataset.tables import TableDefinition, flat_table, named
 from psa.scenario.inputs_table import describe
 
 _INPUTS = ["case", "parameter", "values", "distribution", "base", "lower", "upper", "stated", "factor"]
@@ -41,7 +41,7 @@ ANALYSIS = Analysis(
     applies=lambda problem, settings: True,
     compute=base_case,
     tables={
-        "strata": TableOf("stratum_base", _strata),
+        "strata": TableDefinition("stratum_base", _strata),
         "inputs": flat_table("input_parameter", named(_INPUTS, "input_"), "input"),
     },
 )

@@ -55,7 +55,7 @@ def _matters(sim: Simulator, label: str, case: Case, earlier: Case, names: list[
     return False
 
 
-def lockstep(sim: Simulator) -> Iterator[str]:
+def common_random_number_warnings(sim: Simulator) -> Iterator[str]:
     """Alternatives are compared with the main case, and as strategies also with each other."""
     cases = {MAIN: sim.problem.main, **sim.problem.alternatives}
     for place, (label, case) in enumerate(cases.items()):

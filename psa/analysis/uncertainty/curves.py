@@ -6,7 +6,7 @@ import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
 from psa.arrays import Floats
-from psa.dataset.tables import TableOf, flat, named
+from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
 from psa.settings import LOWER, UPPER
 
@@ -89,5 +89,5 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.curves,
     compute=curves,
-    tables={"curves": TableOf("point_mean", _table)},
+    tables={"curves": TableDefinition("point_mean", _table)},
 )

@@ -6,7 +6,7 @@ import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
 from psa.arrays import Array, Floats
-from psa.dataset.tables import LEVEL, TableOf, flat, named
+from psa.dataset.tables import LEVEL, TableDefinition, flat, named
 from psa.settings import LOWER, UPPER
 
 COLUMNS = ("p_first", "rank_median", "rank_lower", "rank_upper")
@@ -61,5 +61,5 @@ def _ranks(dataset: xr.Dataset) -> pd.DataFrame:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and len(problem.levels) > 1,
     compute=ranks,
-    tables={"ranks": TableOf("p_first", _ranks)},
+    tables={"ranks": TableDefinition("p_first", _ranks)},
 )

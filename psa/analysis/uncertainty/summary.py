@@ -7,7 +7,7 @@ import xarray as xr
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.decision.strategies import few_valued
 from psa.analysis.uncertainty import headline_breakdowns, intervals
-from psa.dataset.tables import LEVEL, TableOf, flat, named
+from psa.dataset.tables import LEVEL, TableDefinition, flat, named
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 
@@ -42,6 +42,6 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals"),
     compute=summary,
-    tables={"summary": TableOf("mean", _table)},
+    tables={"summary": TableDefinition("mean", _table)},
     values=_values,
 )

@@ -12,7 +12,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from psa.arrays import Array
 from psa.kernel import ufuncs
-from psa.kernel.ufuncs import Untraceable, is_boolean
+from psa.kernel.ufuncs import TraceError, is_boolean
 
 _serials = itertools.count()
 
@@ -58,7 +58,7 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
 
 
 def as_node(value: Any) -> Node:
-    if isinstance(value, Traced):
+    if isinstance(value, GraphTracer):
         return value.node
     if isinstance(value, np.ndarray) and value.dtype == object and value.size == 1:
         return as_node(value.item())
@@ -66,26 +66,26 @@ def as_node(value: Any) -> Node:
         # A copy, since the model may change its array afterwards.
         numbers = np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise Untraceable("it mixes uncertain values with something that is not a number") from error
+        raise TraceError("it mixes uncertain values with something that is not a number") from error
     return Node("const", value=numbers, origin=value)
 
 
-def apply(op: str, *args: Any, boolean: bool = False) -> "Traced":
-    is_array = any(arg.is_array if isinstance(arg, Traced) else np.ndim(arg) > 0 for arg in args)
-    return (_Condition if boolean else Traced)(Node(op, tuple(as_node(arg) for arg in args)), boolean, is_array)
+def apply(op: str, *args: Any, boolean: bool = False) -> "GraphTracer":
+    is_array = any(arg.is_array if isinstance(arg, GraphTracer) else np.ndim(arg) > 0 for arg in args)
+    return (_Condition if boolean else GraphTracer)(Node(op, tuple(as_node(arg) for arg in args)), boolean, is_array)
 
 
-def _where(condition: Any, yes: Any, no: Any) -> "Traced":
+def _where(condition: Any, yes: Any, no: Any) -> "GraphTracer":
     return apply("where", condition, yes, no, boolean=is_boolean(yes) and is_boolean(no))
 
 
 def _power(x: Any, y: Any) -> Any:
     # The logarithm is a node of its own, so that it can be computed at an outer level.
-    base = x if isinstance(x, Traced) else Traced(as_node(x), is_array=np.ndim(x) > 0)
+    base = x if isinstance(x, GraphTracer) else GraphTracer(as_node(x), is_array=np.ndim(x) > 0)
     return apply("power", base, y, apply("log_high", base), apply("log_low", base))
 
 
-def _filled(like: "Traced", fill_value: Any, dtype: Any = None) -> "Traced":
+def _filled(like: "GraphTracer", fill_value: Any, dtype: Any = None) -> "GraphTracer":
     """Itself uncertain in form, so that it can take uncertain values in place."""
     return _where(like, fill_value, fill_value).astype(dtype or (bool if like.boolean else float))
 
@@ -101,7 +101,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 
 
-class Traced(NDArrayOperatorsMixin):
+class GraphTracer(NDArrayOperatorsMixin):
     """An uncertain value: NumPy's operations on it build nodes."""
 
     def __init__(self, node: Node, boolean: bool = False, is_array: bool = False) -> None:
@@ -110,51 +110,51 @@ class Traced(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
         if method != "__call__" or options or (out is not None and out is not args[0]):
-            raise Untraceable(f"it uses {ufunc.__name__} as more than a plain element-wise function")
+            raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         result = ufuncs.lowered(ufunc, args, apply, _power)
         # `x += y` arrives with out=x. As in NumPy, an array changes under all its names and a number does not.
-        if isinstance(out, Traced) and out.is_array:
+        if isinstance(out, GraphTracer) and out.is_array:
             out.node = result.node
             return out
         if isinstance(out, np.ndarray):
-            ufuncs.spoil(out)
+            ufuncs.invalidate(out)
         return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function not in _FUNCTIONS:
-            raise Untraceable(f"it uses numpy.{function.__name__}")
+            raise TraceError(f"it uses numpy.{function.__name__}")
         return _FUNCTIONS[function](*args, **options)
 
     def __bool__(self) -> NoReturn:
-        raise Untraceable("it uses if, max or min on an uncertain value (np.where and np.maximum compile)")
+        raise TraceError("it uses if, max or min on an uncertain value (np.where and np.maximum compile)")
 
     def __float__(self) -> NoReturn:
-        raise Untraceable("it turns an uncertain value into a plain number (np.exp compiles, math.exp not)")
+        raise TraceError("it turns an uncertain value into a plain number (np.exp compiles, math.exp not)")
 
     def __getattr__(self, name: str) -> NoReturn:
         if hasattr(np.ndarray, name) and not name.startswith("_"):
-            raise Untraceable(f"it uses .{name} on an uncertain value")
+            raise TraceError(f"it uses .{name} on an uncertain value")
         raise AttributeError(name)
 
-    def copy(self) -> "Traced":
+    def copy(self) -> "GraphTracer":
         return type(self)(self.node, self.boolean, self.is_array)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
         return ufuncs.clip(self, min, max)
 
-    def astype(self, dtype: Any) -> "Traced":
+    def astype(self, dtype: Any) -> "GraphTracer":
         if np.dtype(dtype) == np.float64 or (self.boolean and np.dtype(dtype).kind == "i"):
-            return Traced(self.node, False, self.is_array)
+            return GraphTracer(self.node, False, self.is_array)
         if np.dtype(dtype) == bool:
             return self != 0  # type: ignore[return-value]
-        raise Untraceable(f"it converts an uncertain value to {np.dtype(dtype)}")
+        raise TraceError(f"it converts an uncertain value to {np.dtype(dtype)}")
 
 
-class _Condition(Traced):
+class _Condition(GraphTracer):
     """In an array of objects, NumPy would add conditions as "or", where in a real array it counts them."""
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
-        raise Untraceable("it puts uncertain conditions in a list for NumPy (1.0 * each compiles)")
+        raise TraceError("it puts uncertain conditions in a list for NumPy (1.0 * each compiles)")
 
 
 def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:

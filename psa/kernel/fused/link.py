@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psa.arrays import Array, Floats, Ints, classes, firsts
+from psa.arrays import Array, Floats, Ints, first_positions, group_codes
 from psa.kernel.fused.driver import FEED, UNIFORM, Plan
-from psa.kernel.fused.graph import Input, Node, Traced, apply, as_node, digest, in_order
+from psa.kernel.fused.graph import GraphTracer, Input, Node, apply, as_node, digest, in_order
 from psa.kernel.fused.program import PADDING, Feed, Layout, Program
 from psa.kernel.fused.stage import Code, Section, stage
 
@@ -77,7 +77,7 @@ class _Linker:
 
     def _partition(self, key: Any, columns: Sequence[Array]) -> int:
         if key not in self.known:
-            codes = classes(columns, self.layout.rows)
+            codes = group_codes(columns, self.layout.rows)
             self.known[key] = self.known.setdefault(digest(codes), len(self.partitions))
             if self.known[key] == len(self.partitions):
                 self.partitions.append(codes)
@@ -164,7 +164,7 @@ class _Linker:
             count = codes.max() + 1
             if count <= MOST_REMEMBERED and 3 * count <= 2 * changes.sum():
                 remembered[:, number] = codes
-                must_compute[firsts(codes), number] = True
+                must_compute[first_positions(codes), number] = True
             else:
                 must_compute[:, number] = changes
         return remembered, must_compute
@@ -245,7 +245,7 @@ def elementwise(function: Any, *arrays: Floats) -> Floats:
         return table[:, start:stop]
 
     feeds = [Feed(make, len(arrays), np.array([i]), by_row=False) for i in range(len(arrays))]
-    result = as_node(function(*(Traced(Node("feed", value=feed)) for feed in feeds)))
+    result = as_node(function(*(GraphTracer(Node("feed", value=feed)) for feed in feeds)))
     return link_values([result], Layout.of(np.zeros(1, np.int64))).run(0, len(arrays[0]))[0]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psa.arrays import Floats, Ints, classes
+from psa.arrays import Floats, Ints, group_codes
 from psa.kernel.emit import compiled
 from psa.kernel.fused.driver import Plan, drive
 from psa.kernel.fused.stage import Code
@@ -25,7 +25,7 @@ class Layout:
     @classmethod
     def of(cls, *groupings: Ints) -> "Layout":
         levels = np.column_stack(groupings)
-        return cls(levels, np.argsort(classes(groupings, len(levels)), kind="stable"))
+        return cls(levels, np.argsort(group_codes(groupings, len(levels)), kind="stable"))
 
     @property
     def rows(self) -> int:

@@ -17,7 +17,7 @@ from psa.kernel.emit import compiled_instruction
 from psa.kernel.fused.driver import call_section
 from psa.kernel.fused.program import PADDING, aligned_zeros
 from psa.kernel.tape.recording import ACCUMULATE, ADD, CONST, DRAWN, OPERATIONS
-from psa.kernel.tape.schedule import Merged
+from psa.kernel.tape.schedule import MergedGraph
 from psa.kernel.vector import LANES
 
 # Strata are merged, and share their common work, this many nodes at a time.
@@ -90,7 +90,7 @@ def _play(
                 running[j] = 0.0
 
 
-def _tape(merged: Merged, series: int) -> Tape:
+def _tape(merged: MergedGraph, series: int) -> Tape:
     merged.shorten(series)
     order, register, registers = merged.scheduled()
     nodes, values = merged.nodes[: merged.size], merged.values[: merged.size]
@@ -143,7 +143,7 @@ def tapes(templates: Sequence[Template], outputs: Sequence[Ints], series: Ints) 
     """
     made = []
     for batch in _batches(templates, series.shape[1]):
-        merged = Merged(sum(len(templates[number].recorded) + series.shape[1] for number, _ in batch))
+        merged = MergedGraph(sum(len(templates[number].recorded) + series.shape[1] for number, _ in batch))
         for number, place in batch:
             recorded, rows, leaves = templates[number]
             merged.accumulate(merged.add(recorded, leaves[place], outputs[number]), series[rows[place]])

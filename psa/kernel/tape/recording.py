@@ -7,7 +7,7 @@ import numpy as np
 
 from psa import limits
 from psa.arrays import Floats
-from psa.kernel.ufuncs import BY_NAME, Untraceable
+from psa.kernel.ufuncs import BY_NAME, TraceError
 
 # The first four are leaves or ends: a number; one of the recording's own inputs; a series of draws; and
 # adding a value to a series of the result. The schedule folds or fuses the next few.
@@ -56,7 +56,7 @@ class Recording:
         return running
 
     def _too_long(self) -> None:
-        raise Untraceable(f"one stratum takes more than {limits.RECORDED:,} operations")
+        raise TraceError(f"one stratum takes more than {limits.RECORDED:,} operations")
 
     @property
     def nodes(self) -> Floats:

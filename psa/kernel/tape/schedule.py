@@ -183,7 +183,7 @@ def _assign(nodes: Array, uses: Array, order: Array, register: Array, free: Arra
     return count
 
 
-class Merged:
+class MergedGraph:
     """The nodes of many strata, each distinct one once."""
 
     def __init__(self, most: int) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psa.dataset.findings import Findings, rows_of
 from psa.dataset.labels import about, amount, case_label, column_label, factor_label, lower, quantity
 from psa.dataset.numbers import column_of, number, percent
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView, rows_of
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import ESTIMATES, INTERVAL, the
 
 
-def _estimates(results: Findings, rows: pd.DataFrame) -> list[list[str]]:
+def _estimates(results: ResultsView, rows: pd.DataFrame) -> list[list[str]]:
     return [[mean, f"{low} to {high}"] for mean, low, high in column_of(rows, results.settings["draws"])]
 
 
@@ -20,7 +20,7 @@ def _differing(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any(axis=1)]
 
 
-def _alternative_sentences(results: Findings, output: str) -> Iterator[str]:
+def _alternative_sentences(results: ResultsView, output: str) -> Iterator[str]:
     if len(rows := _differing(rows_of(results, "alternatives", output))):
         cells = zip(rows["alternative"], _estimates(results, rows), strict=True)
         unit = about(results, output)[1]
@@ -31,7 +31,7 @@ def _alternative_sentences(results: Findings, output: str) -> Iterator[str]:
         yield f"Under other assumptions, the estimates are: {'; '.join(items[:6])}{more}."
 
 
-def _alternatives(results: Findings, output: str) -> Iterator[Exhibit]:
+def _alternatives(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows = rows_of(results, "alternatives", output)
     if len(_differing(rows)):
         gaps = rows[["diff_mean", "diff_lower", "diff_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
@@ -40,7 +40,7 @@ def _alternatives(results: Findings, output: str) -> Iterator[Exhibit]:
             [case_label(results, r.alternative), *own, *gap, percent(r.p_greater)]
             for r, own, gap in zip(rows.itertuples(), texts, texts[len(rows) :], strict=False)
         ]
-        table = Table(["Alternative", "Mean", "95% interval", "Difference", "95% interval", "Greater in"], cells)
+        table = ReportTable(["Alternative", "Mean", "95% interval", "Difference", "95% interval", "Greater in"], cells)
         title, drawing = (
             f"{quantity(results, output)} under each alternative",
             Drawing("alternatives", "alternatives", {"output": output}),
@@ -53,11 +53,11 @@ def _alternatives(results: Findings, output: str) -> Iterator[Exhibit]:
         yield Exhibit(title, note, table, brief=8)
 
 
-def _option(results: Findings, name: str) -> str:
+def _option(results: ResultsView, name: str) -> str:
     return name if name[0].isdigit() else factor_label(results, name).rpartition(": ")[2]
 
 
-def _choices(results: Findings, output: str) -> Iterator[Exhibit]:
+def _choices(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows = rows_of(results, "choices", output).reset_index()
     names = [factor_label(results, r.choice) + f": {r.level}" * bool(r.level) for r in rows.itertuples()]
     cells = [
@@ -65,11 +65,11 @@ def _choices(results: Findings, output: str) -> Iterator[Exhibit]:
         for r, name, above, own in zip(rows.itertuples(), names, ["", *names], _estimates(results, rows), strict=False)
     ]
     note = f"{ESTIMATES} Each row holds one choice at that option, with all else drawn as in the main case."
-    table = Table(["Choice", "Option", "Weight", "Mean", INTERVAL], cells, 2)
+    table = ReportTable(["Choice", "Option", "Weight", "Mean", INTERVAL], cells, 2)
     yield Exhibit(f"{quantity(results, output)} under each option", note, table, brief=8 * (len(rows) <= 8))
 
 
-def _choice_sentences(results: Findings, output: str) -> Iterator[str]:
+def _choice_sentences(results: ResultsView, output: str) -> Iterator[str]:
     rows = rows_of(results, "choices", output).dropna(subset="mean").sort_values("mean")
     ends = [own.iloc[[0, -1]] for _, own in rows.groupby(["choice", "level"])]
     widest = max(ends, key=lambda own: np.ptp(own["mean"]), default=None)
@@ -80,7 +80,7 @@ def _choice_sentences(results: Findings, output: str) -> Iterator[str]:
         yield f"Depending on the option for {the(results, choice)}{where}, the mean runs from {low} to {high}."
 
 
-def _sweeps(results: Findings, output: str) -> Iterator[Exhibit]:
+def _sweeps(results: ResultsView, output: str) -> Iterator[Exhibit]:
     for (parameter, by), rows in rows_of(results, "sweep", output).groupby(["parameter", "by"], sort=False):
         ends = rows.groupby("level")[["mean", "lower", "upper"]]
         least, most = ends.min().to_numpy(), ends.max().to_numpy()
@@ -92,7 +92,9 @@ def _sweeps(results: Findings, output: str) -> Iterator[Exhibit]:
             options = {"output": output, "parameter": parameter, "by": by}
             drawing = Drawing(f"sweep-{parameter}" + f"-{by}" * (not in_total), "sweep", options)
             cells = [[number(value), *own] for value, own in zip(rows["value"], _estimates(results, rows), strict=True)]
-            yield Exhibit(title, ESTIMATES, Table([label, "Mean", INTERVAL], cells) if in_total else None, drawing)
+            yield Exhibit(
+                title, ESTIMATES, ReportTable([label, "Mean", INTERVAL], cells) if in_total else None, drawing
+            )
 
 
 _PAIRED = [

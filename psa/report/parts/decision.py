@@ -5,31 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psa.dataset.findings import Findings, rows_of
 from psa.dataset.labels import amount, capital, case_label, comparison_label, factor_label, lower, unit_of, with_unit
 from psa.dataset.numbers import alike, column_of, number, percent, rough
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView, rows_of
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.parts.drivers import BRIEF, TORNADO_NOTE, tornado_table
 from psa.report.phrases import ESTIMATES, joined, the
 
 MOST_TORNADOES = 12
 
 
-def _money(results: Findings, text: str) -> str:
+def _money(results: ResultsView, text: str) -> str:
     return amount(text, unit_of(results, "cost"))
 
 
-def _per_effect(results: Findings, value: float) -> str:
+def _per_effect(results: ResultsView, value: float) -> str:
     unit = unit_of(results, "effect")
     return f"{_money(results, number(value))} per {unit.removesuffix('s') or 'unit of effect'}"
 
 
-def _closest(results: Findings) -> float:
+def _closest(results: ResultsView) -> float:
     """The threshold at which the choice is least certain."""
     return float(results.dataset["evpi"].to_series().idxmax())
 
 
-def sentences(results: Findings) -> Iterator[str]:
+def sentences(results: ResultsView) -> Iterator[str]:
     best = results.table("decision").sort_values("net_benefit", ascending=False).drop_duplicates("wtp")
     for row in best.sort_values("wtp").itertuples():
         yield (
@@ -59,7 +59,7 @@ def sentences(results: Findings) -> Iterator[str]:
         yield text
 
 
-def _incremental(results: Findings) -> Exhibit:
+def _incremental(results: ResultsView) -> Exhibit:
     rows, columns = results.table("incremental"), []
     for name in ("cost", "effect"):
         own = rows[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
@@ -85,21 +85,21 @@ def _incremental(results: Findings) -> Exhibit:
         "dominated. A dominated strategy costs more and does less than another, or (if extendedly) than a mix of two."
     )
     cells = [list(row) for row in zip(names, *columns, *extras, icers, strict=True)]
-    return Exhibit("Costs and effects of each strategy", note, Table(header, cells), brief=20)
+    return Exhibit("Costs and effects of each strategy", note, ReportTable(header, cells), brief=20)
 
 
-def _base_case(results: Findings) -> Exhibit:
+def _base_case(results: ResultsView) -> Exhibit:
     dataset, names = results.dataset.sel(output=["cost", "effect"]), results.dataset["strategy"].values
     cost, effect = np.vstack([dataset["base"].values[:, 0], dataset["alternative_base"].values]).T
     cells = zip(
         [case_label(results, name) for name in names], alike(cost, digits=5), alike(effect, digits=5), strict=True
     )
     header = ["Strategy", *(with_unit(name.capitalize(), unit_of(results, name)) for name in ("cost", "effect"))]
-    table = Table(header, [list(row) for row in cells])
+    table = ReportTable(header, [list(row) for row in cells])
     return Exhibit("Costs and effects in the base case", "Every input is at its central value.", table, main=False)
 
 
-def _net_benefit(results: Findings) -> Exhibit:
+def _net_benefit(results: ResultsView) -> Exhibit:
     rows, unit = results.table("decision"), unit_of(results, "cost")
     first = (~rows["wtp"].duplicated()).tolist()
     cells = [
@@ -123,10 +123,10 @@ def _net_benefit(results: Findings) -> Exhibit:
         "Net benefit is the effect, valued at the willingness to pay, less the cost. The expected value of perfect "
         "information (EVPI) is what removing all uncertainty would be worth, for the population modelled."
     )
-    return Exhibit("Expected net benefit of each strategy", note, Table(header, cells, 2))
+    return Exhibit("Expected net benefit of each strategy", note, ReportTable(header, cells, 2))
 
 
-def _worth(results: Findings, table: str, keys: list[str]) -> list[list[str]]:
+def _worth(results: ResultsView, table: str, keys: list[str]) -> list[list[str]]:
     """A column for each threshold, with limits if the results have them."""
     rows = results.table(table)
     texts = alike([*rows[table], *rows.get(f"{table}_conf", [])])
@@ -135,7 +135,7 @@ def _worth(results: Findings, table: str, keys: list[str]) -> list[list[str]]:
     return [[*map(str, key), *own["text"]] for key, own in groups]
 
 
-def _information(results: Findings) -> Iterator[Exhibit]:
+def _information(results: ResultsView) -> Iterator[Exhibit]:
     wtp, header = _closest(results), [f"At {_money(results, number(k))}" for k in results.dataset["wtp"].values]
     note = (
         "Values are for the population modelled, with 95% confidence limits. The figure is at "
@@ -147,7 +147,7 @@ def _information(results: Findings) -> Iterator[Exhibit]:
         yield Exhibit(
             title,
             note,
-            Table(["Input", *header], cells),
+            ReportTable(["Input", *header], cells),
             Drawing("evppi", "evppi", {"wtp": wtp, "top": 10}),
             brief=BRIEF,
         )
@@ -158,11 +158,11 @@ def _information(results: Findings) -> Iterator[Exhibit]:
         ]
         title = "Expected value of sample information (EVSI), by the size of the study"
         yield Exhibit(
-            title, note, Table(["Study", "Size", *header], cells), Drawing("evsi", "evsi", {"wtp": wtp}), brief=12
+            title, note, ReportTable(["Study", "Size", *header], cells), Drawing("evsi", "evsi", {"wtp": wtp}), brief=12
         )
 
 
-def _exhibits(results: Findings) -> Iterator[Exhibit]:
+def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
     yield from (_incremental(results), _net_benefit(results))
     note = (
         "Small marks are draws and large ones are means. Those below the dotted line have a higher net benefit than "

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psa.dataset.findings import Findings, remembered, rows_of, total
 from psa.dataset.labels import about, column_label, factor_label, with_unit
 from psa.dataset.numbers import alike, index, span
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView, remembered, rows_of, total
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import joined, share, subject, the, varies
 from psa.settings import SOBOL_SCRAMBLES
 
@@ -20,7 +20,7 @@ TORNADO_NOTE = (
 )
 
 
-def tornado_table(results: Findings, rows: pd.DataFrame, unit: str, name: str = "factor") -> Table:
+def tornado_table(results: ResultsView, rows: pd.DataFrame, unit: str, name: str = "factor") -> ReportTable:
     ends = rows[["minimum", "maximum"] if "minimum" in rows else ["low", "high"]].to_numpy()
     numbers = np.column_stack([np.sort(ends, axis=1), rows["swing"]])
     texts = np.reshape(
@@ -34,10 +34,10 @@ def tornado_table(results: Findings, rows: pd.DataFrame, unit: str, name: str = 
         ]
         for r, (least, most, swing) in zip(rows.itertuples(), texts.tolist(), strict=True)
     ]
-    return Table(["Input", "95% range", with_unit("Result", unit), "Swing"], cells)
+    return ReportTable(["Input", "95% range", with_unit("Result", unit), "Swing"], cells)
 
 
-def _tornado(results: Findings, output: str) -> Iterator[Exhibit]:
+def _tornado(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows, what, unit = rows_of(results, "tornado", output), subject(results, output), about(results, output)[1]
     if varies(results, output) and (rows["swing"] > 0).any():
         drawing = Drawing("tornado", "tornado", {"output": output})
@@ -50,13 +50,13 @@ def _tornado(results: Findings, output: str) -> Iterator[Exhibit]:
             )
 
 
-def _moved_most(results: Findings, output: str) -> Iterator[str]:
+def _moved_most(results: ResultsView, output: str) -> Iterator[str]:
     rows = rows_of(results, "tornado", output)
     if "sobol" not in results.tables and varies(results, output) and len(rows):
         yield f"On its own, {the(results, rows['factor'].iloc[0])} moves the result most."
 
 
-def _explained(results: Findings, shares: pd.Series) -> Iterator[str]:
+def _explained(results: ResultsView, shares: pd.Series) -> Iterator[str]:
     ranked = shares.dropna().sort_values(ascending=False)
     leading = [(the(results, name), share(own)) for name, own in ranked[:3].items() if own >= 0.05]
     if leading:
@@ -67,7 +67,7 @@ def _explained(results: Findings, shares: pd.Series) -> Iterator[str]:
         yield "No single input accounts for as much as 5% of the variance."
 
 
-def _assumed(results: Findings, output: str, shares: pd.Series) -> Iterator[str]:
+def _assumed(results: ResultsView, output: str, shares: pd.Series) -> Iterator[str]:
     own = total(results, output)
     inputs = remembered(results, "uncertain", lambda: results.table("inputs").query("case == 'main' and factor != ''"))
     assumed = inputs["basis"] == "assumed"
@@ -82,7 +82,7 @@ def _assumed(results: Findings, output: str, shares: pd.Series) -> Iterator[str]
     yield f"Inputs marked as assumed{partners} account for {share(own['assumed_S1'])} of the variance{more}."
 
 
-def _sobol_sentences(results: Findings, output: str) -> Iterator[str]:
+def _sobol_sentences(results: ResultsView, output: str) -> Iterator[str]:
     rows = rows_of(results, "sobol", output)
     shares = rows[rows["by"] == "total"].set_index("factor")["S1"]
     if varies(results, output) and shares.notna().any():
@@ -92,7 +92,7 @@ def _sobol_sentences(results: Findings, output: str) -> Iterator[str]:
         yield " ".join([*said, *_assumed(results, output, shares)])
 
 
-def _sobol(results: Findings, output: str) -> Iterator[Exhibit]:
+def _sobol(results: ResultsView, output: str) -> Iterator[Exhibit]:
     found, what = rows_of(results, "sobol", output).dropna(subset="ST"), subject(results, output)
     rows = found[found["by"] == "total"].sort_values("ST", ascending=False)
     if not varies(results, output) or not len(rows):
@@ -104,7 +104,10 @@ def _sobol(results: Findings, output: str) -> Iterator[Exhibit]:
         "The first-order Sobol index is the share that an input causes alone, and the total index includes its "
         "interactions with others. Both have 95% confidence limits."
     )
-    table, drawing = Table(["Input", "First order", "Total"], cells), Drawing("sobol", "sobol", {"output": output})
+    table, drawing = (
+        ReportTable(["Input", "First order", "Total"], cells),
+        Drawing("sobol", "sobol", {"output": output}),
+    )
     yield Exhibit(
         f"Share of the variance in {what} due to each input",
         note,
@@ -119,26 +122,31 @@ def _sobol(results: Findings, output: str) -> Iterator[Exhibit]:
             [*(factor_label(results, n) for n in (r.factor, r.other_factor)), index(r.S2, r.S2_conf)] for r in pairs
         ]
         note = "The second-order Sobol index is the share of variance that two inputs cause only together."
-        yield Exhibit(f"Interactions in {what}", note, Table(["Input", "With", "Second order"], cells, 2), main=False)
+        yield Exhibit(
+            f"Interactions in {what}", note, ReportTable(["Input", "With", "Second order"], cells, 2), main=False
+        )
     if len(rows) > 1 and (plain := [by for by in found["by"].unique()[1:] if ", " not in by]):
         title = f"What drives the uncertainty in {what}, by {joined([column_label(results, by) for by in plain])}"
         note = "Values are total Sobol indices, as percentages of each row's variance. Those under 5% are not printed."
         yield Exhibit(title, note, drawing=Drawing("drivers", "drivers", {}), main=False)
 
 
-def _shapley(results: Findings, output: str) -> Iterator[Exhibit]:
+def _shapley(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows = rows_of(results, "shapley", output).dropna(subset="effect").sort_values("effect", ascending=False)
     if varies(results, output) and len(rows):
         cells = [[factor_label(results, r.parameter), index(r.effect, r.effect_conf)] for r in rows.itertuples()]
         note = "They share the variance among the inputs, correlated ones included, and have 95% confidence limits."
-        table, drawing = Table(["Input", "Shapley effect"], cells), Drawing("shapley", "shapley", {"output": output})
+        table, drawing = (
+            ReportTable(["Input", "Shapley effect"], cells),
+            Drawing("shapley", "shapley", {"output": output}),
+        )
         yield Exhibit(f"Shapley effects on {subject(results, output)}", note, table, drawing, brief=BRIEF)
 
 
-def _importance(results: Findings, output: str) -> Iterator[Exhibit]:
+def _importance(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows = rows_of(results, "importance", output).dropna(subset="S1").sort_values("S1", ascending=False)
     if varies(results, output) and len(rows):
-        table = Table(
+        table = ReportTable(
             ["Input", "First order"], [[factor_label(results, r.parameter), index(r.S1)] for r in rows.itertuples()]
         )
         title = f"Share of the variance in {subject(results, output)} that each input explains alone"
@@ -146,12 +154,12 @@ def _importance(results: Findings, output: str) -> Iterator[Exhibit]:
         yield Exhibit(title, "The shares of correlated inputs can add up to more than 1.", table, drawing, brief=BRIEF)
 
 
-def _importance_sentences(results: Findings, output: str) -> Iterator[str]:
+def _importance_sentences(results: ResultsView, output: str) -> Iterator[str]:
     shares = rows_of(results, "importance", output).set_index("parameter")["S1"]
     return _explained(results, shares[shares.index.isin(results.dataset["parameter"].values)])
 
 
-def _tornado_methods(results: Findings) -> Iterator[str]:
+def _tornado_methods(results: ResultsView) -> Iterator[str]:
     if results.dataset.sizes["factor"]:
         yield (
             "In one-way analyses, each single-valued input ran from its 2.5th to its 97.5th percentile, and each "
@@ -159,7 +167,7 @@ def _tornado_methods(results: Findings) -> Iterator[str]:
         )
 
 
-def _sobol_methods(results: Findings) -> Iterator[str]:
+def _sobol_methods(results: ResultsView) -> Iterator[str]:
     if results.dataset.sizes["factor"] > 1:
         kinds = ["First-order (Saltelli et al. 2010)", "total (Jansen 1999)"]
         kinds += ["second-order (Saltelli 2002)"] * ("sobol_pairs" in results.tables)
@@ -171,7 +179,7 @@ def _sobol_methods(results: Findings) -> Iterator[str]:
         )
 
 
-def _shapley_methods(results: Findings) -> Iterator[str]:
+def _shapley_methods(results: ResultsView) -> Iterator[str]:
     over = results.dataset["shapley_effect"].attrs["method"]
     yield f"Shapley effects (Song et al. 2016) used exact conditional sampling over {over} of the inputs."
 

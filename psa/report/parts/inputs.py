@@ -7,10 +7,10 @@ from itertools import combinations
 
 import pandas as pd
 
-from psa.dataset.findings import Findings
 from psa.dataset.labels import case_label, factor_label, lower, with_unit
 from psa.dataset.numbers import number, rough, span
-from psa.report.description import Exhibit, Part, Table
+from psa.dataset.view import ResultsView
+from psa.report.description import Exhibit, Part, ReportTable
 from psa.report.phrases import joined
 
 
@@ -20,7 +20,7 @@ def _numbers(row: pd.Series) -> list[str]:
     return [number(row.base, 6), span(row.lower, row.upper, digits, show)]
 
 
-def checked(inputs: pd.DataFrame) -> Table:
+def checked(inputs: pd.DataFrame) -> ReportTable:
     """For psa check, by the names in the scenario."""
     rows = [
         [
@@ -31,14 +31,14 @@ def checked(inputs: pd.DataFrame) -> Table:
         ]
         for _, r in inputs.iterrows()
     ]
-    return Table(["input", "distribution", "basis", "base case", "95% range"], rows, texts=3)
+    return ReportTable(["input", "distribution", "basis", "base case", "95% range"], rows, texts=3)
 
 
-def _correlations(results: Findings) -> list[dict]:  # type: ignore[type-arg]
+def _correlations(results: ResultsView) -> list[dict]:  # type: ignore[type-arg]
     return list(json.loads(results.dataset.attrs.get("correlations", "[]")))
 
 
-def exhibits(results: Findings) -> Iterator[Exhibit]:
+def exhibits(results: ResultsView) -> Iterator[Exhibit]:
     if "inputs" not in results.tables:
         return
     rows, sources, above = [], dict[str, int](), None
@@ -56,11 +56,12 @@ def exhibits(results: Findings) -> Iterator[Exhibit]:
         "it is assumed."
     )
     used = [place for place in range(len(header)) if any(row[place] for row in rows)]
-    table = Table([header[i] for i in used], [[row[i] for i in used] for row in rows], sum(i < 4 for i in used))
+    table = ReportTable([header[i] for i in used], [[row[i] for i in used] for row in rows], sum(i < 4 for i in used))
     yield Exhibit("Inputs, with their distributions and sources", note, table)
     if sources:
         yield Exhibit(
-            "Sources of the inputs", table=Table(["Source", ""], [[str(n), text] for text, n in sources.items()], 2)
+            "Sources of the inputs",
+            table=ReportTable(["Source", ""], [[str(n), text] for text, n in sources.items()], 2),
         )
     pairs = [
         [factor_label(results, a), factor_label(results, b), f"{block['matrix'][i][j]:.3f}"]
@@ -71,11 +72,11 @@ def exhibits(results: Findings) -> Iterator[Exhibit]:
         yield Exhibit(
             "Correlations between inputs",
             "They are on the normal scale.",
-            Table(["Input", "With", "Correlation"], pairs, 2),
+            ReportTable(["Input", "With", "Correlation"], pairs, 2),
         )
 
 
-def _methods(results: Findings) -> Iterator[str]:
+def _methods(results: ResultsView) -> Iterator[str]:
     strata = results.dataset.sizes["stratum"]
     yield (
         f"We propagated the uncertainty in the inputs by probabilistic sensitivity analysis (Briggs et al. 2012)"

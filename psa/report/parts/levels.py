@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psa.dataset.findings import Findings, total
 from psa.dataset.labels import about, amount, capital, column_label, grid_of, levels_of, lower, quantity
 from psa.dataset.numbers import alike, column_of, percent
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView, total
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import ESTIMATES, INTERVAL, joined
 
 
-def _adds_up(results: Findings, output: str, rows: pd.DataFrame) -> bool:
+def _adds_up(results: ResultsView, output: str, rows: pd.DataFrame) -> bool:
     return bool(np.isclose(rows["mean"].sum(), total(results, output)["mean"], 1e-6, 0))
 
 
@@ -22,7 +22,7 @@ def _level(by: str, label: str) -> str:
     return label if re.search(r"[^\W\dIVX]{2}", label) else f"{by} {label}"
 
 
-def _sentences(results: Findings, output: str) -> Iterator[str]:
+def _sentences(results: ResultsView, output: str) -> Iterator[str]:
     plain = {by: rows for by, rows in levels_of(results, output).items() if len(rows["parts"].iloc[0]) == 1}
     said, whole, unit = list[str](), total(results, output)["mean"], about(results, output)[1]
     for by, rows in [*plain.items()][:3]:
@@ -48,18 +48,20 @@ def _sentences(results: Findings, output: str) -> Iterator[str]:
     yield from [" ".join(said)] * bool(said)
 
 
-def _exhibits(results: Findings, output: str) -> Iterator[Exhibit]:
+def _exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
     for by, rows in levels_of(results, output).items():
         title, options = f"{quantity(results, output)}, by {column_label(results, by)}", {"output": output, "by": by}
         cells = [
             [label, mean, f"{low} to {high}"]
             for label, (mean, low, high) in zip(rows["label"], column_of(rows), strict=True)
         ]
-        table = Table([capital(column_label(results, by)), "Mean", INTERVAL], cells)
+        table = ReportTable([capital(column_label(results, by)), "Mean", INTERVAL], cells)
         if len(rows["parts"].iloc[0]) > 1:
             grid = grid_of(rows)
             texts = np.reshape(alike(grid.to_numpy().ravel()), grid.shape).tolist()
-            table = Table(["", *grid.columns], [[name, *own] for name, own in zip(grid.index, texts, strict=True)])
+            table = ReportTable(
+                ["", *grid.columns], [[name, *own] for name, own in zip(grid.index, texts, strict=True)]
+            )
             note = "Values are means of the draws. Empty cells have no patients; summary.csv has the intervals."
             yield Exhibit(title, note, table, Drawing(f"heatmap-{by}", "heatmap", options))
         else:
@@ -67,7 +69,7 @@ def _exhibits(results: Findings, output: str) -> Iterator[Exhibit]:
             yield Exhibit(title, note, table, Drawing(f"forest-{by}", "forest", options) if len(rows) > 1 else None)
 
 
-def _curves(results: Findings) -> Iterator[Exhibit]:
+def _curves(results: ResultsView) -> Iterator[Exhibit]:
     dataset = results.dataset
     breakdowns = [*dict.fromkeys(dataset["by"].values.tolist())]
     for name, axis in [*zip(dataset["curve"].values.tolist(), dataset["curve_axis"].values.tolist(), strict=True)][:12]:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from psa.dataset.findings import Findings, total
 from psa.dataset.labels import about, amount, capital, quantity
 from psa.dataset.numbers import number, rough, supported
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView, total
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import ESTIMATES, INTERVAL, subject, varies
 from psa.settings import REPLICATES
 
@@ -20,7 +20,7 @@ _SAMPLERS = {
 }
 
 
-def estimate(results: Findings, output: str) -> list[str]:
+def estimate(results: ResultsView, output: str) -> list[str]:
     """The mean and the limits, as text."""
     own = total(results, output)
     return supported(
@@ -28,7 +28,7 @@ def estimate(results: Findings, output: str) -> list[str]:
     )
 
 
-def answer(results: Findings, output: str) -> str:
+def answer(results: ResultsView, output: str) -> str:
     own, (label, unit) = total(results, output), about(results, output)
     if "mean" not in own:
         value, rest = number(own["base"]), " in the base case; intervals were not computed"
@@ -42,7 +42,7 @@ def answer(results: Findings, output: str) -> str:
     return f"{value} {label}{rest}." if counted and not unit else f"{capital(label)}: {amount(value, unit)}{rest}."
 
 
-def gap(results: Findings, output: str) -> str:
+def gap(results: ResultsView, output: str) -> str:
     """Only where a reader would notice that the base case is not the mean."""
     own, unit = total(results, output), about(results, output)[1]
     if "mean" not in own or not varies(results, output) or np.isnan(own["base"]):
@@ -63,9 +63,9 @@ def gap(results: Findings, output: str) -> str:
     )
 
 
-def _outputs(results: Findings) -> Iterator[Exhibit]:
+def _outputs(results: ResultsView) -> Iterator[Exhibit]:
     totals = {name: total(results, name) for name in results.outputs}
-    table = Table(["Outcome"], [[quantity(results, name)] for name in totals])
+    table = ReportTable(["Outcome"], [[quantity(results, name)] for name in totals])
     notes, main = [], "decision" not in results.tables
     if any(np.isfinite(own["base"]) for own in totals.values()):
         table.header.append("Base case")
@@ -81,14 +81,16 @@ def _outputs(results: Findings) -> Iterator[Exhibit]:
     yield Exhibit("Estimated outcomes", " ".join(notes), table, main=main, brief=20)
 
 
-def _errors(results: Findings) -> Iterator[Exhibit]:
+def _errors(results: ResultsView) -> Iterator[Exhibit]:
     names = ("mc_se", "lower_se", "upper_se")
     rows = [[quantity(results, o), *(rough(total(results, o)[name], 2) for name in names)] for o in results.outputs]
     note = f"The standard error is how much each figure would vary between runs of {results.settings['draws']:,} draws."
-    yield Exhibit("Monte Carlo error", note, Table(["Outcome", "Mean", "Lower limit", "Upper limit"], rows), main=False)
+    yield Exhibit(
+        "Monte Carlo error", note, ReportTable(["Outcome", "Mean", "Lower limit", "Upper limit"], rows), main=False
+    )
 
 
-def _draws(results: Findings, output: str) -> Iterator[Exhibit]:
+def _draws(results: ResultsView, output: str) -> Iterator[Exhibit]:
     if varies(results, output):
         what, draws = subject(results, output), results.settings["draws"]
         note = f"Each of the {draws:,} draws is one plausible set of inputs. The shaded band holds 95% of them."
@@ -99,7 +101,7 @@ def _draws(results: Findings, output: str) -> Iterator[Exhibit]:
         yield Exhibit(f"Mean and limits of {what} as draws are added", note, drawing=drawing, main=False)
 
 
-def _methods(results: Findings) -> Iterator[str]:
+def _methods(results: ResultsView) -> Iterator[str]:
     settings, headline = results.settings, results.outputs[0]
     if results.dataset.attrs["engine"] == "given":
         yield (

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from psa.dataset.findings import Findings
 from psa.dataset.labels import case_label, factor_label
 from psa.dataset.numbers import number
-from psa.report.description import Drawing, Exhibit, Part, Table
+from psa.dataset.view import ResultsView
+from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import subject
 
 _HEADER = "Interval narrower by (%)"
@@ -15,16 +15,18 @@ def _narrower(share: float, half_width: float) -> str:
     return f"{round(100 * share, 1) + 0.0:.1f} ± {100 * half_width:.1f}" if share == share else "-"
 
 
-def _research(results: Findings, output: str) -> Iterator[Exhibit]:
+def _research(results: ResultsView, output: str) -> Iterator[Exhibit]:
     if output == results.outputs[0]:
         rows = results.table("research").itertuples()
         cells = [[factor_label(results, r.factor), _narrower(r.narrowing, r.narrowing_conf)] for r in rows]
         title = f"Expected narrowing of the interval for {subject(results, output)} if one input were known exactly"
         note = "Values are averages over what a perfect study might find, with 95% confidence limits."
-        yield Exhibit(title, note, Table(["Input", _HEADER], cells), Drawing("research", "research", {}), main=False)
+        yield Exhibit(
+            title, note, ReportTable(["Input", _HEADER], cells), Drawing("research", "research", {}), main=False
+        )
 
 
-def _studies(results: Findings, output: str) -> Iterator[Exhibit]:
+def _studies(results: ResultsView, output: str) -> Iterator[Exhibit]:
     if output == results.outputs[0] and (rows := results.table("studies"))["narrowing"].notna().any():
         cells = [
             [case_label(results, r.study), number(r.n), _narrower(r.narrowing, r.narrowing_conf)]
@@ -33,11 +35,11 @@ def _studies(results: Findings, output: str) -> Iterator[Exhibit]:
         title = f"Expected narrowing of the interval for {subject(results, output)} after a further study"
         note = "Values are averages over what the study might find, with 95% confidence limits."
         yield Exhibit(
-            title, note, Table(["Study", "Size", _HEADER], cells), Drawing("studies", "studies", {}), brief=12
+            title, note, ReportTable(["Study", "Size", _HEADER], cells), Drawing("studies", "studies", {}), brief=12
         )
 
 
-def _research_methods(results: Findings) -> Iterator[str]:
+def _research_methods(results: ResultsView) -> Iterator[str]:
     sizes = results.dataset["narrowing"].attrs
     yield (
         "The expected narrowing of the interval on learning an input came from nested sampling "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from psa.arrays import classes
+from psa.arrays import group_codes
 from psa.scenario.parameters.entry import Entry
 from psa.strata.strata import Strata
 from psa.tables.options import as_toml
@@ -28,7 +28,7 @@ def copied_estimate(strata: Strata, entry: Entry, sources: Mapping[str, Any], va
         return []
     uncertain = values["upper"] > values["lower"] if "lower" in values else values[spread[0]] > 0
     rows = np.flatnonzero(uncertain & np.isfinite(values[centre]))
-    same = classes([values[key][rows] for key in (centre, *spread)], len(rows))
+    same = group_codes([values[key][rows] for key in (centre, *spread)], len(rows))
     if 2 * (np.bincount(same)[same] > 1).sum() <= len(rows):
         return []
     effect = "Each row is drawn on its own, so the errors cancel and the interval is far too narrow."
@@ -43,9 +43,9 @@ def copied_estimate(strata: Strata, entry: Entry, sources: Mapping[str, Any], va
         ]
     fitting = []
     for columns in _groupings(strata):
-        groups = classes([np.array(strata.table.cells(name))[rows] for name in columns], len(rows))
+        groups = group_codes([np.array(strata.table.cells(name))[rows] for name in columns], len(rows))
         shared = 2 * (np.bincount(groups)[groups] > 1).sum() > len(rows)
-        if shared and classes([groups, same], len(rows)).max() == groups.max():
+        if shared and group_codes([groups, same], len(rows)).max() == groups.max():
             fitting.append((groups.max(), columns))
     if not fitting:
         return []

@@ -15,7 +15,7 @@ from psa.scenario.parameters.numbers import StatedNumbers
 from psa.scenario.parameters.parameter import Parameter
 from psa.tables.matrix import read_matrix
 from psa.tables.options import ReadOptions, as_toml
-from psa.tracing.arguments import Bundle
+from psa.tracing.arguments import ParameterVector
 from psa.validate import validate
 
 # On the scale of correlations, the most that is put down to rounding, however few digits are printed.
@@ -127,4 +127,4 @@ def mvnormal(blank: Parameter, stated: StatedNumbers, files: Files) -> list[Para
         own = replace(blank, name=names[i], about=blank.about.model_copy(update={"label": labels[i]}))
         distribution = JointNormal(means[i], dict(zip(streams, root[i].tolist(), strict=True)), base)
         made.append(own.drawn_from(distribution, stated.strata, None, streams[i], tie=entry.name))
-    return [*made, replace(blank, base=Bundle(tuple(names)))]
+    return [*made, replace(blank, base=ParameterVector(tuple(names)))]

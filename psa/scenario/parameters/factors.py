@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from psa.errors import Faults, InputError, suggest
+from psa.errors import ErrorCollector, InputError, suggest
 from psa.sampling.variables import Block, Variable
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.schema import Correlation
@@ -39,7 +39,7 @@ def _pairs(
     stated: Sequence[tuple[str, Correlation]],
     parameters: Mapping[str, Parameter],
     known: Iterable[str],
-    faults: Faults,
+    faults: ErrorCollector,
 ) -> dict[tuple[str, ...], float]:
     """A later file overrides an earlier one."""
     pairs: dict[tuple[str, ...], tuple[str, float]] = {}
@@ -66,7 +66,7 @@ def blocks(
     stated: Sequence[tuple[str, Correlation]],
     parameters: Mapping[str, Parameter],
     known: Iterable[str],
-    faults: Faults,
+    faults: ErrorCollector,
 ) -> list[Block]:
     pairs = _pairs(stated, parameters, list(known), faults)
     found = []

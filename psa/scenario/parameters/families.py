@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psa.errors import Faults, InputError, suggest
+from psa.errors import ErrorCollector, InputError, suggest
 from psa.sampling.families import FAMILIES
 from psa.sampling.joint import External
 from psa.sampling.parametric import parametric
@@ -54,7 +54,7 @@ def from_family(blank: Parameter, stated: StatedNumbers) -> Parameter:
     numbers = _numbers_as_stated(stated, name)
     if not is_number(level) or not 0 < level < 1 or ("level" in table and "ci" not in table):
         raise InputError(f"level is the coverage of a ci, between 0 and 1, such as 0.95; got {level!r}.")
-    values, faults = {}, Faults()
+    values, faults = {}, ErrorCollector()
     for key, value in numbers.items():
         with faults.gather():
             values[key] = stated.by_row(key, value)

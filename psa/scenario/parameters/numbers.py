@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.arrays import Floats
-from psa.errors import Faults, InputError, refuse, suggest
+from psa.errors import ErrorCollector, InputError, refuse, suggest
 from psa.sampling.variables import Distribution
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, is_number
 from psa.scenario.parameters.parameter import Parameter
@@ -18,7 +18,7 @@ from psa.tables.text import as_label, matching
 class StatedNumbers:
     """Reads the numbers of one entry: literals, columns, lists by row, or tables by `per` level."""
 
-    def __init__(self, entry: Entry, strata: Strata, faults: Faults, notes: list[str]) -> None:
+    def __init__(self, entry: Entry, strata: Strata, faults: ErrorCollector, notes: list[str]) -> None:
         self.entry, self.strata, self.faults, self.notes = entry, strata, faults, notes
         per = entry.table.get("per", [])
         self.per = [per] if isinstance(per, str) else per

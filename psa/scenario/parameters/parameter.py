@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from psa.arrays import Array, Ints, classes, firsts, text_hashes
+from psa.arrays import Array, Ints, first_positions, group_codes, text_hashes
 from psa.sampling.variables import Distribution, Variable
 from psa.scenario.schema import About
 from psa.strata.strata import Grouping, Strata
-from psa.tracing.arguments import Vectors
+from psa.tracing.arguments import StratumVectors
 
 # Gives some units of a variable: as numbers, or as a graph that draws them.
-Source = Callable[[Variable, Any], Any]
+ValueSource = Callable[[Variable, Any], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Parameter:
         own = [self.variable] if self.variable else []
         return [*own, *(variable for option in self.options for variable in option.variables)]
 
-    def value(self, source: Source) -> Any:
+    def value(self, source: ValueSource) -> Any:
         if self.variable is None:
             return self.base
         own = source(self.variable, self.units)
@@ -61,7 +61,7 @@ class Parameter:
         return sum(own.weights[self.units, i] * option.outside(low, high) for i, option in enumerate(self.options))
 
     def for_model(self, value: Any) -> Any:
-        return value if self.spans is None else Vectors(value, self.spans)
+        return value if self.spans is None else StratumVectors(value, self.spans)
 
     def in_rows(self, rows: Any) -> "Parameter":
         """As if these were the rows of the table."""
@@ -81,8 +81,8 @@ class Parameter:
         """The parameter with a row for each value that differs in a draw, and which of those each row takes."""
         if not np.ndim(self.base):
             return self, np.int64(0)
-        which = classes(self._columns(), len(self.base))
-        return self.in_rows(firsts(which)), which
+        which = group_codes(self._columns(), len(self.base))
+        return self.in_rows(first_positions(which)), which
 
     def drawn_from(
         self, distribution: Distribution, strata: Strata, grouping: Grouping | None, stream: str, tie: str | None = None

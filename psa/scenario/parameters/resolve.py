@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from psa.arrays import Ints, classes
-from psa.errors import Faults, InputError, refuse, suggest
+from psa.arrays import Ints, group_codes
+from psa.errors import ErrorCollector, InputError, refuse, suggest
 from psa.sampling.families import FAMILIES
 from psa.scenario.files import Files
 from psa.scenario.parameters import choice, covariance, families, shares, vectors
@@ -18,7 +18,7 @@ from psa.scenario.parameters.stored_draws import StoredDraws
 from psa.scenario.schema import About
 from psa.strata.strata import Strata
 from psa.tables.text import as_label
-from psa.tracing.arguments import Bundle
+from psa.tracing.arguments import ParameterVector
 from psa.validate import validate
 
 Lookup = Callable[[str], Parameter]
@@ -30,7 +30,9 @@ class Resolver:
     `may_be_text` are the inputs for which a string that names no column is a text constant.
     """
 
-    def __init__(self, strata: Strata, files: Files, faults: Faults, notes: list[str], may_be_text: set[str]) -> None:
+    def __init__(
+        self, strata: Strata, files: Files, faults: ErrorCollector, notes: list[str], may_be_text: set[str]
+    ) -> None:
         self.strata, self.files, self.faults, self.notes, self.may_be_text = strata, files, faults, notes, may_be_text
         self._done: dict[Entry, dict[str, Parameter]] = {}
         self._stored = StoredDraws(files, notes)
@@ -99,7 +101,7 @@ class Resolver:
         rows = self._matching_rows(stated.entry, {key: as_label(label) for key, label in where.items()})
         about = blank.about.model_copy(update={"basis": blank.about.basis or source.about.basis})
         copy = replace(source, name=blank.name, about=about, stated=blank.stated)
-        if source.spans is not None or isinstance(source.base, Bundle):
+        if source.spans is not None or isinstance(source.base, ParameterVector):
             return copy if source.spans is None or source.spans.ndim == 1 else replace(copy, spans=source.spans[rows])
         return replace(copy.in_rows(rows), locate=lambda row: source.locate(int(rows[row])))
 
@@ -111,7 +113,7 @@ class Resolver:
         if not where:
             return np.arange(len(strata))
         chosen = np.flatnonzero(np.all([strata.rows_with(key, label) for key, label in where.items()], axis=0))
-        others = classes([strata.labels(key) for key in strata.keys if key not in where], len(strata))
+        others = group_codes([strata.labels(key) for key in strata.keys if key not in where], len(strata))
         found = np.full(others.max() + 1, -1)
         found[others[chosen]] = chosen
         wanted = " and ".join(f'{key} "{label}"' for key, label in where.items())

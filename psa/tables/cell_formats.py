@@ -17,14 +17,14 @@ from psa.errors import InputError
 from psa.tables import numbers
 from psa.tables.cells import Cell, Failed, Unsaved, text
 
-Mend = Callable[[Cell], Cell]
+CellConverter = Callable[[Cell], Cell]
 # Top, left, bottom and right, from 0.
 Range = tuple[int, int, int, int]
 
 
 @dataclass
-class Marks:
-    cells: dict[tuple[int, int], Mend] = field(default_factory=dict)
+class CellFormats:
+    cells: dict[tuple[int, int], CellConverter] = field(default_factory=dict)
     merged: list[Range] = field(default_factory=list)
 
 
@@ -36,11 +36,11 @@ def _padded(width: int, cell: Cell) -> Cell:
     return numbers.Stored(text(cell).zfill(width)) if not isinstance(cell, str) and text(cell).isdigit() else cell
 
 
-def _instead(shown: str) -> Mend:
+def _instead(shown: str) -> CellConverter:
     return lambda cell: shown
 
 
-def for_format(code: str) -> Mend | None:
+def for_format(code: str) -> CellConverter | None:
     """In a format, a % is only a character if it is quoted, escaped, in brackets, or after _ or *."""
     shown = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code)
     if "%" in shown:
@@ -66,7 +66,7 @@ class _Xlsx:
         }
         # Programs that cannot calculate save 0 for each formula, and ask the spreadsheet to do it on opening.
         self.uncalculated = any(c.get("fullCalcOnLoad") in ("1", "true") for c in root.iterfind("{*}calcPr"))
-        self.styles: dict[str, Mend] = {}
+        self.styles: dict[str, CellConverter] = {}
         for link in (link for link in links if link.get("Type", "").endswith("/styles")):
             styles = ElementTree.fromstring(archive.read(paths[link.get("Id")]))
             codes: dict[str | None, str] = {"9": "0%", "10": "0.00%"}
@@ -90,8 +90,8 @@ class _Xlsx:
                 f"of {limits.SHEET_CELLS:,} cells. Delete stray cells far from the table, or save it as CSV."
             )
 
-    def __call__(self, name: str) -> Marks:
-        xml, found = self.archive.read(self.paths[name]), Marks()
+    def __call__(self, name: str) -> CellFormats:
+        xml, found = self.archive.read(self.paths[name]), CellFormats()
         self._require_compact(xml)
         signs = [b't="e"', b"t='e'", b"f>", b"<f ", b":f ", *(f' s="{number}"'.encode() for number in self.styles)]
         if "0" not in self.styles and not any(sign in xml for sign in signs):
@@ -126,16 +126,16 @@ class _Xlsx:
         return found
 
 
-def _ods_marks(xml: bytes) -> dict[str, Marks]:
-    found: dict[str, Marks] = {}
+def _ods_marks(xml: bytes) -> dict[str, CellFormats]:
+    found: dict[str, CellFormats] = {}
     if not any(sign in xml for sign in (b'"percentage"', b"table:formula", b"-spanned")):
         return found
-    sheet, row, height, column = Marks(), 0, 0, 0
+    sheet, row, height, column = CellFormats(), 0, 0, 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal sheet, row, height, column
         if tag == "table:table":
-            sheet, row, height = found.setdefault(attributes.get("table:name", ""), Marks()), 0, 0
+            sheet, row, height = found.setdefault(attributes.get("table:name", ""), CellFormats()), 0, 0
         elif tag == "table:table-row":
             row, height, column = row + height, int(attributes.get("table:number-rows-repeated", 1)), 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
@@ -143,7 +143,7 @@ def _ods_marks(xml: bytes) -> dict[str, Marks]:
             down, across = (int(attributes.get(f"table:number-{way}-spanned", 1)) for way in ("rows", "columns"))
             if down * across > 1:
                 sheet.merged.append((row, column, row + down - 1, column + across - 1))
-            mend: Mend | None = _percent if kind == "percentage" else None
+            mend: CellConverter | None = _percent if kind == "percentage" else None
             if attributes.get("calcext:value-type") == "error":
                 mend = _instead(Failed("#N/A"))
             elif "table:formula" in attributes and kind is None:
@@ -162,10 +162,10 @@ def _unsaved_if_blank(cell: Cell) -> Cell:
     return Unsaved("=...") if cell == "" else cell
 
 
-def finder(archive: zipfile.ZipFile, file: str) -> Callable[[str], Marks]:
+def finder(archive: zipfile.ZipFile, file: str) -> Callable[[str], CellFormats]:
     """A function from a sheet's name to its marks."""
     parts = archive.namelist()
     if book := next((part for part in parts if posixpath.basename(part) == "workbook.xml"), None):
         return _Xlsx(archive, file, book)
     found = _ods_marks(archive.read("content.xml")) if "content.xml" in parts else {}
-    return lambda name: found.get(name, Marks())
+    return lambda name: found.get(name, CellFormats())

@@ -168,7 +168,7 @@ def _same(main: Case, case: Case) -> bool:
     return all(np.array_equal(a[name], b.get(name, np.nan)) for a, b in pairs for name in a)
 
 
-def misreads(
+def unit_checks(
     strata: Strata, model: Model, case: Case, entries: Mapping[str, Entry], headline: str, curves: Iterable[str]
 ) -> list[str]:
     use = _Use(strata, model, case, entries)

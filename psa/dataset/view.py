@@ -7,16 +7,16 @@ from typing import Any, TypeVar
 import pandas as pd
 import xarray as xr
 
-from psa.dataset.tables import TableOf
+from psa.dataset.tables import TableDefinition
 from psa.errors import InputError, suggest
 
 T = TypeVar("T")
 
 
-class Findings:
+class ResultsView:
     """`known` says how to make each table."""
 
-    def __init__(self, dataset: xr.Dataset, known: Mapping[str, TableOf]) -> None:
+    def __init__(self, dataset: xr.Dataset, known: Mapping[str, TableDefinition]) -> None:
         self._dataset, self._known = dataset, known
         self._remembered: dict[Hashable, Any] = {}
 
@@ -69,29 +69,29 @@ class Findings:
         return self.dataset["draws"].sel(chosen)
 
 
-def remembered(results: Findings, key: Hashable, make: Callable[[], T]) -> T:
+def remembered(results: ResultsView, key: Hashable, make: Callable[[], T]) -> T:
     """Made once for these results."""
     return results._remember(key, make)
 
 
-def total_draws(results: Findings, output: str) -> Any:
+def total_draws(results: ResultsView, output: str) -> Any:
     return (
         results._remembered[key] if (key := ("draws", output)) in results._remembered else results.draws(output).values
     )
 
 
-def for_figures(results: Findings, outputs: Collection[Any]) -> Findings:
+def for_figures(results: ResultsView, outputs: Collection[Any]) -> ResultsView:
     """A copy to send to another process: its tables are made, and it has only these outputs' total draws."""
     dataset = results.dataset.drop_dims(["draw", "byte", "stratum"], errors="ignore").compute()
     names = [name for name in results.tables if name not in ("strata", "alternatives_by")]
-    copy = Findings(dataset.copy(), {name: TableOf("base", pd.DataFrame) for name in names})
+    copy = ResultsView(dataset.copy(), {name: TableDefinition("base", pd.DataFrame) for name in names})
     copy._remembered = {("table", name): results._table(name) for name in names}
     if "draws" in results.dataset:
         copy._remembered |= {("draws", name): total_draws(results, name) for name in results.outputs if name in outputs}
     return copy
 
 
-def total(results: Findings, output: str) -> dict[str, Any]:
+def total(results: ResultsView, output: str) -> dict[str, Any]:
     """All that is known of an output's total, as plain NumPy."""
 
     def made() -> dict[str, Any]:
@@ -102,6 +102,6 @@ def total(results: Findings, output: str) -> dict[str, Any]:
     return remembered(results, ("total", output), made)
 
 
-def rows_of(results: Findings, table: str, output: str) -> pd.DataFrame:
+def rows_of(results: ResultsView, table: str, output: str) -> pd.DataFrame:
     found = results._table(table)
     return found[found["output"] == output]

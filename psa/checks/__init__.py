@@ -1,0 +1,1 @@
+"""Warnings about inputs that are valid, but probably not what their author meant."""

@@ -1,0 +1,81 @@
+"""Warnings about a user's inputs, and the registry of their codes.
+
+Any layer may make a `Diagnostic`. Most are made in `psa.checks`, once a scenario is built. The others are made where
+a file or a parameter is parsed, because what they report can be seen only there.
+"""
+
+from typing import Self
+
+# Every code, with what it means.
+CODES = {
+    # Reading a table.
+    "guessed-encoding": "A text file is not UTF-8, so its encoding was guessed.",
+    "comment-read-as-data": "A row starts with # like a comment, but it is complete and was read as data.",
+    "rows-read-as-notes": "The last rows of a table were read as footnotes, although they might be data.",
+    "row-read-as-heading": "A label that stands alone in its row was read as the heading of a section.",
+    "incomplete-rows": "Rows that lack a number were left out, as `incomplete_rows` allows.",
+    # The rows of the strata table.
+    "label-spelling": "Two labels of one key differ only in case, spacing or punctuation.",
+    "double-counting": "Some rows seem to hold patients that other rows hold too.",
+    "inconsistent-survival": "Observed survival is far from expected survival times relative survival.",
+    # Units, and how the model uses the table.
+    "unscaled-percentages": "A column seems to hold percentages, but it is not divided by 100.",
+    "proportions-read-as-percentages": "A column is listed in `percent`, but it seems to hold proportions already.",
+    "unscaled-standard-errors": "The means are read as percentages, but their standard errors are not.",
+    "reference-group": "The reference group does worse than most groups, so the headline is negative.",
+    "summed-rate": "The headline is a survival or a rate that is summed over the strata without weights.",
+    "summed-curve": "A curve of proportions is summed over the strata, and exceeds 1.",
+    # Distributions.
+    "copied-estimate": "One estimate is repeated in many rows, and each row draws it independently.",
+    "empty-sample": "A proportion is based on a sample of no patients.",
+    "unmatched-interval": "The chosen family of distributions cannot reproduce the stated interval.",
+    "centre-outside-bounds": "The stated centre lies outside `min` and `max`, so the base case is the truncated mean.",
+    "outside-range": "A noticeable part of a distribution lies outside the declared range of its input.",
+    "rescaled-weights": "The weights of a choice look like probabilities, but they do not add up to 1.",
+    "proportions-as-counts": "The counts of a Dirichlet distribution add up to 1, so they look like proportions.",
+    # Vectors.
+    "vector-gap": "The rows of a vector are evenly spaced except for a gap, which shifts the later positions.",
+    "vector-start": "A vector does not start at the same position in every level.",
+    # Names in the scenario.
+    "unused-parameter": "Neither the model nor any formula uses a parameter.",
+    "shadowed-column": "A parameter is used in place of the table's column of the same name.",
+    "shadowed-input": "A formula has the name of an input, and other formulas use the formula.",
+    "idle-option": "An alternative changes a text option, and no output changes.",
+    # The user's Python function.
+    "array-matched-to-strata": "An array in the model has one element for each stratum, and is matched by position.",
+    "mixed-strata": "The model's result for one stratum depends on the other strata.",
+    "constant-output": "An output is the same in every stratum, so its total is that value times the number of strata.",
+}
+
+
+class Diagnostic(str):
+    """A warning that knows its kind and its place. As a string, it is the text that the user reads.
+
+    Attributes
+    ----------
+    code
+        The kind of warning: a key of `CODES`.
+    place
+        What the warning is about, such as ``strata.csv, column rs`` or ``scenario.toml, parameter "cost"``.
+    message
+        The whole text. It names the place in its own words, so the place is never put in front of it.
+    """
+
+    code: str
+    place: str
+
+    def __new__(cls, code: str, place: str, message: str) -> Self:
+        if code not in CODES:
+            raise KeyError(f"{code!r} is not a diagnostic code. Register it in psa.diagnostics.CODES.")
+        diagnostic = super().__new__(cls, message)
+        diagnostic.code = code
+        diagnostic.place = place
+        return diagnostic
+
+    @property
+    def message(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str, str]]:
+        """Keep the code and the place when a diagnostic is copied or sent to another process."""
+        return type(self), (self.code, self.place, self.message)

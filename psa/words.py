@@ -1,0 +1,101 @@
+"""The words by which psa recognises the names of columns and the labels of rows.
+
+A match is only a guess. It may lead to a warning, a question or a proposal, and must never change a result silently.
+The patterns expect case-folded text unless they say otherwise. In a column's name, ``(\\b|_)`` is the edge of a word.
+"""
+
+import re
+
+# Labels of total rows (psa.strata.total_rows). These must match the whole label.
+
+TOTAL_LABEL = re.compile(
+    r"((grand|sub)[ -]?)?totals?( ?\(.*\)| all.*| for .*)?|.+[ ,(](sub)?total\)?|sum|summe|overall|combined"
+    r"|(ins)?gesamt|all( combined)?|persons|both|males? (and|&|\+) females?|men (and|&|\+) women"
+    r"|(all|both) (\w+ ){0,2}(sites|cancers?|cancer types|values|races|neoplasms|tumou?rs|ages|stages|"
+    r"sexes|groups|quintiles|regions|patients|persons)"
+    r"( combined.*| excl.*| except.*| ?\(.*)?"
+)
+# These are ordinary labels where, say, one site is not split by sex or by stage.
+UNSPLIT_LABEL = re.compile(r"all|persons|both|(all|both) (ages|stages|sexes|persons)")
+
+# Labels that include other labels (psa.checks.nested_labels).
+
+# Each group of sites or countries, with its members. Both patterns must match the whole label.
+GROUPS_AND_MEMBERS = [
+    (re.compile(group), re.compile(members))
+    for group, members in {
+        r"colorect(um|al)|(large )?bowel|colon,? (and |& )?rectum": r"colon|rectum( and rectosigmoid.*)?|rectal",
+        r"leuka?emias?": r"(acute|chronic|myeloid|lymphoid) .*leuka?emias?",
+        r"lymphomas?": r"(non[- ])?hodgkin('?s)?( lymphoma| disease)?|nhl",
+        r"head (and|&) neck": r"larynx|oral cavity|(oro|naso|hypo)?pharyn(x|geal)|tongue|mouth|salivary glands?",
+        r"lung|trachea, bronchus and lung": r"(non[- ])?small[- ]cell lung|n?sclc",
+        r"uk|united kingdom": r"england( and wales)?|wales|scotland|northern ireland|great britain",
+        r"great britain": r"england( and wales)?|wales|scotland",
+    }.items()
+]
+# What can be dropped from a label without changing its meaning: brackets, a final "cancer", and footnote marks.
+LABEL_DECORATION = re.compile(r"\s*\(.*\)|\s+cancers?$|[*†‡]")
+# What joins the parts of a label such as "England and Wales".
+CONJUNCTION = re.compile(r", (?:and )?| and | ?[&+] ?")
+# "All" and one or two more words, as in "All England".
+ALL_OF_SOMETHING = re.compile(r"all (?!other|remaining|unknown)[^\W\d]+( [^\W\d]+)?")
+SEX_LABEL = re.compile(r"(fe)?males?|(wo)?m[ae]n|m|f")
+# Words that say whether an estimate is age-standardised.
+STANDARDISATION = re.compile(r"\b(?:(?:un|non)[- ]?)?(?:age[- ]?)?(?:standardi[sz]ed|adjusted)\b|\b(?:icss\d?|crude)\b")
+
+# Labels that state a range of numbers (psa.strata.spans).
+
+_NUMBER = r"(?<![\w.])([0-9]+(?:\.[0-9]+)?)"
+# The ways to write a range, in the order in which they are tried. The groups capture the numbers.
+RANGE_FORMS = {
+    "below": re.compile(rf"{_NUMBER} ?(?:-|to) ?(?:<|under) ?{_NUMBER}"),
+    "between": re.compile(rf"{_NUMBER} ?(?:-|to|bis) ?([0-9]+(?:\.[0-9]+)?)"),
+    "from": re.compile(
+        rf"(?:≥|>=) ?{_NUMBER}|{_NUMBER} ?(?:[a-z]+ ?)?(?:\+|plus|(?:and|or|&) (?:over|older|above|more))"
+    ),
+    "up to": re.compile(rf"(?:≤|<=|up to) ?{_NUMBER}|{_NUMBER} (?:[a-z]+ )?(?:and|or|&) (?:under|younger|below|less)"),
+    "under": re.compile(rf"(?:<|under|below|less than) ?{_NUMBER}"),
+    "over": re.compile(rf"(?:>|over|above|more than) ?{_NUMBER}"),
+    "at": re.compile(_NUMBER),
+}
+# Words and punctuation around a range that do not say whose range it is.
+RANGE_FILLER = re.compile(r"\b(aged?|ages|years?|yrs?|y|old|stages?|all)\b|[^\w]")
+ROMAN_STAGES = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+
+# Labels that state ICD-10 codes (psa.checks.overlapping_ranges). The first three are for text in its original case.
+
+# One code or a range of codes, such as C18, C18.1 or C18-C20.
+ICD_RANGE = re.compile(r"\b([CD])([0-9]{2})(?:\.([0-9]))?(?: ?- ?([CD])?([0-9]{2})(?:\.([0-9]))?)?\b")
+EXCLUDING = re.compile(r"\b(?:excl|except|without|but\b|ohne)", re.IGNORECASE)
+MORPHOLOGY = re.compile(r"\bM-? ?[89][0-9]{3}|morpholog")
+ICD_COLUMN = re.compile("icd")
+
+# Names of columns, in the search for patients who are counted twice (psa.checks.double_counting).
+
+COUNT_COLUMN = re.compile(
+    r"cases|patients|count(?!r|y)|number|registr|diagnos|deaths|incidences|(\b|_)(n|no|num)(\b|_)"
+)
+# Columns that may hold whole numbers, and yet do not count patients.
+NOT_A_COUNT_COLUMN = re.compile(r"pop|weight|standard|cost|price|days|stay|rate|per_|%|(\b|_)(w|years?|age|e?sp)(\b|_)")
+# Keys whose levels are different patients.
+PATIENT_GROUP_KEY = re.compile(r"sex|gender|quintile|decile|age|site|cancer|stage|region|area|depriv|group")
+# Keys whose levels are different measurements of the same patients.
+MEASURE_KEY = re.compile(r"follow|since|surviv|measure|metric|statistic|indicator|estimat|horizon|(\b|_)years")
+
+# Names of inputs and outputs, in the checks of units (psa.checks.percentages, reference_group and summed_rates).
+
+# A % sign after a number, as in "95% CI", does not make the column a percentage.
+PERCENTAGE_NAME = re.compile(r"(?<![0-9])(?<![0-9]_)%|per_?cent(?!ile)|pct")
+PROPORTION_NAME = re.compile("share|proportion")
+SURVIVAL_NAME = re.compile(r"survival|surv(\b|_)|(\b|_)[rone]?s(\b|_)")
+# Survival that is spelt out, and the words that make it a length of time and not a proportion.
+SURVIVAL_IN_FULL = re.compile("survival")
+DURATION_NAME = re.compile("median|mean|time|months|days")
+RATIO_NAME = re.compile("ratio")
+# Quantities that cannot be summed over strata, and those that can.
+RATE_NAME = re.compile(
+    r"(\b|_)(survival|surv|rate|ratio|proportion|prevalence|probability|percent|[e]?asr)(\b|_)|%|per_100"
+)
+AMOUNT_NAME = re.compile(r"deaths|cases|patients|lives|years|cost|survivors|number|count")
+# Outputs that should be positive when the reference group is the best one.
+GAIN_NAME = re.compile(r"avoid|avert|excess|prevent|gain|attribut")

@@ -1,152 +1,184 @@
-"""E[y | x] from draws, by regression on natural cubic splines (as in Strong, Oakley and Brennan 2014)."""
+"""Estimates E[y | x] from draws, by least squares on natural cubic splines.
+
+Designs from stiff to flexible are tried, and the one with the smallest penalised error is fitted to all the draws.
+
+References
+----------
+Strong M, Oakley JE, Brennan A (2014). Estimating multiparameter partial expected value of perfect information from a
+probabilistic sensitivity analysis sample: a nonparametric regression approach. Medical Decision Making 34(3), 311-326.
+
+Liu RY (1988). Bootstrap procedures under some non-i.i.d. models. The Annals of Statistics 16(4), 1696-1708. This is
+the wild bootstrap, which gives the errors of the fit.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial, reduce
-from itertools import combinations
-from math import comb
-from typing import Any
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from psa.arrays import Floats
+from psa.arrays import Floats, Ints
+from psa.estimators.splines import TAIL_HEAVY_TERMS, Basis, TermCounts, design_matrix, design_size, spline_basis
 
-MOST_TERMS = 400
-# A design is chosen on at most this many draws, and then fitted to all, so many at a time.
-CHOOSING, CHUNK = 2**16, 2**14
+MAX_TERMS = 400
+# A design is chosen on at most this many draws.
+MAX_SELECTION_DRAWS = 2**16
+# The chosen design is fitted to all the draws, this many at a time.
+CHUNK = 2**14
+# The bootstrap errors are kept for at most this many draws.
+MAX_ERROR_DRAWS = 2048
 # What a term must explain, in multiples of its noise. AIC's 2 would often take noise for a curve.
 PENALTY = 4
-# Bases of these sizes crowd their knots into the tails.
-_TAILED = (16, 48)
 
-
-# From stiff to flexible: the terms for each input, for each of a pair, and for each of a triple.
-_ALONE = [(terms,) for terms in (1, 2, 3, 4, 6, 9, 13, 20, *_TAILED)]
-_TOGETHER = [(1,), (3,), (6,), (1, 1), (3, 1), (6, 1), (3, 2), (6, 2), (6, 3), (9, 5), (3, 1, 1), (6, 2, 1), (6, 3, 2)]
-Basis = Callable[[Floats], Floats]
-
-
-def _spline(x: Floats, terms: int) -> Basis:
-    """A basis without the constant, straight beyond its outer knots so that extreme draws cannot bend it."""
-    from scipy.interpolate import CubicSpline
-
-    centre, width = x.mean(), np.ptp(x) or 1
-    if terms == 1:
-        return lambda values: ((values - centre) / width)[:, None]
-    knots, counts = np.unique(x, return_counts=True)
-    masses = knots[:0]
-    if len(knots) > terms + 1:
-        # A value that many draws share, such as no event at all, gets a term of its own.
-        masses = knots[counts > max(5, len(x) / 10)]
-        rest = x[~np.isin(x, masses)]
-        shares = np.linspace(0.005, 0.995, terms + 1)
-        if terms in _TAILED:
-            shares = special.ndtr(np.linspace(-1, 1, terms + 1) * special.ndtri(min(0.1, 3 / (len(rest) or 1))))
-        knots = np.unique(np.quantile(rest if len(rest) else x, shares, method="nearest"))
-    straight = len(knots) <= 2
-    spline = (
-        None
-        if straight
-        else CubicSpline((knots - knots[0]) / np.ptp(knots), np.eye(len(knots))[:, 1:], bc_type="natural")
-    )
-
-    def basis(values: Floats) -> Floats:
-        own = ((values - centre) / width)[:, None]
-        if spline:
-            scaled = (values - knots[0]) / np.ptp(knots)
-            own = spline(inside := np.clip(scaled, 0, 1))
-            beyond = np.flatnonzero(scaled != inside)
-            own[beyond] += spline(inside[beyond], 1) * (scaled - inside)[beyond, None]
-        return np.column_stack([own, values[:, None] == masses])
-
-    return basis
-
-
-def _product(a: Floats, b: Floats) -> Floats:
-    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
-
-
-def _design(basis: Callable[[int, int], Floats], count: int, rung: tuple[int, ...]) -> Floats:
-    sets = ((inputs, terms) for order, terms in enumerate(rung, 1) for inputs in combinations(range(count), order))
-    columns = [reduce(_product, [basis(i, terms) for i in inputs]) for inputs, terms in sets]
-    return np.column_stack([np.ones(len(columns[0])), *columns])
-
-
-def _whitening(gram: Floats) -> Floats:
-    """W such that the design times W has orthonormal columns."""
-    norms = np.sqrt(np.maximum(np.diag(gram), 1e-300))
-    sizes, axes = np.linalg.eigh(gram / np.outer(norms, norms))
-    kept = sizes > 1e-11 * sizes[-1]
-    return axes[:, kept] / np.sqrt(sizes[kept]) / norms[:, None]  # type: ignore[no-any-return]
-
-
-def _candidates(x: Floats, rows: Any, y: Floats) -> Iterator[tuple[float, Callable[[slice], Floats]]]:
-    """Each design's score on these rows, and a function that gives it for any others."""
-    count, draws = len(x), len(y)
-    spline = cache(lambda i, terms: _spline(x[i, rows], terms))
-    sampled = cache(lambda i, terms: spline(i, terms)(x[i, rows]))
-
-    def design(rung: tuple[int, ...], part: slice) -> Floats:
-        return _design(cache(lambda i, terms: spline(i, terms)(x[i, part])), count, rung)
-
-    for rung in _ALONE if count == 1 else _TOGETHER:
-        size = sum(comb(count, order) * terms**order for order, terms in enumerate(rung, 1))
-        if len(rung) <= count and (size <= min(MOST_TERMS, draws / 10) or rung == (1,)):
-            own = _design(sampled, count, rung)
-            own = own @ _whitening(own.T @ own)
-            # Each draw's own error counts, since a rare event makes a few of them very large.
-            leverage = np.minimum(np.einsum("ij,ij->i", own, own), 0.99)
-            squares = ((y - own @ (own.T @ y)) ** 2).sum(axis=1)
-            yield squares @ (1 + PENALTY * leverage / (1 - leverage) ** 2) + 1e-18 * draws * size, partial(design, rung)
+_DESIGNS_FOR_ONE_INPUT: list[TermCounts] = [(terms,) for terms in (1, 2, 3, 4, 6, 9, 13, 20, *TAIL_HEAVY_TERMS)]
+_DESIGNS_FOR_SEVERAL_INPUTS: list[TermCounts] = [
+    *[(1,), (3,), (6,)],
+    *[(1, 1), (3, 1), (6, 1), (3, 2), (6, 2), (6, 3), (9, 5)],
+    *[(3, 1, 1), (6, 2, 1), (6, 3, 2)],
+]
 
 
 @dataclass(frozen=True)
 class Regression:
-    """`fitted` is (responses, draws), and `noise` is the part of each one's variance that is only fitted noise.
+    """The result of `regress`.
 
-    `errors` is (repeats, responses, some draws): how far the fit at the draws `rows` might be out.
+    Attributes
+    ----------
+    fitted
+        The fitted values, as (responses, draws).
+    noise
+        For each response, the part of the variance of its fitted values that is only fitted noise.
+    errors
+        Bootstrap errors of the fitted values, as (repeats, responses, len(error_draws)).
+    error_draws
+        The positions of the draws at which the errors are given.
     """
 
     fitted: Floats
     noise: Floats
     errors: Floats
-    rows: Any
+    error_draws: Ints
+    rows = property(lambda self: self.error_draws)  # Former name.
 
     @property
     def shrunk(self) -> Floats:
-        """The fit, with the spread that it would have without that noise."""
-        mean, variance = self.fitted.mean(axis=1, keepdims=True), self.fitted.var(axis=1)
-        kept = np.maximum(1 - self.noise / np.maximum(variance, 1e-300), 0)
-        return mean + (self.fitted - mean) * np.sqrt(kept)[:, None]  # type: ignore[no-any-return]
+        """The fitted values, shrunk towards their mean until they have the variance that they would without noise."""
+        mean = self.fitted.mean(axis=1, keepdims=True)
+        variance = self.fitted.var(axis=1)
+        signal_share = np.maximum(1 - self.noise / np.maximum(variance, 1e-300), 0)
+        return mean + (self.fitted - mean) * np.sqrt(signal_share)[:, None]
 
 
-def _evenly(draws: int, most: int) -> Any:
-    """In case the draws came sorted. A random place in each stretch, in case they repeat in a cycle."""
-    if draws <= most:
+class _ScoredDesign(NamedTuple):
+    """A design's penalised error, and a function that builds its matrix for any slice of the draws."""
+
+    score: float
+    matrix: Callable[[slice], Floats]
+
+
+def _whitening(gram: Floats) -> Floats:
+    """Given X'X, return W such that XW has orthonormal columns. Directions in which X is collinear are dropped."""
+    norms = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    eigenvalues, eigenvectors = np.linalg.eigh(gram / np.outer(norms, norms))
+    kept = eigenvalues > 1e-11 * eigenvalues[-1]
+    return eigenvectors[:, kept] / np.sqrt(eigenvalues[kept]) / norms[:, None]
+
+
+def _leverage(orthonormal: Floats) -> Floats:
+    """Return each draw's leverage, capped so that it is safe to divide by 1 minus it."""
+    return np.minimum(np.einsum("ij,ij->i", orthonormal, orthonormal), 0.99)
+
+
+def _penalised_error(matrix: Floats, y: Floats) -> float:
+    orthonormal = matrix @ _whitening(matrix.T @ matrix)
+    squared_residuals = ((y - orthonormal @ (orthonormal.T @ y)) ** 2).sum(axis=1)
+    # Each draw is penalised by its own error, since a rare event makes a few of the errors very large.
+    leverage = _leverage(orthonormal)
+    return float(squared_residuals @ (1 + PENALTY * leverage / (1 - leverage) ** 2))
+
+
+def _scored_designs(x: Floats, y: Floats, selection: Ints) -> Iterator[_ScoredDesign]:
+    """Score each design that the draws at `selection` can support. `x` is (inputs, draws), `y` (draws, responses)."""
+    inputs, draws = len(x), len(selection)
+    selected_y = y[selection]
+
+    @cache
+    def basis(i: int, terms: int) -> Basis:
+        return spline_basis(x[i, selection], terms)
+
+    @cache
+    def selected_columns(i: int, terms: int) -> Floats:
+        return basis(i, terms)(x[i, selection])
+
+    def matrix(term_counts: TermCounts, chunk: slice) -> Floats:
+        columns_of = cache(lambda i, terms: basis(i, terms)(x[i, chunk]))
+        return design_matrix(columns_of, inputs, term_counts)
+
+    for term_counts in _DESIGNS_FOR_ONE_INPUT if inputs == 1 else _DESIGNS_FOR_SEVERAL_INPUTS:
+        size = design_size(inputs, term_counts)
+        is_linear = term_counts == (1,)
+        is_supported = len(term_counts) <= inputs and size <= min(MAX_TERMS, draws / 10)
+        if is_linear or is_supported:
+            error = _penalised_error(design_matrix(selected_columns, inputs, term_counts), selected_y)
+            # Among designs that fit exactly, the smallest wins.
+            tie_break = 1e-18 * draws * size
+            yield _ScoredDesign(error + tie_break, partial(matrix, term_counts))
+
+
+def _stratified_subsample(draws: int, limit: int) -> Ints:
+    """Pick the positions of at most `limit` draws.
+
+    One is taken from each of equal stretches, in case the draws came sorted. Its place in the stretch is random, in
+    case the draws repeat in a cycle.
+    """
+    if draws <= limit:
         return np.arange(draws)
-    return ((np.arange(most) + np.random.default_rng(0).random(most)) * (draws / most)).astype(int)
+    offsets = np.random.default_rng(0).random(limit)
+    return ((np.arange(limit) + offsets) * (draws / limit)).astype(int)
 
 
-def regress(covariates: Sequence[Floats], y: Floats, repeats: int = 0) -> Regression:
-    """y is (responses, draws). Each of the covariates is (inputs, draws), and the one that fits best is used."""
-    draws, mean, scale = y.shape[1], y.mean(axis=1, keepdims=True), np.ptp(y, axis=1).max() or 1
-    y, rows = ((y - mean) / scale).T, _evenly(draws, CHOOSING)
-    _, design = min((own for x in covariates for own in _candidates(x, rows, y[rows])), key=lambda own: own[0])
-    parts = [slice(start, start + CHUNK) for start in range(0, draws, CHUNK)]
-    whitening = _whitening(np.sum([(own := design(part)).T @ own for part in parts], axis=0))
-    coefficients = whitening.T @ sum(design(part).T @ y[part] for part in parts)
-    fitted, noise, random = np.empty_like(y), np.zeros(y.shape[1]), np.random.default_rng(0)
-    shifts, rows, sampled = np.zeros((y.shape[1], repeats, len(coefficients))), _evenly(draws, 2048), []
-    for part in parts:
-        own = design(part) @ whitening
-        fitted[part], leverage = own @ coefficients, np.minimum(np.einsum("ij,ij->i", own, own), 0.99)
-        residuals = (y[part] - fitted[part]) / np.sqrt(1 - leverage)[:, None]
+def regress(covariate_sets: Sequence[Floats], responses: Floats, repeats: int = 0) -> Regression:
+    """Regress `responses`, which is (responses, draws), on whichever of the `covariate_sets` fits them best.
+
+    Each set of covariates is (inputs, draws). `repeats` is the number of bootstrap repeats.
+    """
+    response_count, draws = responses.shape
+    mean = responses.mean(axis=1, keepdims=True)
+    scale = np.ptp(responses, axis=1).max() or 1
+    y = ((responses - mean) / scale).T
+
+    selection = _stratified_subsample(draws, MAX_SELECTION_DRAWS)
+    candidates = (design for x in covariate_sets for design in _scored_designs(x, y, selection))
+    design = min(candidates, key=lambda candidate: candidate.score)
+
+    chunks = [slice(start, start + CHUNK) for start in range(0, draws, CHUNK)]
+    grams, moments = [], []
+    for chunk in chunks:
+        matrix = design.matrix(chunk)
+        grams.append(matrix.T @ matrix)
+        moments.append(matrix.T @ y[chunk])
+    whitening = _whitening(np.sum(grams, axis=0))
+    coefficients = whitening.T @ np.sum(moments, axis=0)
+
+    rng = np.random.default_rng(0)
+    fitted = np.empty_like(y)
+    noise = np.zeros(response_count)
+    coefficient_errors = np.zeros((response_count, repeats, len(coefficients)))
+    error_draws = _stratified_subsample(draws, MAX_ERROR_DRAWS)
+    rows_at_error_draws = []
+    for chunk in chunks:
+        orthonormal = design.matrix(chunk) @ whitening
+        fitted[chunk] = orthonormal @ coefficients
+        leverage = _leverage(orthonormal)
+        residuals = (y[chunk] - fitted[chunk]) / np.sqrt(1 - leverage)[:, None]
         noise += (leverage - 1 / draws) @ residuals**2 / draws
-        # The wild bootstrap: the fit to the residuals, each with a random sign.
-        signs = random.integers(0, 2, (repeats, len(own)), np.int8) * 2.0 - 1
-        for shift, residual in zip(shifts, residuals.T, strict=True):
-            shift += signs @ (own * residual[:, None])
-        sampled.append(own[rows[(rows >= part.start) & (rows < part.stop)] - part.start])
-    errors = scale * shifts.swapaxes(0, 1) @ np.vstack(sampled).T
-    return Regression(mean + scale * fitted.T, noise * scale**2, errors, rows)
+        # The wild bootstrap fits the design to the residuals, each with a random sign.
+        signs = rng.integers(0, 2, (repeats, len(orthonormal)), np.int8) * 2.0 - 1
+        for response in range(response_count):
+            coefficient_errors[response] += signs @ (orthonormal * residuals[:, response, None])
+        in_chunk = error_draws[(error_draws >= chunk.start) & (error_draws < chunk.stop)]
+        rows_at_error_draws.append(orthonormal[in_chunk - chunk.start])
+
+    errors = scale * coefficient_errors.swapaxes(0, 1) @ np.vstack(rows_at_error_draws).T
+    return Regression(mean + scale * fitted.T, noise * scale**2, errors, error_draws)

@@ -1,61 +1,102 @@
-"""The expected value of learning something before choosing, by regression. Arrays are (strategies, draws)."""
+"""The expected value of perfect information (EVPI), and of partial perfect information (EVPPI) by regression.
+
+Net benefits are (strategies, draws).
+
+References
+----------
+Strong M, Oakley JE, Brennan A (2014). Estimating multiparameter partial expected value of perfect information from a
+probabilistic sensitivity analysis sample: a nonparametric regression approach. Medical Decision Making 34(3), 311-326.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from psa.arrays import Floats
-from psa.estimators.regression import regress
+from psa.estimators.regression import Regression, regress
 from psa.settings import Z
 
-REPEATS = 200
+BOOTSTRAP_REPEATS = 200
 
 
 def evpi(net_benefit: Floats) -> float:
-    """The expected loss from choosing now: the mean of each draw's best, less that of the best on average."""
-    return float(np.mean(net_benefit.max(axis=0) - net_benefit[net_benefit.mean(axis=1).argmax()]))
+    """Return the expected loss from choosing now: the mean of each draw's best, less the best of the means."""
+    best_on_average = net_benefit.mean(axis=1).argmax()
+    return float(np.mean(net_benefit.max(axis=0) - net_benefit[best_on_average]))
 
 
-def varying(columns: Sequence[Floats] | Floats) -> Floats:
-    """Those that vary, each once."""
-    return np.array([*{column.tobytes(): column for column in columns if np.ptp(column) > 0}.values()])
+def distinct_varying(series: Floats) -> Floats:
+    """Drop the rows of (series, draws) that are constant or repeat an earlier row, as they add nothing to a fit."""
+    distinct = {row.tobytes(): row for row in series if np.ptp(row) > 0}
+    return np.array(list(distinct.values()))
 
 
-def evppi(covariates: Sequence[Floats], net_benefit: Floats) -> tuple[float, float]:
-    """The value of learning whichever of these (inputs, draws) predicts best, and the half-width of its limits."""
-    covariates = [own for own in map(varying, covariates) if len(own)]
-    # Increments are far less noisy than net benefits. Taking them from the best makes the order of columns moot.
-    best = net_benefit.mean(axis=1).argmax()
-    gains = np.delete(net_benefit - net_benefit[best], best, axis=0)
-    if not covariates or not (most := evpi(net_benefit)):
+def evppi(covariate_sets: Sequence[Floats], net_benefit: Floats) -> tuple[float, float]:
+    """Estimate the value of learning some inputs, and the half-width of its 95% confidence interval.
+
+    Each of `covariate_sets` is (inputs, draws), and is one way to describe what is learned: the parameters themselves,
+    for example, or a summary of them. The set that predicts the net benefits best is used.
+    """
+    covariate_sets = [covariates for covariates in map(distinct_varying, covariate_sets) if len(covariates)]
+    upper_bound = evpi(net_benefit)
+    if not covariate_sets or not upper_bound:
         return 0.0, 0.0
-    fit = regress(covariates, gains, REPEATS)
-    shrunk, zero = fit.shrunk, np.zeros((1, gains.shape[1]))
 
-    def changes(values: Floats, errors: Floats) -> Floats:
-        """What each repeat's errors do to the value. They are known at some of the draws only."""
-        sampled, means = values[:, fit.rows], values.mean(axis=1)
-        best_of_each = (
-            np.maximum((sampled + errors).max(axis=1), 0).mean(axis=1) - np.maximum(sampled.max(axis=0), 0).mean()
-        )
-        return best_of_each - np.maximum((means + errors.mean(axis=2)).max(axis=1), 0)  # type: ignore[no-any-return]
+    # Increments are far less noisy than net benefits. They are taken from the strategy that is best on average, so
+    # that the order of the strategies does not matter.
+    best = net_benefit.mean(axis=1).argmax()
+    increments = np.delete(net_benefit - net_benefit[best], best, axis=0)
+    fit = regress(covariate_sets, increments, BOOTSTRAP_REPEATS)
+    expected = fit.shrunk
+    regret = np.maximum(expected.max(axis=0), 0)
 
-    # Noise in the means also biases the value, downwards where the choice is close.
-    bias = changes(shrunk, fit.errors.mean(axis=2, keepdims=True)).mean()
-    regret = np.maximum(shrunk.max(axis=0), 0)
-    estimate = float(np.clip(regret.mean() - bias, 0, most))
+    # Noise in the mean increments also biases the value, downwards where the choice is close.
+    errors_of_means = fit.errors.mean(axis=2, keepdims=True)
+    bias = _bootstrap_changes(expected, errors_of_means, fit).mean()
+    estimate = float(np.clip(regret.mean() - bias, 0, upper_bound))
+
     # With no clear winner, chance in the means decides which strategy the regret is measured from.
-    mixing = max(np.std(own) for own in (regret, *(regret - gain for gain in shrunk if _near_zero(gain))))
-    spread = Z * np.hypot(changes(shrunk, fit.errors).std(), mixing / np.sqrt(len(regret)))
-    # A weak effect may have been shrunk away, so the limits also reach as far as the whole fit could.
-    reach = evpi(np.vstack([zero, fit.fitted])) + np.quantile(changes(fit.fitted, fit.errors), 0.975)
-    # The value peaks at a tie, which any error in the means hides. If the draws allow a tie, so do the limits.
-    if any(ties := [_near_zero(gain, Z) for gain in gains]):
-        tied = fit.fitted - (gains.mean(axis=1) * ties)[:, None]
-        errors = fit.errors - fit.errors.mean(axis=2, keepdims=True) * np.reshape(ties, (-1, 1))
-        reach = max(reach, evpi(np.vstack([zero, tied])) + np.quantile(changes(tied, errors), 0.975))
-    return estimate, float(max(spread, reach - estimate))
+    other_regrets = [regret - increment for increment in expected if _mean_is_near_zero(increment, standard_errors=1)]
+    sampling_error = max(np.std(values) for values in (regret, *other_regrets)) / np.sqrt(len(regret))
+    fitting_error = _bootstrap_changes(expected, fit.errors, fit).std()
+    half_width = Z * np.hypot(fitting_error, sampling_error)
+    return estimate, float(max(half_width, _highest_plausible_value(increments, fit) - estimate))
 
 
-def _near_zero(gain: Floats, errors: float = 1) -> bool:
-    return bool(abs(gain.mean()) < errors * gain.std() / np.sqrt(len(gain)))
+def _bootstrap_changes(increments: Floats, errors: Floats, fit: Regression) -> Floats:
+    """Return how much the value of information changes when each bootstrap repeat's errors are added to `increments`.
+
+    `errors` is (repeats, strategies, draws), and is known only at the draws `fit.error_draws`.
+    """
+    sampled = increments[:, fit.error_draws]
+    informed_before = np.maximum(sampled.max(axis=0), 0).mean()
+    informed_after = np.maximum((sampled + errors).max(axis=1), 0).mean(axis=1)
+    # Without errors this term is 0, since the increments are taken from the best strategy.
+    uninformed_after = np.maximum((increments.mean(axis=1) + errors.mean(axis=2)).max(axis=1), 0)
+    return informed_after - informed_before - uninformed_after
+
+
+def _highest_plausible_value(increments: Floats, fit: Regression) -> float:
+    """Return an upper limit for the EVPPI that holds where a symmetric interval would be too short."""
+
+    def upper_limit(fitted: Floats, errors: Floats) -> float:
+        best_strategy = np.zeros((1, fitted.shape[1]))
+        value = evpi(np.vstack([best_strategy, fitted]))
+        return value + float(np.quantile(_bootstrap_changes(fitted, errors, fit), 0.975))
+
+    # A weak effect may have been shrunk away, so the limit reaches as far as the unshrunk fit could.
+    highest = upper_limit(fit.fitted, fit.errors)
+    # The value peaks at a tie, which any error in the means hides. If the draws allow a tie, so does the limit.
+    may_tie = np.array([[_mean_is_near_zero(increment, standard_errors=Z)] for increment in increments])
+    if may_tie.any():
+        tied = fit.fitted - increments.mean(axis=1, keepdims=True) * may_tie
+        centred_errors = fit.errors - fit.errors.mean(axis=2, keepdims=True) * may_tie
+        highest = max(highest, upper_limit(tied, centred_errors))
+    return highest
+
+
+def _mean_is_near_zero(values: Floats, standard_errors: float) -> bool:
+    return bool(abs(values.mean()) < standard_errors * values.std() / np.sqrt(len(values)))
+
+
+varying = distinct_varying  # Former name.

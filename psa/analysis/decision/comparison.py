@@ -10,8 +10,8 @@ import xarray as xr
 
 from psa.arrays import Floats
 from psa.dataset.tables import TableDefinition, flat, flat_table, named
-from psa.estimators.value_of_information import evpi, evppi
-from psa.settings import LOWER, UPPER
+from psa.estimators.cost_effectiveness import acceptability, efficiency_frontier, strategy_intervals
+from psa.estimators.value_of_information import evppi
 
 CURVE_POINTS = 101
 # Curves and the stored draws use at most this many draws; the tables use all.
@@ -19,33 +19,8 @@ MOST_DRAWS = 100_000
 LARGEST_GROUP = 8
 
 
-def incremental(cost: Floats, effect: Floats) -> tuple[list[str], list[int]]:
-    """From mean costs and effects: each strategy's status, and the frontier in order of cost."""
-    status = ["frontier"] * len(cost)
-    frontier: list[int] = []
-    undominated: list[int] = []
-    for s in np.lexsort([-effect, cost]).tolist():
-        if undominated and effect[s] <= effect[last := undominated[-1]]:
-            status[s] = "tied" if (cost[s], effect[s]) == (cost[last], effect[last]) else "dominated"
-            continue
-        undominated.append(s)
-        while len(frontier) > 1:
-            a, b = frontier[-2:]
-            if (cost[b] - cost[a]) * (effect[s] - effect[b]) <= (cost[s] - cost[b]) * (effect[b] - effect[a]):
-                break
-            status[frontier.pop()] = "extendedly dominated"
-        frontier.append(s)
-    return status, frontier
-
-
 def _choices(cost: Floats, effect: Floats, thresholds: Sequence[float] | Floats, dim: str, prefix: str) -> xr.Dataset:
-    means, chances, evpis = [], [], []
-    for wtp in thresholds:
-        net_benefit = wtp * effect - cost
-        best = net_benefit == net_benefit.max(axis=0)
-        means.append(net_benefit.mean(axis=1))
-        chances.append((best / best.sum(axis=0)).mean(axis=1))
-        evpis.append(evpi(net_benefit))
+    means, chances, evpis = acceptability(cost, effect, thresholds)
     dims = (dim, "strategy")
     variables = {"net_benefit": (dims, means), "p_best": (dims, chances), "evpi": (dim, evpis)}
     return xr.Dataset({prefix + name: value for name, value in variables.items()}, {dim: np.array(thresholds, float)})
@@ -90,12 +65,10 @@ def decision(
     learnable: Iterable[tuple[str, EvppiGroup]],
 ) -> xr.Dataset:
     means = {"cost": cost.mean(axis=1), "effect": effect.mean(axis=1)}
-    status, frontier = incremental(means["cost"], means["effect"])
+    status, frontier = efficiency_frontier(means["cost"], means["effect"])
     table: dict[str, tuple[str, Floats | list[str]]] = {"strategy_status": ("strategy", status)}
     for name, draws in (("cost", cost), ("effect", effect)):
-        step = np.full(len(strategies), np.nan)
-        step[frontier[1:]] = np.diff(means[name][frontier])
-        lower, upper = np.quantile(draws, [LOWER, UPPER], axis=1)
+        _, lower, upper, step = strategy_intervals(draws, frontier)
         columns = {name: means[name], f"{name}_lower": lower, f"{name}_upper": upper, f"extra_{name}": step}
         table |= {f"strategy_{column}": ("strategy", values) for column, values in columns.items()}
     dataset = xr.Dataset(table, {"strategy": list(strategies)})

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.decision.strategies import costs_and_effects
@@ -18,12 +17,10 @@ from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
 from psa.engine.sampled import SampledInputs
 from psa.errors import InputError
-from psa.estimators.regression import regress
-from psa.estimators.value_of_information import evppi, varying
+from psa.estimators.narrowing import study_narrowing
+from psa.estimators.study_data import simulate_study
+from psa.estimators.value_of_information import distinct_varying, evppi
 from psa.scenario.schema import Study
-from psa.settings import LOWER, UPPER
-
-FOLDS, DRAWS_IN_A_BIN, MOST_BINS = 8, 2048, 32
 
 
 def _truth(run: Run, name: str) -> Floats:
@@ -46,31 +43,14 @@ def _statistics(run: Run, label: str, study: Study) -> Iterator[tuple[float, Flo
             )
     for n in sorted(set(study.n)):
         random = np.random.default_rng([run.settings.seed, zlib.crc32(label.encode())])
-        seen = [truth[name] + sd / n**0.5 * random.normal(size=truth[name].shape) for name, sd in study.normal.items()]
-        seen += [random.binomial(int(n), truth[name]) * 1.0 for name in study.binomial]
-        seen += [random.poisson(n * truth[name]) * 1.0 for name in study.poisson]
-        yield n, varying(np.vstack(seen))
-
-
-def _width(values: Floats) -> float:
-    return float(np.ptp(np.quantile(values, [LOWER, UPPER], method="hazen")))
-
-
-def narrowing(statistics: Floats, headline: Floats) -> tuple[float, float]:
-    """The interval after a study is that of the residuals among draws with like results."""
-    if not len(statistics) or np.isnan(headline).any() or not _width(headline):
-        return np.nan, np.nan
-    fit = regress([statistics], headline[None])
-    residuals = (headline - fit.fitted[0]) * np.sqrt(1 + fit.noise[0] / max(np.var(headline - fit.fitted[0]), 1e-300))
-    order = np.argsort(statistics[0] if len(statistics) == 1 else fit.fitted[0], kind="stable")
-    bins = np.array_split(order, int(np.clip(len(order) // DRAWS_IN_A_BIN, 1, MOST_BINS)))
-
-    def without(fold: int) -> float:
-        widths = [_width(residuals[own[own % FOLDS != fold]]) for own in bins]
-        return 1 - float(np.mean(widths)) / (_width(headline[np.arange(len(order)) % FOLDS != fold]) or np.nan)
-
-    error = np.std([without(fold) for fold in range(FOLDS)]) * np.sqrt(FOLDS - 1)
-    return without(-1), float(special.stdtrit(FOLDS - 1, UPPER) * error)
+        statistics = simulate_study(
+            n,
+            random,
+            normal=[(truth[name], sd) for name, sd in study.normal.items()],
+            binomial=[truth[name] for name in study.binomial],
+            poisson=[truth[name] for name in study.poisson],
+        )
+        yield n, distinct_varying(statistics)
 
 
 def studies(run: Run) -> xr.Dataset:
@@ -80,7 +60,7 @@ def studies(run: Run) -> xr.Dataset:
     for label, study in run.problem.spec.studies.items():
         for n, statistics in _statistics(run, label, study):
             designs.append((label, n))
-            narrowed.append(narrowing(statistics, headline))
+            narrowed.append(study_narrowing(statistics, headline))
             worth.append([evppi([statistics], k * effect - cost) for k in wtp])
     columns = {"name": [label for label, _ in designs], "n": [n for _, n in designs]}
     columns |= dict(zip(("narrowing", "narrowing_conf"), np.transpose(narrowed), strict=True))

@@ -9,13 +9,14 @@ import xarray as xr
 
 from psa.analysis.decision.comparison import EvppiGroup, decision
 from psa.analysis.external.columns import Found, find_strategies
-from psa.analysis.external.importance import explains_nothing, importance
+from psa.analysis.external.importance import importance
 from psa.analysis.external.summary_rows import refuse_summaries
-from psa.analysis.sensitivity.variation import is_constant
 from psa.analysis.uncertainty import intervals
 from psa.arrays import Floats
 from psa.dataset.layout import combine, frame
 from psa.errors import InputError, listing, refuse, suggest
+from psa.estimators.first_order import explains_nothing
+from psa.estimators.intervals import is_constant
 from psa.scenario.stored import stored_files
 from psa.strata.levels import TOTAL
 from psa.tables.incomplete import complete_rows
@@ -80,7 +81,7 @@ def analyse_external_draws(
     parameters = _parameters(table, [c for c in table.columns if c not in values and c not in found.used], rows)
     table.faults.raise_any()
     together = _groups(table, parameters, groups)
-    if explains_nothing(parameters, values):
+    if explains_nothing(np.array(list(parameters.values())), np.array(list(values.values()))):
         table.notes.append(
             "No parameter explains any output. The rows of parameters may not match those of the results, as when "
             "one was sorted or comes from another run. Check them before reading an index or an EVPPI."

@@ -15,8 +15,8 @@ from psa.analysis.sensitivity.variation import Variation
 from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
 from psa.errors import listing
+from psa.estimators.narrowing import interval_width, nested_narrowing
 from psa.sampling.design import paired_designs
-from psa.settings import LOWER, UPPER, Z
 
 OUTER = 64
 
@@ -33,19 +33,18 @@ def research(run: Run) -> xr.Dataset:
     y = sim.simulate("what to research", variants, OUTER * inner, outputs=[headline]).across_variants(headline)
     if np.isnan(y).any() or not Variation(sim, outputs=[headline]).is_real(y[0], headline):
         return xr.Dataset()
-    lower, upper = np.quantile(y.reshape(len(variants), OUTER, inner), [LOWER, UPPER], axis=2, method="hazen")
-    now, then = (upper - lower)[0], (upper - lower)[1:]
+    widths = interval_width(y.reshape(len(variants), OUTER, inner))
+    now, then = widths[0], widths[1:]
     if not now.any():
         return xr.Dataset()
-    ratio = then.mean(axis=1) / now.mean()
-    conf = Z * (then - np.outer(ratio, now)).std(axis=1, ddof=1) / now.mean() / np.sqrt(OUTER)
+    narrowing, conf = nested_narrowing(now, then)
     if (rough := conf > 0.25).any():
         names = [factor.name for factor, wide in zip(case.factors, rough, strict=True) if wide]
         sim.notes.append(
             f"The expected narrowing from learning {listing(names)} is very rough: rare values dominate it."
         )
     variables = {
-        "narrowing": ("factor", 1 - ratio, {"outer": OUTER, "inner": inner}),
+        "narrowing": ("factor", narrowing, {"outer": OUTER, "inner": inner}),
         "narrowing_conf": ("factor", conf),
     }
     return xr.Dataset(variables, {"factor": [factor.name for factor in case.factors]})

@@ -4,12 +4,10 @@ A set's worth is the variance left when it alone is unknown: half the mean squar
 when it is drawn again, from its exact conditional distribution. Independent batches give the limits.
 """
 
-from itertools import accumulate, combinations
-from math import comb
+from itertools import accumulate
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.sensitivity.variation import Variation
@@ -17,6 +15,7 @@ from psa.arrays import Floats
 from psa.dataset.tables import flat_table
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
+from psa.estimators.shapley import Subset, all_subsets, shapley_effects, shapley_weights, subset_worths
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.parameters.factors import connected, joint_name, ties
 from psa.scenario.problem import Problem
@@ -24,7 +23,6 @@ from psa.settings import REPLICATES, Settings
 
 MOST_TO_ENUMERATE = 8
 PERMUTATIONS = 64
-Subset = frozenset[int]
 
 
 class _Game:
@@ -44,21 +42,14 @@ class _Game:
             y = drawn.across_variants(output)
             if output not in self.scales:
                 self.scales[output] = float(np.ptp(y)) if self.variation.is_real(y, output) else np.nan
-            squares = ((y - y[0]) / self.scales[output]) ** 2
-            worths.append(squares.reshape(len(subsets), -1, designs[0].replicates).mean(axis=1) / 2)
+            worths.append(subset_worths(y, self.scales[output], designs[0].replicates))
         return np.array(worths)
 
     def by_enumeration(self) -> Floats:
         """(outputs, players, batches)."""
         count, settings = len(self.players), self.sim.settings
-        subsets = [frozenset(s) for size in range(count + 1) for s in combinations(range(count), size)]
-        weights = [
-            [
-                1 / (count * comb(count - 1, len(s) - 1)) if p in s else -1 / (count * comb(count - 1, len(s)))
-                for s in subsets
-            ]
-            for p in range(count)
-        ]
+        subsets = all_subsets(count)
+        weights = shapley_weights(subsets, count)
         designs = paired_designs(settings.seed, "shapley", self.case.variables.values(), REPLICATES)
         draws = -(-settings.sobol_draws // REPLICATES) * REPLICATES
         return np.einsum("ps,osb->opb", weights, self.worth(subsets, designs, draws))
@@ -82,14 +73,12 @@ class _Game:
 
 def shapley(run: Run) -> xr.Dataset:
     sim, game = run.sim, _Game(run.sim)
-    effect = conf = np.zeros((len(sim.problem.outputs), 0))
+    effect: Floats = np.zeros((len(sim.problem.outputs), 0))
+    conf = effect
     enumerated = len(game.players) <= MOST_TO_ENUMERATE
     if game.players:
         gains = game.by_enumeration() if enumerated else game.by_permutation()
-        batches, variance = gains.shape[2], gains.sum(axis=1, keepdims=True)
-        effect = gains.mean(axis=2) / variance.mean(axis=2)
-        influence = (gains - effect[:, :, None] * variance) / variance.mean(axis=2, keepdims=True)
-        conf = special.stdtrit(batches - 1, 0.975) * influence.std(axis=2, ddof=1) / np.sqrt(batches)
+        effect, conf = shapley_effects(gains)
     names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
     dims, method = (
         ("output", "player"),

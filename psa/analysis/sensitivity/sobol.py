@@ -3,13 +3,11 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.sensitivity.variation import Variation
@@ -17,13 +15,19 @@ from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableDefinition, flat, named
 from psa.engine.inputs import Inputs, Variant
 from psa.errors import listing
-from psa.estimators.tails import DOUBTFUL, HOPELESS, tail_index
+from psa.estimators.sobol import sobol_indices
+from psa.estimators.tails import (
+    DOUBTFUL_TAIL_INDEX,
+    INFINITE_VARIANCE_TAIL_INDEX,
+    effective_draws_for_variance,
+    tail_index,
+)
 from psa.sampling.design import Design, paired_designs
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import connected, ties
 from psa.scenario.problem import Problem
 from psa.settings import SOBOL_SCRAMBLES as SCRAMBLES
-from psa.settings import UPPER, Settings
+from psa.settings import Settings
 
 COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
 WIDE = 0.15
@@ -47,51 +51,12 @@ class Saltelli:
             swapped |= {("BA", group): inputs.drawn(b, a, group) for group in self.groups}
         return {"A": inputs.drawn(a), **swapped, "B": inputs.drawn(b)}
 
-    def indices(self, y: Floats) -> tuple[Floats, Floats]:
-        """From (variants, draws): (groups, COLUMNS), and (groups, groups, 2) for second order.
-
-        Draw i belongs to scramble i mod SCRAMBLES, and the limits come from the spread between the scrambles.
-        """
-        from SALib.analyze import sobol as salib
-
-        count = len(self.groups)
-        pairs = np.full((count, count, 2), np.nan)
-        if count == 1:
-            return np.array([[1.0, 0.0, 1.0, 0.0]]), pairs
-        y = y / np.max(abs(y))
-        y = (y - y.mean()) / y.std()
-        a, ab, ba, b = y[0], y[1 : count + 1], y[count + 1 : -1], y[-1]
-        spread = ((y[[0, -1]] - y[[0, -1]].mean()) ** 2).mean(axis=0)
-
-        # What three more rare events could add. A sample cannot show the error from those that it missed.
-        unseen = 3 * max(float(np.mean(y[[0, -1]] ** 4) / max(spread.mean(), 1e-300) ** 2) - 3, 0) / len(a)
-        scramble = np.arange(len(a)) % (scrambles := min(SCRAMBLES, len(a)))
-
-        def with_half_width(index: float, terms: Floats, j: int) -> tuple[float, float]:
-            means = np.bincount(scramble, terms - index * spread) / np.bincount(scramble)
-            error = special.stdtrit(scrambles - 1, UPPER) * means.std(ddof=1) / spread.mean() / np.sqrt(scrambles)
-            return index, float(np.hypot(error, unseen * min(1, np.sqrt(np.mean((a - ab[j]) ** 2)))))
-
-        first = b * (ab - a)
-        table = [
-            [
-                *with_half_width(salib.first_order(a, ab[j], b), first[j], j),
-                *with_half_width(salib.total_order(a, ab[j], b), (a - ab[j]) ** 2 / 2, j),
-            ]
-            for j in range(count)
-        ]
-        for j, k in combinations(range(count), 2) if self.second_order else ():
-            index = salib.second_order(a, ab[j], ab[k], ba[j], b)
-            pairs[j, k] = with_half_width(index, ba[j] * ab[k] - a * b - first[j] - first[k], j)
-        return np.array(table), pairs
-
 
 def _doubt(values: Floats) -> str:
-    squares = ((values - values.mean()) / np.ptp(values)) ** 2
-    effective = squares.sum() ** 2 / (squares**2).sum()
+    effective = effective_draws_for_variance(values)
     # A normal distribution has a third of its draws, in effect.
-    if effective < len(values) / 20 and (index := tail_index(values)) < DOUBTFUL:
-        return _INFINITE if index < HOPELESS else _LONG_TAIL
+    if effective < len(values) / 20 and (index := tail_index(values)) < DOUBTFUL_TAIL_INDEX:
+        return _INFINITE if index < INFINITE_VARIANCE_TAIL_INDEX else _LONG_TAIL
     return _RARE if effective < min(FEW_EVENTS, len(values) / 20) else ""
 
 
@@ -128,7 +93,7 @@ def sobol(run: Run) -> xr.Dataset:
                     if np.ptp(y) != 0 or (o == level == 0 and not settings.wtp):
                         undefined.append(output if level == 0 else f"{output} in {name}")
                     continue
-                table[o, level], second = layout.indices(y)
+                table[o, level], second = sobol_indices(y, len(layout.groups), settings.second_order)
                 if doubt := _doubt(y[[0, -1]].ravel()):
                     doubts[doubt] += [output] * (level == 0)
                 if doubt == _INFINITE:

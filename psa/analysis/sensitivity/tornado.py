@@ -10,13 +10,13 @@ import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
 from psa.analysis.uncertainty.choices import options_of
-from psa.analysis.uncertainty.intervals import summarise
 from psa.arrays import Floats
 from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators import extremes
+from psa.estimators.intervals import summarise
 from psa.sampling.design import Design
 from psa.sampling.discrete import Choice
 from psa.sampling.variables import Variable
@@ -107,7 +107,7 @@ class _Tornado:
         if not values:
             return bars
         ends = self._along(values, np.tile([LOWER, UPPER], (len(values), 1)), strict=True)
-        least, most, unbounded = extremes.extremes(
+        least, most, unbounded = extremes.find_extremes(
             lambda which, q: self._along([values[i] for i in which], q, False), len(values)
         )
         bars[:, :, 2:] = np.dstack([ends, np.where(unbounded, np.inf, most - least), least, most, unbounded])

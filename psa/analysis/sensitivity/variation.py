@@ -10,12 +10,9 @@ from psa.arrays import Floats
 from psa.engine.draws import Draws
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
+from psa.estimators.intervals import is_constant
 from psa.sampling.design import Design
 from psa.strata.levels import TOTAL
-
-
-def is_constant(values: Floats) -> bool:
-    return not np.ptp(values) > 1e-11 * np.max(abs(values))
 
 
 class Variation:

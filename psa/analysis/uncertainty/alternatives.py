@@ -9,23 +9,12 @@ import xarray as xr
 
 from psa.analysis.analysis import MOST_BY_LEVEL, Analysis, Run
 from psa.analysis.uncertainty.common_random_numbers import common_random_number_warnings
-from psa.analysis.uncertainty.intervals import summarise
-from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableDefinition, flat, flat_table, named
+from psa.estimators.differences import PairedDifference, paired_difference
 from psa.strata.levels import TOTAL
 
-COMPARED = ("mean", "lower", "upper", "diff_mean", "diff_lower", "diff_upper", "p_greater")
-
-
-def paired(main: Floats, other: Floats) -> list[float]:
-    """COMPARED, for draws that share their random numbers."""
-    # Two routes to the same number can differ in their last digits, which must not count as "greater".
-    difference = other - main
-    close = np.flatnonzero(abs(difference) <= 1e-12 * max(np.fmax.reduce(main), -np.fmin.reduce(main)))
-    difference[close[abs(difference[close]) <= 1e-12 * abs(main[close])]] = 0
-    own, gap = summarise(other), summarise(difference)
-    greater = np.count_nonzero(difference > 0) / len(main) / gap.defined if gap.defined else np.nan
-    return [own.mean, own.lower, own.upper, gap.mean, gap.lower, gap.upper, float(greater)]
+COMPARED = PairedDifference._fields
+paired = paired_difference
 
 
 def alternatives(run: Run) -> xr.Dataset:

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.uncertainty.intervals import summarise
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
+from psa.estimators.intervals import summarise
 from psa.sampling.discrete import Choice
 from psa.scenario.case import Case
 

@@ -8,7 +8,7 @@ from psa.analysis.analysis import Analysis, Run
 from psa.arrays import Floats
 from psa.dataset.tables import TableDefinition, flat, named
 from psa.engine.inputs import Inputs
-from psa.settings import LOWER, UPPER
+from psa.estimators.intervals import pointwise_band
 
 MOST_DRAWS = 2**16
 # The points are simulated a few at a time, so that memory does not grow with draws times points.
@@ -49,22 +49,13 @@ def _drawn(run: Run, name: str, indices: range, draws: int) -> Floats:
     return sums[name]
 
 
-def _band(values: Floats) -> Floats:
-    """The mean and the limits. A point that is undefined in any draw has none."""
-    mean = values.mean(axis=2)
-    values.sort(axis=2)
-    places = np.array([LOWER, UPPER]) * (values.shape[2] - 1)
-    below, above = values[..., np.floor(places).astype(int)], values[..., np.ceil(places).astype(int)]
-    return np.where(np.isfinite(mean)[..., None], np.dstack([mean, below + (above - below) * (places % 1)]), np.nan)
-
-
 @np.errstate(invalid="ignore")
 def curves(run: Run) -> xr.Dataset:
     problem, draws = run.problem, min(run.settings.draws, MOST_DRAWS)
     points = [(name, index) for name, length in problem.curves.items() for index in range(length)]
     step = max(1, MOST_VALUES // (draws * len(problem.levels)))
     bands = [
-        _band(_drawn(run, name, range(length)[start : start + step], draws))
+        pointwise_band(_drawn(run, name, range(length)[start : start + step], draws))
         for name, length in problem.curves.items()
         for start in range(0, length, step)
     ]

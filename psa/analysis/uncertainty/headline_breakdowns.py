@@ -7,9 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.analysis.uncertainty.intervals import Summary, intervals
+from psa.analysis.uncertainty.intervals import intervals
 from psa.dataset.tables import flat, named
 from psa.engine.inputs import Inputs
+from psa.estimators.intervals import Summary
 
 
 def cells(run: Run) -> xr.Dataset:

@@ -1,76 +1,21 @@
 """Uncertainty intervals, and the Monte Carlo error of their mean and limits."""
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from psa.arrays import Array, Floats
 from psa.errors import listing
-from psa.estimators.tails import DOUBTFUL, tail_index
-from psa.kernel.ordered import describe
-from psa.settings import LOWER, UPPER, Z
+from psa.estimators.intervals import Summary, summarise
+from psa.estimators.tails import DOUBTFUL_TAIL_INDEX, tail_index
 
 # A limit whose standard error is more than this share of the interval's width is too rough to report.
 ROUGH = 0.02
 FEW_DRAWS = 400
-
-
-class Summary(NamedTuple):
-    mean: float
-    sd: float
-    median: float
-    lower: float
-    upper: float
-    mc_se: float
-    lower_se: float
-    upper_se: float
-    defined: float
-
-
-def _error_of_mean(values: Floats, replicates: int) -> float:
-    """Draw i belongs to replicate i mod `replicates`."""
-    values = np.array([values[r::replicates].mean() for r in range(replicates)])
-    return float(values.std(ddof=1) / np.sqrt(len(values)))
-
-
-@lru_cache(maxsize=64)
-def _shares(draws: int) -> tuple[float, ...]:
-    """The two limits, each less and plus the margin of its share, and the median."""
-    margin = Z * math.sqrt(LOWER * UPPER / draws)
-    return (*(min(max(p + shift, 0), 1) for shift in (0, -margin, margin) for p in (LOWER, UPPER)), 0.5)
-
-
-def summarise(draws: Floats, replicates: int = 1) -> Summary:
-    """NaN marks a draw in which a ratio is undefined. Such draws are left out."""
-    values = np.asarray(draws, np.float64)
-    if np.isnan(least := float(values.min(initial=np.inf))):
-        values, replicates = values[~np.isnan(values)], 1
-        least = float(values.min(initial=np.inf))
-    if (n := len(values)) < 2:
-        return Summary._make([np.nan] * 8 + [0.0])
-    if least == (most := float(values.max())):
-        return Summary(least, 0, least, least, least, 0, 0, 0, n / len(draws))
-    if not math.isfinite(least) or not math.isfinite(most):
-        return Summary._make([np.nan] * 8 + [0.0])
-    # A limit's error is that of the share below it, times the slope of the quantile function there.
-    errors: Any = math.sqrt(LOWER * UPPER / n)
-    mean, sd, quantiles = describe(values, least, most, shares := _shares(n))
-    limits, low, high = quantiles[:2], quantiles[2:4], quantiles[4:6]
-    mc_se = sd / n**0.5
-    if replicates > 1:
-        mc_se = _error_of_mean(values / sd, replicates) * sd
-        # Replicates can agree exactly, yet a limit is still uncertain by about the gap between two draws.
-        errors = np.maximum([_error_of_mean((values <= limit) * 1.0, replicates) for limit in limits], 1.25 / n)
-    lower_se, upper_se = (errors * (high - low) / (shares[4] - shares[2])).tolist()
-    return Summary(
-        mean, sd, float(quantiles[6]), float(limits[0]), float(limits[1]), mc_se, lower_se, upper_se, n / len(draws)
-    )
 
 
 def intervals(
@@ -106,7 +51,7 @@ def cautions(
     heavy = varies & (total["sd"] > width)
     # A normal distribution's SD is 0.26 of its interval's width.
     for place in np.flatnonzero(varies & ~heavy & (total["sd"] > 0.3 * width)):
-        heavy[place] = tail_index(series(str(outputs[place]))) < DOUBTFUL
+        heavy[place] = tail_index(series(str(outputs[place]))) < DOUBTFUL_TAIL_INDEX
     if heavy.any():
         notes.append(
             f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}, "

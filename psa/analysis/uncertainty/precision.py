@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from psa import limits
-from psa.analysis.uncertainty.intervals import summarise
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
+from psa.estimators.intervals import summarise
 from psa.sampling.design import main_design
 from psa.scenario.problem import MAIN
 from psa.settings import Z

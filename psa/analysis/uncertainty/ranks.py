@@ -5,35 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from psa.analysis.analysis import Analysis, Run
-from psa.arrays import Array, Floats
 from psa.dataset.tables import LEVEL, TableDefinition, flat, named
-from psa.settings import LOWER, UPPER
+from psa.estimators.ranks import summarise_ranks
 
 COLUMNS = ("p_first", "rank_median", "rank_lower", "rank_upper")
 # A breakdown with very many levels is ranked on its first draws, to bound memory.
 MOST_VALUES = 2**23
-
-
-def _places(values: Floats) -> Array:
-    """From (levels, draws): how many levels are larger in each draw."""
-    if len(values) > 255:
-        return (pd.DataFrame(values).rank(ascending=False, method="min") - 1).to_numpy(int)
-    places = np.zeros(values.shape, np.uint8)
-    for start in range(0, values.shape[1], 2048):
-        own, counts = values[:, start : start + 2048], places[:, start : start + 2048]
-        for level in own:
-            counts += (level > own).view(np.uint8)
-    return places
-
-
-def _summary(values: Floats) -> Floats:
-    """(levels, COLUMNS). Levels that tie for first share the draw."""
-    places = _places(values)
-    first = places == 0
-    share = 1 / first.sum(axis=0, dtype=np.uint32)
-    counts = np.cumsum([np.bincount(own, minlength=len(values)) for own in places], axis=1)
-    limits = [1 + (counts < p * values.shape[1]).sum(axis=1) for p in (0.5, LOWER, UPPER)]
-    return np.column_stack([[share[own].sum() / len(share) for own in first], *limits])
 
 
 def ranks(run: Run) -> xr.Dataset:
@@ -49,7 +26,7 @@ def ranks(run: Run) -> xr.Dataset:
             defined = ~undefined.all(axis=1)
             own, values = own[defined], values[defined][:, ~undefined[defined].any(axis=0)]
         if values.size:
-            table[own] = _summary(values)
+            table[own] = np.column_stack(summarise_ranks(values))
     return xr.Dataset({name: ("level", table[:, i]) for i, name in enumerate(COLUMNS)})
 
 

@@ -5,7 +5,7 @@ from helpers import NORMAL, SIGMAS, Z, normal, refusal
 from scipy import stats
 
 import psa
-from psa.analysis.decision.comparison import incremental
+from psa.estimators.cost_effectiveness import efficiency_frontier
 
 
 def normal_loss(mean, sd):
@@ -15,7 +15,7 @@ def normal_loss(mean, sd):
 
 def test_dominance_and_extended_dominance():
     cost, effect = np.array([0, 100, 120, 130, 200, 200, 50.0]), np.array([0, 1, 0.5, 1.1, 4, 4, 0])
-    status, frontier = incremental(cost, effect)
+    status, frontier = efficiency_frontier(cost, effect)
     assert frontier == [0, 4]
     assert status == [
         "frontier",

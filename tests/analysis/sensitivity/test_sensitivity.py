@@ -12,8 +12,8 @@ from SALib.analyze import sobol as salib
 from scipy import stats
 
 import psa
-from psa.analysis.sensitivity.sobol import Saltelli
-from psa.analysis.uncertainty.intervals import summarise
+from psa.estimators.intervals import summarise
+from psa.estimators.sobol import sobol_indices
 
 ANGLE = stats.uniform(-np.pi, 2 * np.pi)
 ISHIGAMI = psa.Scenario(
@@ -115,7 +115,7 @@ def test_a_linear_model_over_strata_with_groups_and_breakdowns():
 def test_indices_are_those_of_salibs_own_analysis():
     a, b = np.random.default_rng(0).normal(size=(2, 2, 4000))
     y = np.array([x[0] + x[0] * x[1] for x in (a, [b[0], a[1]], [a[0], b[1]], [a[0], b[1]], [b[0], a[1]], b)])
-    table, pairs = Saltelli([frozenset("a"), frozenset("b")], second_order=True).indices(y)
+    table, pairs = sobol_indices(y, 2, second_order=True)
     theirs = salib.analyze({"num_vars": 2, "names": ["a", "b"]}, y.T.ravel(), num_resamples=2, seed=1)
     np.testing.assert_allclose(
         [*table[:, 0], *table[:, 2], pairs[0, 1, 0]], [*theirs["S1"], *theirs["ST"], theirs["S2"][0, 1]]

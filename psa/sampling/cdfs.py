@@ -1,121 +1,152 @@
-"""Each family's CDF and its inverse, from either tail, for arrays of shapes.
+"""Each family's exact CDF and quantile function, from either tail, for arrays of shapes.
 
-SciPy's frozen distributions do the same, but each takes a millisecond to make, and its Beta has a fault.
+SciPy's frozen distributions do the same, but each takes a millisecond to create, and SciPy's beta quantile is wrong
+for some shapes. `conversions` documents the shapes of each family.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from psa.arrays import Floats
 from psa.kernel.maths.scalar import beta_logit
+from psa.sampling.score import NumbersOrTracer
 
-Function = Callable[[Any], Floats]
+Numbers = Floats | float
+Elementwise = Callable[[Numbers], Floats]
 
 
 class DistributionFunctions(NamedTuple):
-    cdf: Function
-    sf: Function
-    ppf: Function
-    isf: Function
+    """A distribution's functions, named as in SciPy. Their argument is broadcast against the shapes."""
+
+    # P(X <= x)
+    cdf: Elementwise
+    # P(X > x), the survival function
+    sf: Elementwise
+    # The inverse of cdf, which is the quantile function
+    ppf: Elementwise
+    # The inverse of sf
+    isf: Elementwise
 
 
-def _from_score(score: Function, value: Function) -> DistributionFunctions:
-    """A distribution that is a rising function of a normal score."""
-    cdf, inverse = special.ndtr, special.ndtri
+def _transformed_normal(to_score: Elementwise, from_score: Elementwise) -> DistributionFunctions:
+    """The distribution of ``from_score(Z)`` for a standard normal Z. `from_score` increases; `to_score` inverts it."""
     return DistributionFunctions(
-        lambda x: cdf(score(x)), lambda x: cdf(-score(x)), lambda q: value(inverse(q)), lambda q: value(-inverse(q))
+        cdf=lambda x: special.ndtr(to_score(x)),
+        sf=lambda x: special.ndtr(-to_score(x)),
+        ppf=lambda q: from_score(special.ndtri(q)),
+        isf=lambda q: from_score(-special.ndtri(q)),
     )
 
 
 def normal(mean: Floats, sd: Floats) -> DistributionFunctions:
-    return _from_score(lambda x: (x - mean) / sd, lambda z: mean + sd * z)
+    return _transformed_normal(to_score=lambda x: (x - mean) / sd, from_score=lambda z: mean + sd * z)
 
 
-def lognormal(mu: Floats, sigma: Floats) -> DistributionFunctions:
-    return _from_score(lambda x: (special.xlogy(1, np.maximum(x, 0)) - mu) / sigma, lambda z: np.exp(mu + sigma * z))
-
-
-def logitnormal(mu: Floats, sigma: Floats) -> DistributionFunctions:
-    return _from_score(
-        lambda x: (special.logit(np.clip(x, 0, 1)) - mu) / sigma, lambda z: special.expit(mu + sigma * z)
+def lognormal(meanlog: Floats, sdlog: Floats) -> DistributionFunctions:
+    return _transformed_normal(
+        # xlogy(1, x) is log(x), without NumPy's warning at 0.
+        to_score=lambda x: (special.xlogy(1, np.maximum(x, 0)) - meanlog) / sdlog,
+        from_score=lambda z: np.exp(meanlog + sdlog * z),
     )
 
 
-def beta(a: Floats, b: Floats, low: Any = 0.0, width: Any = 1.0) -> DistributionFunctions:
-    def value(z: Floats) -> Floats:
+def logitnormal(meanlogit: Floats, sdlogit: Floats) -> DistributionFunctions:
+    return _transformed_normal(
+        to_score=lambda x: (special.logit(np.clip(x, 0, 1)) - meanlogit) / sdlogit,
+        from_score=lambda z: special.expit(meanlogit + sdlogit * z),
+    )
+
+
+def beta(a: Floats, b: Floats, low: Numbers = 0.0, width: Numbers = 1.0) -> DistributionFunctions:
+    """Beta(a, b), stretched to run from `low` to ``low + width``."""
+
+    def from_score(z: Floats) -> Floats:
         return low + width * special.expit(beta_logit(z, a, b))
 
-    def share(x: Any) -> Floats:
+    def standardise(x: Numbers) -> Floats:
         return np.clip((x - low) / width, 0, 1)
 
     return DistributionFunctions(
-        lambda x: special.betainc(a, b, share(x)),
-        lambda x: special.betaincc(a, b, share(x)),
-        lambda q: value(special.ndtri(q)),
-        lambda q: value(-special.ndtri(q)),
+        cdf=lambda x: special.betainc(a, b, standardise(x)),
+        sf=lambda x: special.betaincc(a, b, standardise(x)),
+        ppf=lambda q: from_score(special.ndtri(q)),
+        isf=lambda q: from_score(-special.ndtri(q)),
     )
 
 
 def gamma(shape: Floats, scale: Floats) -> DistributionFunctions:
     return DistributionFunctions(
-        lambda x: special.gammainc(shape, np.maximum(x, 0) / scale),
-        lambda x: special.gammaincc(shape, np.maximum(x, 0) / scale),
-        lambda q: special.gammaincinv(shape, q) * scale,
-        lambda q: special.gammainccinv(shape, q) * scale,
+        cdf=lambda x: special.gammainc(shape, np.maximum(x, 0) / scale),
+        sf=lambda x: special.gammaincc(shape, np.maximum(x, 0) / scale),
+        ppf=lambda q: special.gammaincinv(shape, q) * scale,
+        isf=lambda q: special.gammainccinv(shape, q) * scale,
     )
 
 
-def _from_lower_tail(cdf: Function, ppf: Function) -> DistributionFunctions:
-    return DistributionFunctions(cdf, lambda x: 1 - cdf(x), ppf, lambda q: ppf(1 - q))
+def _from_lower_tail(cdf: Elementwise, ppf: Elementwise) -> DistributionFunctions:
+    """Derive the upper tail by subtraction from 1, which is precise enough for a bounded distribution."""
+    return DistributionFunctions(cdf=cdf, sf=lambda x: 1 - cdf(x), ppf=ppf, isf=lambda q: ppf(1 - q))
 
 
 def uniform(low: Floats, width: Floats) -> DistributionFunctions:
-    return _from_lower_tail(lambda x: np.clip((x - low) / width, 0, 1), lambda q: low + width * q)
+    return _from_lower_tail(cdf=lambda x: np.clip((x - low) / width, 0, 1), ppf=lambda q: low + width * q)
 
 
-def triangular_quantile(u: Any, low: Any, width: Any, peak: Any) -> Any:
+def triangular_quantile(u: NumbersOrTracer, low: Floats, width: Floats, peak: Floats) -> NumbersOrTracer:
+    """The triangular quantile function. `peak` is the place of the mode in the range, from 0 to 1."""
     return low + width * np.where(u < peak, np.sqrt(u * peak), 1 - np.sqrt((1 - u) * (1 - peak)))
 
 
 def triangular(low: Floats, width: Floats, peak: Floats) -> DistributionFunctions:
-    def cdf(x: Any) -> Floats:
-        t = np.clip((x - low) / width, 0, 1)
-        return np.where(t < peak, t**2 / np.maximum(peak, 1e-300), 1 - (1 - t) ** 2 / np.maximum(1 - peak, 1e-300))
+    def cdf(x: Numbers) -> Floats:
+        place = np.clip((x - low) / width, 0, 1)
+        # The mode may be at either end of the range, so the divisors are kept above 0.
+        before_peak = place**2 / np.maximum(peak, 1e-300)
+        after_peak = 1 - (1 - place) ** 2 / np.maximum(1 - peak, 1e-300)
+        return np.where(place < peak, before_peak, after_peak)
 
-    return _from_lower_tail(cdf, lambda q: triangular_quantile(q, low, width, peak))
+    return _from_lower_tail(cdf, ppf=lambda q: triangular_quantile(q, low, width, peak))
 
 
-def _counts(cdf: Function, sf: Function, mean: Floats, most: Any) -> DistributionFunctions:
-    """Whole numbers from 0 to `most`. The quantile starts from the normal one, and halves its way to the answer."""
+def _count_distribution(cdf: Elementwise, sf: Elementwise, mean: Floats, max_count: Numbers) -> DistributionFunctions:
+    """A distribution on the whole numbers from 0 to `max_count`, whose quantiles are found by bisection."""
 
-    def ppf(q: Any) -> Floats:
-        centre = mean + np.sqrt(mean) * special.ndtri(np.clip(q, 1e-300, 1 - 1e-16))
-        low, high = np.zeros(centre.shape) - 1, np.minimum(np.ceil(np.maximum(centre, mean) + 60), most)
-        while (unsettled := high - low > 1).any():
+    def ppf(q: Numbers) -> Floats:
+        normal_quantile = mean + np.sqrt(mean) * special.ndtri(np.clip(q, 1e-300, 1 - 1e-16))
+        # The quantile is above `low` and at most `high`. The margin of 60 allows for the skew of a count.
+        low = np.full(normal_quantile.shape, -1.0)
+        high = np.minimum(np.ceil(np.maximum(normal_quantile, mean) + 60), max_count)
+        while True:
+            searching = high - low > 1
+            if not searching.any():
+                return high
             middle = np.floor((low + high) / 2)
             reached = cdf(middle) >= q
-            low, high = np.where(unsettled & ~reached, middle, low), np.where(unsettled & reached, middle, high)
-        return high
+            low = np.where(searching & ~reached, middle, low)
+            high = np.where(searching & reached, middle, high)
 
-    return DistributionFunctions(cdf, sf, ppf, lambda q: ppf(1 - q))
+    return DistributionFunctions(cdf=cdf, sf=sf, ppf=ppf, isf=lambda q: ppf(1 - q))
 
 
 def poisson(mean: Floats) -> DistributionFunctions:
-    def tail(function: Any, below: float) -> Function:
-        return lambda x: np.where(x < 0, below, function(np.floor(np.clip(x, 0, 1e300)), mean))
+    def tail(function: np.ufunc, below_zero: float) -> Elementwise:
+        return lambda x: np.where(x < 0, below_zero, function(np.floor(np.clip(x, 0, 1e300)), mean))
 
-    return _counts(tail(special.pdtr, 0), tail(special.pdtrc, 1), mean, np.inf)
+    return _count_distribution(tail(special.pdtr, below_zero=0), tail(special.pdtrc, below_zero=1), mean, np.inf)
 
 
 def binomial(n: Floats, p: Floats) -> DistributionFunctions:
-    def tail(function: Any, below: float) -> Function:
-        def at(x: Any) -> Floats:
+    """The tails come from the incomplete beta function: P(X > k) = I_p(k + 1, n - k) for 0 <= k < n."""
+
+    def tail(function: np.ufunc, below_zero: float) -> Elementwise:
+        def probability(x: Numbers) -> Floats:
             k = np.floor(np.clip(x, 0, np.maximum(n - 1, 0)))
-            return np.where(x < 0, below, np.where(x >= n, 1 - below, function(k + 1, n - k, p)))
+            from_zero = np.where(x >= n, 1 - below_zero, function(k + 1, n - k, p))
+            return np.where(x < 0, below_zero, from_zero)
 
-        return at
+        return probability
 
-    return _counts(tail(special.betaincc, 0), tail(special.betainc, 1), n * p, n)
+    return _count_distribution(tail(special.betaincc, below_zero=0), tail(special.betainc, below_zero=1), n * p, n)

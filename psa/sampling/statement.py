@@ -1,4 +1,4 @@
-"""A distribution as the user stated it: one number of each kind for each of its values."""
+"""A distribution as the user stated it, and the means to report what is wrong with its numbers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,10 +12,28 @@ from psa.errors import ErrorCollector
 
 @dataclass
 class Statement:
-    """`locate(unit, key)` names the place in the user's files that a number came from.
+    """The numbers that describe one parameter's distribution, such as its mean and standard error.
 
-    Faults are gathered, not raised. A unit with a fault or a missing number is `faulty`; only checks of a
-    single number still apply to it, since the others would report the same fault again.
+    Each array has an entry for each unit, which is one independently drawn value of the parameter.
+
+    Faults are collected and not raised, so that the user sees them all at once. A message is a template: ``{mean}``
+    is replaced by the unit's mean, and further arrays to quote can be passed as keyword arguments.
+
+    Attributes
+    ----------
+    family
+        A key of `FAMILIES`.
+    numbers
+        The stated numbers by key. A confidence interval is split into "lower" and "upper". NaN marks a number that
+        is missing or unreadable, which has already been reported.
+    locate
+        ``locate(unit, key)`` names the place in the user's files that a number came from.
+    level
+        The coverage of the confidence interval.
+    faults, notes
+        Where errors and warnings are collected.
+    has_base
+        Whether the user gave the base case separately, with `base`.
     """
 
     family: str
@@ -27,49 +45,65 @@ class Statement:
     has_base: bool = False
 
     def __post_init__(self) -> None:
-        self._blamed = {key: np.isnan(numbers) for key, numbers in self.numbers.items()}
+        # For each key, the units in which that number has been reported as wrong.
+        self._reported = {key: np.isnan(numbers) for key, numbers in self.numbers.items()}
 
     def __getitem__(self, key: str) -> Floats:
         return self.numbers[key]
 
-    @property
-    def faulty(self) -> Array:
-        return np.any(list(self._blamed.values()), axis=0)
+    def __contains__(self, key: str) -> bool:
+        return key in self.numbers
 
     @property
-    def centre(self) -> str | None:
-        """The key that states the centre, if one does."""
-        return next((key for key in ("mean", "median", "mode") if key in self.numbers), None)
+    def faulty(self) -> Array:
+        """Whether each unit has a number that is missing or has been reported as wrong."""
+        return np.any(list(self._reported.values()), axis=0)
+
+    @property
+    def centre_key(self) -> str | None:
+        """Whichever of "mean", "median" and "mode" was stated, or None."""
+        return next((key for key in ("mean", "median", "mode") if key in self), None)
 
     @property
     def z(self) -> float:
+        """The half-width of the confidence interval in standard errors: 1.96 for a 95% interval."""
         return float(special.ndtri(0.5 + self.level / 2))
 
-    def _say(self, unit: int, key: str, message: str, extra: dict[str, Floats]) -> str:
+    def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
+        """Report a fault at `key` in each unit where `holds` is false.
+
+        Units that are already faulty are skipped, since the failure probably follows from their first fault.
+        """
+        self._report(~holds & ~self.faulty, key, message, extra)
+
+    def require_alone(self, holds: Array, key: str, message: str) -> None:
+        """Like `require`, for a condition on one number alone. It applies even if the unit's others are wrong."""
+        self._report(~holds & ~self._reported[key], key, message, {})
+
+    def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
+        """Add one warning, which quotes the first unit that it applies to and counts the rest."""
+        units = np.flatnonzero(applies & ~self.faulty)
+        if not len(units):
+            return
+        text = self._format(int(units[0]), key, message, extra)
+        if len(units) > 1:
+            text += f" The same holds for {len(units) - 1:,} more."
+        self.notes.append(text)
+
+    def valid_centre(self) -> Floats:
+        """Each unit's stated centre, or NaN where it is absent, reported as wrong, or outside `min` and `max`."""
+        key = self.centre_key
+        if key is None:
+            return np.full(len(self.faulty), np.nan)
+        centre = self[key]
+        inside = (centre >= self.numbers.get("min", -np.inf)) & (centre <= self.numbers.get("max", np.inf))
+        return np.where(inside & ~self._reported[key], centre, np.nan)
+
+    def _format(self, unit: int, key: str, message: str, extra: dict[str, Floats]) -> str:
         values = {name: f"{numbers[unit]:.6g}" for name, numbers in (self.numbers | extra).items()}
         return f"{self.locate(unit, key)}: {message.format(**values)}"
 
     def _report(self, wrong: Array, key: str, message: str, extra: dict[str, Floats]) -> None:
         for unit in np.flatnonzero(wrong):
-            self.faults.add(self._say(int(unit), key, message, extra))
-        self._blamed[key] = self._blamed.get(key, False) | wrong
-
-    def require(self, holds: Array, key: str, message: str, **extra: Floats) -> None:
-        self._report(~holds & ~self.faulty, key, message, extra)
-
-    def require_alone(self, holds: Array, key: str, message: str) -> None:
-        """For a number that is wrong whatever the unit's other faults are mended to."""
-        self._report(~holds & ~self._blamed[key], key, message, {})
-
-    def unblamed_centre(self) -> Floats:
-        """The stated centre, where it is the base case and has no fault of its own; otherwise NaN."""
-        if (key := self.centre) is None:
-            return np.full(len(self.faulty), np.nan)
-        inside = (self[key] >= self.numbers.get("min", -np.inf)) & (self[key] <= self.numbers.get("max", np.inf))
-        return np.where(inside & ~self._blamed[key], self[key], np.nan)
-
-    def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
-        units = np.flatnonzero(applies & ~self.faulty)
-        if len(units):
-            others = f" The same holds for {len(units) - 1:,} more." if len(units) > 1 else ""
-            self.notes.append(self._say(int(units[0]), key, message, extra) + others)
+            self.faults.add(self._format(int(unit), key, message, extra))
+        self._reported[key] = self._reported.get(key, False) | wrong

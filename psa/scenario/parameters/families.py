@@ -6,8 +6,8 @@ import numpy as np
 
 from psa.errors import ErrorCollector, InputError, suggest
 from psa.sampling.families import FAMILIES
-from psa.sampling.joint import External
-from psa.sampling.parametric import parametric
+from psa.sampling.from_scipy import ScipyDistribution
+from psa.sampling.parametric import from_statement
 from psa.sampling.statement import Statement
 from psa.scenario.parameters.copied_estimates import copied_estimate
 from psa.scenario.parameters.entry import is_number
@@ -19,7 +19,7 @@ OTHERS = ("choice", "dirichlet", "empirical", "mvnormal")
 
 def from_scipy(blank: Parameter, stated: StatedNumbers) -> Parameter:
     stated.only("dist", "base", "independent")
-    external = External(stated.entry.table["dist"])
+    external = ScipyDistribution(stated.entry.table["dist"])
     if len(external.base) not in (1, len(stated.strata)) or not np.isfinite(external.base).all():
         raise InputError("the SciPy distribution needs valid arguments: single numbers, or one per stratum.")
     external.require_accurate()
@@ -74,5 +74,7 @@ def from_family(blank: Parameter, stated: StatedNumbers) -> Parameter:
 
     statement = Statement(name, stated.by_unit(values, grouping), locate, level, stated.faults, stated.notes)
     statement.has_base = "base" in table
-    centre = statement.centre or next(iter(values))
-    return stated.drawn(replace(blank, locate=lambda row: stated.locate(row, centre)), parametric(statement), grouping)
+    centre = statement.centre_key or next(iter(values))
+    return stated.drawn(
+        replace(blank, locate=lambda row: stated.locate(row, centre)), from_statement(statement), grouping
+    )

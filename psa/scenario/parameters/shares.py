@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psa.errors import InputError
-from psa.sampling.joint import NamedShare, RowShares, gammas
+from psa.sampling.joint import NamedShare, RowShares, dirichlet_gammas
 from psa.scenario.parameters.numbers import StatedNumbers
 from psa.scenario.parameters.parameter import Parameter
 
@@ -43,7 +43,9 @@ def dirichlet(blank: Parameter, stated: StatedNumbers) -> list[Parameter]:
         values = {f"{name}_{part}": stated.by_row(f"{name}_{part}", count) for part, count in counts.items()}
         values = _as_counts(stated, values, sum(values.values()))
         grouping = stated.grouping(values)
-        parts = {entry.stream(part): gammas(count) for part, count in stated.by_unit(values, grouping).items()}
+        parts = {
+            entry.stream(part): dirichlet_gammas(count) for part, count in stated.by_unit(values, grouping).items()
+        }
         return [
             stated.drawn(replace(blank, name=part), NamedShare(entry.stream(part), parts), grouping, tie=name)
             for part in values

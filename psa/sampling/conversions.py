@@ -179,7 +179,8 @@ def _beta_shapes(mean: Floats, n: Floats) -> tuple[Floats, Floats]:
 
 def _beta_from_counts(statement: Statement) -> Shapes:
     n = statement["n"]
-    statement.warn(n == 0, "n", "n is 0, so nothing is known of this value: it is drawn from Beta(1/2, 1/2).")
+    message = "n is 0, so nothing is known of this value: it is drawn from Beta(1/2, 1/2)."
+    statement.warn("empty-sample", n == 0, "n", message)
     if "mean" in statement:
         return _never_fixed(_beta_shapes(statement["mean"], n), centre=statement["mean"])
     events = statement["events"]

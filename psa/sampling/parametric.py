@@ -165,7 +165,7 @@ def _check_limits_reached(statement: Statement, distribution: Parametric) -> Non
         "it reaches {reached_low} to {reached_high}. "
         "A logitnormal suits a lopsided proportion, and a lognormal a ratio."
     )
-    statement.warn(too_far, "lower", message, reached_low=reached_low, reached_high=reached_high)
+    statement.warn("unmatched-interval", too_far, "lower", message, reached_low=reached_low, reached_high=reached_high)
 
 
 def _truncated_mean(truncated: Parametric, low: Floats, high: Floats) -> Floats:
@@ -207,7 +207,7 @@ def _truncate(statement: Statement, untruncated: Parametric) -> Parametric:
         truncated.base = np.where(fixed | keeps_base, base, mean)
         if has_centre and not statement.has_base:
             message = "the stated centre is outside min and max, so the base case takes the truncated mean, {used}."
-            statement.warn(base_excluded, "min", message, used=mean)
+            statement.warn("centre-outside-bounds", base_excluded, "min", message, used=mean)
     return truncated
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Array, Floats
+from psa.diagnostics import Diagnostic
 from psa.errors import ErrorCollector
 
 
@@ -80,15 +81,16 @@ class Statement:
         """Like `require`, for a condition on one number alone. It applies even if the unit's others are wrong."""
         self._report(~holds & ~self._reported[key], key, message, {})
 
-    def warn(self, applies: Array, key: str, message: str, **extra: Floats) -> None:
-        """Add one warning, which quotes the first unit that it applies to and counts the rest."""
+    def warn(self, code: str, applies: Array, key: str, message: str, **extra: Floats) -> None:
+        """Add one diagnostic with this `code`. It quotes the first unit that it applies to, and counts the rest."""
         units = np.flatnonzero(applies & ~self.faulty)
         if not len(units):
             return
-        text = self._format(int(units[0]), key, message, extra)
+        first = int(units[0])
+        text = self._format(first, key, message, extra)
         if len(units) > 1:
             text += f" The same holds for {len(units) - 1:,} more."
-        self.notes.append(text)
+        self.notes.append(Diagnostic(code, self.locate(first, key), text))
 
     def valid_centre(self) -> Floats:
         """Each unit's stated centre, or NaN where it is absent, reported as wrong, or outside `min` and `max`."""

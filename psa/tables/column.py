@@ -1,4 +1,8 @@
-"""One column of a table, and its cells read as numbers."""
+"""One column of a table, and the reading of its cells as numbers.
+
+`numbers.py` parses single cells. This module settles what only a whole column can show: which decimal mark it uses,
+and whether a cell without a % sign is a fraction.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,21 +16,30 @@ from psa.tables.frame import Header
 from psa.tables.request import Request
 
 UNSAVED = "this formula has no saved value. Open the workbook in a spreadsheet program, recalculate it, and save it."
+# Among percentages, a number without a % sign is taken for a fraction if it is no larger than MAX_FRACTION and
+# none of the percentages is below SMALL_PERCENTAGE (5%).
+MAX_FRACTION = 1.5
+SMALL_PERCENTAGE = 0.05
 
 
 @dataclass(eq=False)
 class Column:
-    """`rows` are the cells' row numbers in their file. `titles` are their headers there, if those differ."""
+    """The cells of one column, with the places in their file that messages refer to."""
 
     file: Request
     header: Header
+    # The column's place in its file, counted from 1. A column that reshaping created has position 0.
     position: int
     cells: Sequence[Cell]
+    # Each cell's row number in its file.
     rows: Sequence[int]
+    # Each cell's header in its file, if the column was stacked from several columns of a wide table.
     titles: Sequence[str] | None = None
+    # Whether the user said that the column holds percentages.
     percent: bool = False
-    # Once it has been read as numbers.
-    reading: "Numbers | None" = None
+    # The cells as numbers, once they have been read.
+    reading: "ColumnNumbers | None" = None
+    # The columns that `limit` has returned, by side.
     limits: dict[str, "Column"] = field(default_factory=dict)
 
     @property
@@ -34,106 +47,159 @@ class Column:
         return [text(cell) for cell in self.cells]
 
     def title(self, row: int) -> str:
-        return self.titles[row] if self.titles else self.header.name or str(self.position)
+        """Return the header above a cell in its file, or the column's position if it has no header."""
+        if self.titles:
+            return self.titles[row]
+        return self.header.name or str(self.position)
 
     def taken(self, rows: Sequence[int]) -> "Column":
-        cells, numbered = [self.cells[i] for i in rows], [self.rows[i] for i in rows]
-        titles = self.titles and [self.titles[i] for i in rows]
-        return replace(self, cells=cells, rows=numbered, titles=titles, reading=None, limits={})
+        """Return a copy that has only these rows, in this order, and has not yet been read as numbers."""
+        return replace(
+            self,
+            cells=[self.cells[row] for row in rows],
+            rows=[self.rows[row] for row in rows],
+            titles=[self.titles[row] for row in rows] if self.titles else None,
+            reading=None,
+            limits={},
+        )
 
     def limit(self, side: str) -> "Column | None":
-        """The "lower" or "upper" limits, if the cells hold them, as in 63.4 (61.2-65.5)."""
-        if side not in self.limits:
-            parts = [numbers.with_limits(cell, bare=True) for cell in self.texts]
-            if not any(parts):
-                return None
-            # An estimate without limits has none, and a suppressed one has suppressed limits.
-            bare = (cell if numbers.read(cell) is None else "" for cell in self.texts)
-            cells = [own[1 + (side == "upper")] if own else cell for own, cell in zip(parts, bare, strict=True)]
-            self.limits[side] = replace(self, cells=cells, reading=None, limits={})
+        """Return a column of the "lower" or "upper" limits, if the cells hold limits, as in 63.4 (61.2-65.5)."""
+        if side in self.limits:
+            return self.limits[side]
+        texts = self.texts
+        intervals = [numbers.with_limits(cell, bare=True) for cell in texts]
+        if not any(intervals):
+            return None
+        cells = []
+        for cell, interval in zip(texts, intervals, strict=True):
+            if interval:
+                cells.append(interval.upper if side == "upper" else interval.lower)
+            elif numbers.read(cell) is None:
+                cells.append(cell)  # A suppressed estimate has suppressed limits.
+            else:
+                cells.append("")  # The cell holds an estimate without limits.
+        self.limits[side] = replace(self, cells=cells, reading=None, limits={})
         return self.limits[side]
 
 
 @dataclass
-class Numbers:
-    """`values` is NaN where a cell has a fault. `signed` says that the cells themselves were percentages."""
+class ColumnNumbers:
+    """A column read as numbers. Rows are counted from 0."""
 
+    # A row that has a fault is NaN.
     values: Floats
+    # Whether any cell had a % sign, or a workbook's percentage format.
     signed: bool = False
+    # Why each faulty row could not be read.
     faults: dict[int, str] = field(default_factory=dict)
+    # The faulty rows that are blank or hold a code such as "<5". The user may choose to drop these.
     suppressed: list[int] = field(default_factory=list)
 
 
-def _plain(column: Column) -> Floats | None:
-    kinds = set(map(type, column.cells))
-    if column.percent or not kinds <= {str, float}:
+def _read_if_plain(column: Column) -> Floats | None:
+    """The fast path of `read_numbers`. Return None unless every cell is a plain, unambiguous number."""
+    cell_types = set(map(type, column.cells))
+    if column.percent or not cell_types <= {str, float}:
         return None
-    if kinds == {float}:
+    if cell_types == {float}:
         return np.array(column.cells, np.float64)
-    return None if column.file.options.decimal == "," else numbers.read_plain(column.texts)
+    if column.file.options.decimal == ",":
+        return None
+    return numbers.read_plain(column.texts)
 
 
-def _complaint(file: Request, cell: str, reading: numbers.Reading | None, mark: str | None) -> str:
+def _is_suppressed(cell: str) -> bool:
+    if isinstance(cell, Unsaved | MergedCell):
+        return False
+    return isinstance(cell, Failed) or numbers.is_suppressed(cell)
+
+
+def _describe_fault(file: Request, cell: str, reading: numbers.Reading | None, decimal_mark: str | None) -> str:
+    """Say why a cell has no value, and how to fix it."""
     if isinstance(cell, Unsaved):
         return UNSAVED
     if isinstance(cell, MergedCell):
         return f"it is merged with the cell above. Unmerge them, and enter this row's own number (there, {cell})."
     if reading is None:
-        what = f'"{cell[:40]}" is not a number' if cell else "the number is missing"
+        fault = f'"{cell[:40]}" is not a number' if cell else "the number is missing"
         if not _is_suppressed(cell):
-            return f"{what}. Mend the cell."
-        leave = file.option("incomplete_rows", "drop")
-        return f"{what}. Enter a value (psa never fills one in), or leave such rows out with {leave}."
-    choice = file.option("decimal", ".") + ' (or ",")'
-    if mark:
-        return f'"{cell}" is not a number with "{mark}" as the decimal mark. Mend the cell, or give {choice}.'
+            return f"{fault}. Mend the cell."
+        drop_option = file.option("incomplete_rows", "drop")
+        return f"{fault}. Enter a value (psa never fills one in), or leave such rows out with {drop_option}."
+    option = file.option("decimal", ".") + ' (or ",")'
+    if decimal_mark:
+        return f'"{cell}" is not a number with "{decimal_mark}" as the decimal mark. Mend the cell, or give {option}.'
     if reading.mark:
-        return f'"{cell}" is in a column that mixes decimal points and commas. Use one, or give {choice}.'
-    return f'"{cell}" could be {reading.point:g} or {reading.comma:g}. Say which with {choice}.'
+        return f'"{cell}" is in a column that mixes decimal points and commas. Use one, or give {option}.'
+    return f'"{cell}" could be {reading.point:g} or {reading.comma:g}. Say which with {option}.'
 
 
-def _is_suppressed(cell: str) -> bool:
-    return isinstance(cell, Failed) or (not isinstance(cell, Unsaved | MergedCell) and numbers.is_suppressed(cell))
-
-
-def readings(cells: Sequence[str], percent: bool = False) -> Iterator[numbers.Reading | None]:
+def read_cells(cells: Sequence[str], percent: bool = False) -> Iterator[numbers.Reading | None]:
+    """Yield each cell's possible values, or None. A cell such as "63.4 (61.2-65.5)" yields its estimate."""
     for cell in cells:
         reading = None if isinstance(cell, MergedCell) else numbers.read(cell, percent)
-        if reading is None and (parts := numbers.with_limits(cell)):
-            reading = numbers.read(parts[0], percent)
+        if reading is None:
+            interval = numbers.with_limits(cell)
+            if interval:
+                reading = numbers.read(interval.estimate, percent)
         yield reading
 
 
-def read_numbers(column: Column, name: str, mark_of_file: Callable[[bool], str | None]) -> Numbers:
-    """`mark_of_file` gives the decimal mark where the column proves none, told whether it has any comma."""
-    if (plain := _plain(column)) is not None:
-        return Numbers(plain)
-    file, cells = column.file, column.texts
-    found = list(readings(cells, column.percent))
-    marks = {reading.mark for reading in found if reading and reading.mark}
-    mark: str | None = file.options.decimal or (marks.copy().pop() if len(marks) == 1 else None)
-    if not mark and not marks and any(reading and reading.point != reading.comma for reading in found):
-        mark = mark_of_file(any("," in cell for cell in cells))
-    read = Numbers(np.full(len(cells), np.nan))
-    for row, (cell, reading) in enumerate(zip(cells, found, strict=True)):
-        value = None
-        if reading and (mark or reading.point == reading.comma):
-            value = reading.comma if mark == "," else reading.point
+def _decimal_mark(
+    cells: Sequence[str], readings: Sequence[numbers.Reading | None], mark_of_file: Callable[[bool], str | None]
+) -> str | None:
+    """Infer a column's decimal mark. Return None if the column mixes marks, needs none, or remains ambiguous."""
+    proven_marks = {reading.mark for reading in readings if reading and reading.mark}
+    if proven_marks:
+        return proven_marks.pop() if len(proven_marks) == 1 else None
+    if any(reading and reading.point != reading.comma for reading in readings):
+        has_comma = any("," in cell for cell in cells)
+        return mark_of_file(has_comma)
+    return None
+
+
+def _rows_lacking_percent_sign(values: Floats, readings: Sequence[numbers.Reading | None]) -> list[int]:
+    """Find the numbers that stand among percentages without a % sign, and might be percentages too.
+
+    Among 63.4% and 71%, 0.58 is a fraction. Among 0.4% and 1.3% it could be either. Zero is the same both ways.
+    """
+    is_percentage = np.array([bool(reading and reading.percent) for reading in readings])
+    if not is_percentage.any():
+        return []
+    magnitude = abs(values)
+    percentages_are_large = (magnitude[is_percentage] >= SMALL_PERCENTAGE).all()
+    is_fraction = (magnitude <= MAX_FRACTION) & percentages_are_large
+    return np.flatnonzero(~is_percentage & (magnitude > 0) & ~is_fraction).tolist()
+
+
+def read_numbers(column: Column, name: str, mark_of_file: Callable[[bool], str | None]) -> ColumnNumbers:
+    """Read a column as numbers, and record a fault for each cell that has no single clear value.
+
+    `name` is what messages call the column. If the cells are ambiguous and none proves a decimal mark,
+    `mark_of_file` is asked for the mark of the rest of the file. Its argument says whether any cell has a comma.
+    """
+    plain_values = _read_if_plain(column)
+    if plain_values is not None:
+        return ColumnNumbers(plain_values)
+    file = column.file
+    cells = column.texts
+    readings = list(read_cells(cells, column.percent))
+    decimal_mark = file.options.decimal or _decimal_mark(cells, readings, mark_of_file)
+    has_percent_signs = any("%" in cell or isinstance(cell, numbers.StoredPercent) for cell in cells)
+    result = ColumnNumbers(np.full(len(cells), np.nan), has_percent_signs)
+    for row, (cell, reading) in enumerate(zip(cells, readings, strict=True)):
+        value = reading.value(decimal_mark) if reading else None
         if value is not None:
-            read.values[row] = value
+            result.values[row] = value
             continue
-        read.faults[row] = _complaint(file, cell, reading, mark)
+        result.faults[row] = _describe_fault(file, cell, reading, decimal_mark)
         if reading is None and _is_suppressed(cell):
-            read.suppressed.append(row)
-    marked = np.array([bool(reading and reading.percent) for reading in found])
-    read.signed = any("%" in cell or isinstance(cell, numbers.StoredPercent) for cell in cells)
-    # Among 63.4% and 71%, 0.58 is a fraction. Among 0.4% and 1.3% it could be either.
-    size = abs(read.values)
-    surely_fraction = (size <= 1.5) & (size[marked] >= 0.05).all()
-    for row in np.flatnonzero(~marked & (size > 0) & ~surely_fraction & marked.any()).tolist():
-        read.faults[row] = (
-            f"{read.values[row]:g} has no % sign, though others in the column do. Add the sign, or give "
+            result.suppressed.append(row)
+    for row in _rows_lacking_percent_sign(result.values, readings):
+        result.faults[row] = (
+            f"{result.values[row]:g} has no % sign, though others in the column do. Add the sign, or give "
             f"{file.option('percent', [name])} if all are percentages."
         )
-        read.values[row] = np.nan
-    return read
+        result.values[row] = np.nan
+    return result

@@ -1,4 +1,8 @@
-"""Numbers as people write them."""
+"""Parses the text of one cell as a number, in the forms that people write: 1,234.5, 1.234,5, 63.4% or £20.
+
+A cell such as "1,234" has two possible values, and `read` returns both. `column.py` chooses between them with the
+evidence of the whole column.
+"""
 
 import math
 import re
@@ -11,15 +15,19 @@ from psa.arrays import Floats
 
 
 class Stored(str):
-    """A number that a workbook holds as a number, so that no convention applies to it."""
+    """The text of a number that the file holds as a number. Its decimal mark is a point, whatever the locale."""
 
 
 class StoredPercent(Stored):
-    """A stored fraction that the workbook shows as a percentage."""
+    """The text of a stored fraction, such as 0.634, that the workbook displays as a percentage."""
 
 
 class Reading(NamedTuple):
-    """A cell's value if the decimal mark is a point, and if it is a comma; None where it cannot be."""
+    """The possible values of one cell.
+
+    `point` is the value if the decimal mark is a point, and `comma` the value if it is a comma. Either is None if
+    the cell cannot be read that way. `percent` says that the cell is a percentage; the values are then fractions.
+    """
 
     point: float | None
     comma: float | None
@@ -27,81 +35,153 @@ class Reading(NamedTuple):
 
     @property
     def mark(self) -> str | None:
-        """The decimal mark that this cell proves."""
-        return "," if self.point is None else "." if self.comma is None else None
-
-
-_NUMBER = re.compile(
-    r"(?P<sign>[-+−–‐‑]?)\s?[£$€]?\s?(?P<body>[0-9.,]+(?:[\s'’][0-9.,]+)*)(?:[eE](?P<power>[-+−]?[0-9]{1,4}))?"
-    r"\s?€?\s?(?P<percent>%?)\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉ]+|\[[a-z]\])?"
-)
-_BODIES = [
-    re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{group}\s'’])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)(?:[{mark}]([0-9]*))?"
-    )
-    for mark, group in (".,", ",.")
-]
-_TRUTH = {"true": 1.0, "false": 0.0}
-_PLAIN_COLUMN = re.compile(r"[-+.0-9eE\n]*")
-_PROVES_POINT = re.compile(r"^(?![-+]?[1-9][0-9]{0,2}\.[0-9]{3}$).*\.", re.MULTILINE)
-_PART = r"[-+−–]?[£$€]?[0-9]+(?:[.,·][0-9]+|[ \u2009\u202f][0-9]{3})*\s?%?"
-_MARK = r"[*†‡§¶ᵃᵇᶜᵈᵉ]*"
-_LIMITS = rf"(?:[0-9]+\s?%\s?[A-Za-z]+[:,]?\s*|[A-Z]{{2}}:?\s*)?({_PART})\s*(?:to|[-–—‒−;]|,\s)\s*({_PART})"
-_WITH_LIMITS = re.compile(rf"(?:({_PART}){_MARK}\s*)?[(\[]\s*{_LIMITS}\s*[)\]]{_MARK}")
-_ONLY_LIMITS = re.compile(_LIMITS)
-_SUPPRESSED = re.compile(r"\D*|#DIV/0!|[<>≤≥]=?\s*[0-9.,]+\s?%?|[0-9]+ or (fewer|less)|[01]\s?[-–]\s?[0-9]{1,2}")
-
-
-def with_limits(cell: str, bare: bool = False) -> tuple[str, str, str] | None:
-    """The parts of "63.4 (61.2-65.5)". With `bare`, limits alone will do, and the estimate is blank."""
-    # In "(61.2,65.5)" the comma can only be a separator.
-    cell = re.sub(r"(\.[0-9]+%?),(?=[-−]?[0-9]+\.)", r"\1, ", cell) if "," in cell else cell
-    if (match := _WITH_LIMITS.fullmatch(cell)) and (match[1] or bare):
-        parts = [match[1] or "", match[2], match[3]]
-    elif bare and (match := _ONLY_LIMITS.fullmatch(cell)):
-        parts = ["", match[1], match[2]]
-    else:
+        """The decimal mark that this cell proves, or None if the cell can be read with both marks."""
+        if self.point is None:
+            return ","
+        if self.comma is None:
+            return "."
         return None
-    sign = "%" * any("%" in part for part in parts)
-    estimate, lower, upper = (part.rstrip("% ") + sign if part else "" for part in parts)
-    return estimate, lower, upper
+
+    def value(self, decimal_mark: str | None) -> float | None:
+        """Return the value under a decimal mark. If the mark is unknown, only an unambiguous cell has a value."""
+        if decimal_mark == ",":
+            return self.comma
+        if decimal_mark or self.point == self.comma:
+            return self.point
+        return None
+
+
+class EstimateWithLimits(NamedTuple):
+    """The three parts of a cell such as "63.4 (61.2-65.5)", as text."""
+
+    estimate: str
+    lower: str
+    upper: str
+
+
+# A whole cell that holds one number, such as "−£1,234.50", "1.2e-3", "12,5 €" or "63.4%†".
+_NUMBER = re.compile(
+    r"(?P<sign>[-+−–‐‑]?)\s?[£$€]?\s?"
+    r"(?P<digits>[0-9.,]+(?:[\s'’][0-9.,]+)*)"  # Digits and separators: "1 234,5".
+    r"(?:[eE](?P<exponent>[-+−]?[0-9]{1,4}))?"
+    r"\s?€?\s?(?P<percent>%?)\s?"
+    r"(?:[*†‡§¶ᵃᵇᶜᵈᵉ]+|\[[a-z]\])?"  # A footnote mark: "**" or "[a]".
+)
+
+
+def _digits_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
+    # Groups of three digits, with the same separator throughout: "1,234,567", "1 234" or "1'234".
+    grouped = rf"[1-9][0-9]{{0,2}}(?P<separator>[{thousands_mark}\s'’])[0-9]{{3}}(?:(?P=separator)[0-9]{{3}})*"
+    return re.compile(rf"(?P<whole>[0-9]*|{grouped})(?:[{decimal_mark}](?P<fraction>[0-9]*))?")
+
+
+_DIGITS_WITH_POINT = _digits_pattern(".", ",")  # "1,234.5"
+_DIGITS_WITH_COMMA = _digits_pattern(",", ".")  # "1.234,5"
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+# Cells joined by line breaks that use only the characters of numbers such as "-1.5e3".
+_PLAIN_COLUMN = re.compile(r"[-+.0-9eE\n]*")
+# A line whose point cannot separate thousands. "0.634" and "12.5" match, but "1.234" does not.
+_PROVES_POINT = re.compile(r"^(?![-+]?[1-9][0-9]{0,2}\.[0-9]{3}$).*\.", re.MULTILINE)
+
+# An estimate or one of its limits: "63.4%", "-0,5" or "£1 200".
+_VALUE = r"[-+−–]?[£$€]?[0-9]+(?:[.,·][0-9]+|[ \u2009\u202f][0-9]{3})*\s?%?"
+_FOOTNOTE_MARKS = r"[*†‡§¶ᵃᵇᶜᵈᵉ]*"
+# The words that may introduce an interval: "95% CI: " or "CI ".
+_INTERVAL_LABEL = r"(?:[0-9]+\s?%\s?[A-Za-z]+[:,]?\s*|[A-Z]{2}:?\s*)?"
+# Two limits: "61.2-65.5", "61.2, 65.5" or "95% CI 61.2 to 65.5".
+_INTERVAL = re.compile(rf"{_INTERVAL_LABEL}(?P<lower>{_VALUE})\s*(?:to|[-–—‒−;]|,\s)\s*(?P<upper>{_VALUE})")
+# Limits in brackets, usually after their estimate: "63.4 (61.2-65.5)" or "[61.2; 65.5]".
+_BRACKETED_INTERVAL = re.compile(
+    rf"(?:(?P<estimate>{_VALUE}){_FOOTNOTE_MARKS}\s*)?[(\[]\s*{_INTERVAL.pattern}\s*[)\]]{_FOOTNOTE_MARKS}"
+)
+# The comma in "(61.2,65.5)". Between two numbers with decimal points, a comma can only be a separator.
+_COMMA_BETWEEN_DECIMALS = re.compile(r"(\.[0-9]+%?),(?=[-−]?[0-9]+\.)")
+
+# What registries print in place of a number that is unknown, or too small to publish.
+_SUPPRESSED = re.compile(
+    r"\D*"  # Anything without a digit: "", "NA", ".." or "[c]".
+    r"|#DIV/0!"
+    r"|[<>≤≥]=?\s*[0-9.,]+\s?%?"  # "<5"
+    r"|[0-9]+ or (fewer|less)"  # "5 or fewer"
+    r"|[01]\s?[-–]\s?[0-9]{1,2}"  # "1-4"
+)
+
+
+def with_limits(cell: str, bare: bool = False) -> EstimateWithLimits | None:
+    """Split a cell such as "63.4 (61.2-65.5)" into its parts, or return None if it has another form.
+
+    With `bare`, limits without an estimate are accepted too, and the estimate is returned as "".
+    If any part has a % sign, every part gets one.
+    """
+    if "," in cell:
+        cell = _COMMA_BETWEEN_DECIMALS.sub(r"\1, ", cell)
+    match = _BRACKETED_INTERVAL.fullmatch(cell)
+    if match is None and bare:
+        match = _INTERVAL.fullmatch(cell)
+    if match is None:
+        return None
+    estimate = match.groupdict().get("estimate") or ""
+    if not estimate and not bare:
+        return None
+    parts = [estimate, match["lower"], match["upper"]]
+    unit = "%" if any("%" in part for part in parts) else ""
+    return EstimateWithLimits(*(part.rstrip("% ") + unit if part else "" for part in parts))
 
 
 def is_suppressed(cell: str) -> bool:
-    """Whether a cell that is no number is a blank or a code for one, as against a slip such as 12o."""
+    """Whether a cell that is not a number is blank or a code such as "<5", rather than a typing error like "12o"."""
     return _SUPPRESSED.fullmatch(cell) is not None
 
 
+def _to_float(pattern: re.Pattern[str], sign: str, digits: str, exponent: int) -> float | None:
+    """Return the number, or None if its digits do not fit the pattern or it is too large for a float."""
+    match = pattern.fullmatch(digits)
+    if match is None or not (match["whole"] or match["fraction"]):
+        return None
+    whole = re.sub("[^0-9]", "", match["whole"])
+    fraction = match["fraction"] or "0"
+    value = float(f"{sign}{whole}.{fraction}e{exponent}")
+    return value if math.isfinite(value) else None
+
+
 def read(cell: str, percent: bool = False) -> Reading | None:
-    """None if the cell is no number. `percent` says that even unmarked cells are percentages."""
-    if (truth := _TRUTH.get(cell.casefold())) is not None:
-        return Reading(truth, truth)
-    # The Lancet's decimal point is raised.
-    if not (match := _NUMBER.fullmatch(cell.replace("·", "."))):
+    """Return the possible values of a cell, or None if it is not a number.
+
+    `percent` says that the cell is a percentage even if it has no % sign. TRUE and FALSE are read as 1 and 0.
+    """
+    boolean = _BOOLEANS.get(cell.casefold())
+    if boolean is not None:
+        return Reading(boolean, boolean)
+    # The Lancet prints a raised decimal point, as in 63·4.
+    match = _NUMBER.fullmatch(cell.replace("·", "."))
+    if match is None:
         return None
     if isinstance(cell, StoredPercent):
         return Reading(float(cell), float(cell), percent=True)
     percent = percent or bool(match["percent"])
-    # Moving the exponent, unlike dividing by 100, makes 63.4% the very same double as 0.634.
-    power = int((match["power"] or "0").replace("−", "-")) - 2 * percent
-    sign = "-" if match["sign"] not in ("", "+") else ""
-    values: list[float | None] = []
-    for pattern in _BODIES:
-        parts = pattern.fullmatch(match["body"])
-        if parts and (parts[1] or parts[3]):
-            value = float(f"{sign}{re.sub('[^0-9]', '', parts[1])}.{parts[3] or 0}e{power}")
-            values.append(value if math.isfinite(value) else None)
-        else:
-            values.append(None)
+    exponent = int((match["exponent"] or "0").replace("−", "-"))
+    if percent:
+        # Moving the exponent, unlike dividing by 100, makes 63.4% the very same double as 0.634.
+        exponent -= 2
+    sign = "" if match["sign"] in ("", "+") else "-"
+    with_point = _to_float(_DIGITS_WITH_POINT, sign, match["digits"], exponent)
     if isinstance(cell, Stored) or "·" in cell:
-        values[1] = values[0]
-    return None if values == [None, None] else Reading(values[0], values[1], percent)
+        # These cells have the same value whichever decimal mark the rest of the column uses.
+        with_comma = with_point
+    else:
+        with_comma = _to_float(_DIGITS_WITH_COMMA, sign, match["digits"], exponent)
+    if with_point is None and with_comma is None:
+        return None
+    return Reading(with_point, with_comma, percent)
 
 
 def read_plain(cells: Sequence[str]) -> Floats | None:
-    """The quick way, for a column of plain numbers that leaves no doubt."""
+    """Read a column of plain, unambiguous numbers quickly. Return None if the cells need `read` instead."""
     text = "\n".join(cells)
-    if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _PROVES_POINT.search(text)):
+    if not _PLAIN_COLUMN.fullmatch(text):
+        return None
+    if "." in text and not _PROVES_POINT.search(text):
         return None
     try:
         values = np.array([float(cell) for cell in cells])

@@ -8,7 +8,7 @@ from functools import partial
 from psa.arrays import Floats
 from psa.errors import ErrorCollector, InputError, listing, suggest
 from psa.tables.cells import Date, Failed, Line, Unsaved, is_numeric, text
-from psa.tables.column import UNSAVED, Column, read_numbers, readings
+from psa.tables.column import UNSAVED, Column, read_cells, read_numbers
 from psa.tables.delimited import NO_DELIMITER
 from psa.tables.request import Request
 from psa.tables.text import loose
@@ -172,7 +172,7 @@ class Table:
         """The mark that the file's numeric columns prove."""
         marks, keys = set(), [self.column(key) for key in self.keys]
         for column in (column for column in self.every if column.file is file and column not in keys):
-            found = list(readings(list({text(cell) for cell in column.cells[:5000]} - {""})))
+            found = list(read_cells(list({text(cell) for cell in column.cells[:5000]} - {""})))
             if 2 * found.count(None) < len(found):
                 marks |= {reading.mark for reading in found if reading and reading.mark}
         if not marks and file.delimiter in (",", NO_DELIMITER) and not has_comma:

@@ -59,7 +59,7 @@ def _cell(value: Any) -> Cell:
     return Date(value) if isinstance(value, datetime.date | datetime.time | datetime.timedelta) else float(value)
 
 
-def _cover(rows: Rows, merged: list[cell_formats.Range]) -> None:
+def _cover(rows: Rows, merged: list[tuple[int, int, int, int]]) -> None:
     """A merged range shows its first cell alone, whatever the file still holds under it."""
     for top, left, bottom, right in merged:
         shown = text(rows[top][left]) if top < len(rows) and left < len(rows[top]) else ""
@@ -72,7 +72,7 @@ def _zipped_rows(book: Any, name: str, find_marks: Callable[[str], cell_formats.
     found, known = find_marks(name), lru_cache(4096, typed=True)(_cell)
     sheet = book.get_sheet_by_name(name)
     rows = [[c if type(c) is float else known(c) for c in row] for row in sheet.to_python(skip_empty_area=False)]
-    for (row, column), mend in found.cells.items():
+    for (row, column), mend in found.converters.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = mend(rows[row][column])
@@ -86,7 +86,7 @@ def _zipped_sheets(data: bytes, name: str) -> list[Sheet]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > limits.UNPACKED_WORKBOOK_BYTES:
         raise InputError(f"{name} unpacks to more than the limit of 1 GB. Save the table alone, as CSV.")
-    book, find_marks = CalamineWorkbook.from_filelike(io.BytesIO(data)), cell_formats.finder(archive, name)
+    book, find_marks = CalamineWorkbook.from_filelike(io.BytesIO(data)), cell_formats.format_reader(archive, name)
     return [
         Sheet(s.name, s.visible != SheetVisibleEnum.Visible, name, partial(_zipped_rows, book, s.name, find_marks))
         for s in book.sheets_metadata
@@ -99,7 +99,9 @@ def _xls_sheets(data: bytes, name: str) -> list[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-    formats = [cell_formats.for_format(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    formats = [
+        cell_formats.converter_for_format(book.format_map[style.format_key].format_str or "") for style in book.xf_list
+    ]
 
     def cell(raw: Any) -> Cell:
         if raw.ctype == xlrd.XL_CELL_ERROR:

@@ -1,4 +1,4 @@
-"""A file's cells and rows, whatever its format."""
+"""The types that hold a file's cells and rows, whatever the file's format."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from psa.tables import numbers
 from psa.tables.text import loose
 
 # A header is looked for in this many rows.
-HEAD = 200
+HEADER_SEARCH_ROWS = 200
 # Text, or a number that the file holds as a number.
 Cell = str | float
 
@@ -19,7 +19,7 @@ class Date(str):
 
 
 class MergedCell(str):
-    """A cell covered by the one above it, whose text it has."""
+    """A cell that is merged with the cell above it. Its text is the text of that cell."""
 
 
 class Failed(str):
@@ -31,12 +31,15 @@ class Unsaved(str):
 
 
 def text(cell: Cell) -> str:
+    """Return a cell's text. A stored number keeps all its digits, and a whole one has no ".0"."""
     if isinstance(cell, str):
         return cell
-    return numbers.Stored(int(cell) if abs(cell) < 1e15 and cell == int(cell) else repr(cell))
+    is_whole = abs(cell) < 1e15 and cell == int(cell)
+    return numbers.Stored(int(cell) if is_whole else repr(cell))
 
 
 def is_numeric(cell: Cell) -> bool:
+    """Whether a cell holds a number, alone or with limits as in "63.4 (61.2-65.5)"."""
     return not isinstance(cell, str) or numbers.read(cell) is not None or numbers.with_limits(cell) is not None
 
 
@@ -48,10 +51,12 @@ class Line(NamedTuple):
 
     @property
     def filled(self) -> int:
+        """The count of cells that are not blank."""
         return len(self.cells) - self.cells.count("")
 
     @property
     def numeric(self) -> int:
+        """The count of cells that hold a number."""
         return sum(map(is_numeric, self.cells))
 
     @property
@@ -60,23 +65,26 @@ class Line(NamedTuple):
 
     @property
     def first(self) -> str:
+        """The text of the first cell that is not blank."""
         return text(next(cell for cell in self.cells if cell != ""))
 
     def matches(self, wanted: set[str]) -> int:
+        """Count the `wanted` names that the row holds. They must already have been passed through `loose`."""
         return len(wanted.intersection(map(loose, self.texts)))
 
 
 class Grid(NamedTuple):
-    """`delimiter` is None for a file that is not text."""
+    """A file's rows that are not empty. Only a text file has a `delimiter`, and only a workbook has a `sheet`."""
 
     lines: list[Line]
     delimiter: str | None = None
     sheet: str | None = None
 
 
-def numbered(rows: Iterable[list[Cell]], name: str) -> Iterator[Line]:
+def numbered_lines(rows: Iterable[list[Cell]], name: str) -> Iterator[Line]:
+    """Number the rows from 1 and yield those that are not empty. Refuse a file that exceeds the limits on size."""
     for number, cells in enumerate(rows, 1):
-        if number > limits.ROWS + HEAD:
+        if number > limits.ROWS + HEADER_SEARCH_ROWS:
             raise InputError(f"{name} has more than the limit of {limits.ROWS:,} rows. Combine or split them.")
         if len(cells) > limits.COLUMNS:
             if any(cell != "" for cell in cells[limits.COLUMNS :]):

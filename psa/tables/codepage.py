@@ -2,29 +2,46 @@
 
 import re
 
-# The accented letters of each Western language.
-_ALPHABETS = [
-    set(letters)
-    for letters in ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòóù", "àçèéíïòóúü")
-    + ("æøåé", "åäöé", "áæðéíóöúýþ", "áéèëïóöü")
+_WESTERN_ALPHABETS = [
+    set("àâæçéèêëîïôœùûüÿ"),  # French
+    set("äöüßé"),  # German
+    set("áéíñóúü"),  # Spanish
+    set("áàâãçéêíóôõú"),  # Portuguese
+    set("àèéìòóù"),  # Italian
+    set("àçèéíïòóúü"),  # Catalan
+    set("æøåé"),  # Danish and Norwegian
+    set("åäöé"),  # Swedish and Finnish
+    set("áæðéíóöúýþ"),  # Icelandic
+    set("áéèëïóöü"),  # Dutch
 ]
-# Where Central European, Baltic and Turkish letters land. Names from several countries mix the other accents.
-_TELLTALE = set("øèìùòïõûþðýžšæ")
-_WORD = re.compile(r"[\w¡-¿‚ƒ„†‡ˆ‰‹›˜]*[^\x00-\x7f][\w¡-¿‚ƒ„†‡ˆ‰‹›˜]*")
-_ODD = re.compile(r"[^\W\d][£¥¯³¹¼½¾¿¡‚ƒ„†‡ˆ‰‹›˜ºª][^\W\d]|^[£¯¿¼¾³][a-zó]{2}|[a-z][À-ÖØ-ÞŽŠŒŸ]|œ$")
+# What Central European, Baltic and Turkish letters turn into when they are read as Windows-1252. A mixture of other
+# accents proves nothing, because a table may hold names from several countries.
+_MISREAD_LETTERS = set("øèìùòïõûþðýžšæ")
+# A word that has a character outside ASCII, and perhaps symbols in place of letters: "Côlon" or "P³uco".
+_NON_ASCII_WORD = re.compile(r"[\w¡-¿‚ƒ„†‡ˆ‰‹›˜]*[^\x00-\x7f][\w¡-¿‚ƒ„†‡ˆ‰‹›˜]*")
+_UNLIKELY_SPELLING = re.compile(
+    r"[^\W\d][£¥¯³¹¼½¾¿¡‚ƒ„†‡ˆ‰‹›˜ºª][^\W\d]"  # A symbol between letters: "P³uco" for "Płuco".
+    r"|^[£¯¿¼¾³][a-zó]{2}"  # A symbol that starts a word: "£ódz" for "Łódz".
+    r"|[a-z][À-ÖØ-ÞŽŠŒŸ]"  # An accented capital after a small letter: "cŽrebro" for "cérebro".
+    r"|œ$"  # "Pierœ" for "Pierś".
+)
 
 
 def _accents(word: str) -> set[str]:
+    """Return the letters of a word that are outside ASCII, in lower case."""
     return {letter for letter in word.lower() if letter.isalpha() and letter > "¿"}
 
 
 def _is_western(letters: set[str]) -> bool:
-    return any(letters <= alphabet for alphabet in _ALPHABETS)
+    """Whether one Western language has all these accented letters."""
+    return any(letters <= alphabet for alphabet in _WESTERN_ALPHABETS)
 
 
 def unlikely_word(text: str) -> str | None:
-    words = list(dict.fromkeys(word for token in set(text.split()) for word in _WORD.findall(token[:200])))
-    odd = [word for word in words if _ODD.search(word) or not _is_western(_accents(word))]
-    if not odd and not _is_western(_accents("".join(words))):
-        odd = [word for word in words if _accents(word) & _TELLTALE]
-    return min(odd, default=None)
+    """Return a word that suggests the text was decoded with the wrong code page, or None if there is none."""
+    words = {word for token in set(text.split()) for word in _NON_ASCII_WORD.findall(token[:200])}
+    unlikely = [word for word in words if _UNLIKELY_SPELLING.search(word) or not _is_western(_accents(word))]
+    if not unlikely and not _is_western(_accents("".join(words))):
+        # Each word could be Western, but no one language has the accents of them all.
+        unlikely = [word for word in words if _accents(word) & _MISREAD_LETTERS]
+    return min(unlikely, default=None)

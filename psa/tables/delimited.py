@@ -1,47 +1,69 @@
-"""CSV and its relatives, as rows of cells."""
+"""Reads CSV and other delimited text as rows of cells, inferring the encoding and the delimiter if need be."""
 
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Any
 
 from psa.errors import InputError
-from psa.tables.cells import HEAD, Grid, Line, numbered
+from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, numbered_lines
 from psa.tables.codepage import unlikely_word
 from psa.tables.request import Request
-from psa.tables.text import decode, is_guessed, tidy
+from psa.tables.text import decode, falls_back_to_cp1252, tidy
 
+# The delimiter of a file with one column. No text contains it, because `decode` refuses it.
 NO_DELIMITER = "\0"
+# The delimiter is inferred from this many characters. No cell among them can exceed the csv module's limit on size.
+_SAMPLE_CHARACTERS = 2**17 - 1
+# The start of a web page or an XML file, such as "<!DOCTYPE html>". Some sites export these with the suffix .xls.
+_MARKUP = re.compile(r"\s*<(!doctype|html|table|\?xml)", re.IGNORECASE)
+# A first line such as "sep=;", which tells Excel the delimiter.
+_DECLARED_DELIMITER = re.compile(r'"?sep=([^"\r\n])"?(?=[\r\n])')
+
+
+def _tidy_row(row: list[str]) -> list[Cell]:
+    # For ASCII text `tidy` only strips spaces, and calling `str.strip` directly is faster.
+    clean = str.strip if "".join(row).isascii() else tidy
+    return list(map(clean, row))
 
 
 def _split(text: str, delimiter: str, name: str, strict: bool = False) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    rows: Any = (list(map(str.strip if "".join(row).isascii() else tidy, row)) for row in reader)
-    return numbered(rows, name)
+    return numbered_lines(map(_tidy_row, reader), name)
+
+
+def _first_lines(text: str, delimiter: str, name: str) -> list[Line]:
+    """Split the start of a file. Comments are left out, unless there is nothing else."""
+    lines = list(itertools.islice(_split(text[:_SAMPLE_CHARACTERS], delimiter, name), HEADER_SEARCH_ROWS))
+    return [line for line in lines if not line.first.startswith("# ")] or lines
+
+
+def _delimiter_score(text: str, delimiter: str, request: Request) -> tuple[int, float, int]:
+    """Rank a delimiter by the wanted names it reveals, then the share of numeric cells, then the lines it splits."""
+    split_lines = [line for line in _first_lines(text, delimiter, request.name) if len(line.cells) > 1]
+    wanted_names = max((line.matches(request.wanted) for line in split_lines), default=0)
+    numeric_share = 0.0
+    if len(split_lines) > 1:
+        sample = split_lines[-20:]
+        numeric_share = sum(line.numeric for line in sample) / sum(line.filled for line in sample)
+    return wanted_names, numeric_share, len(split_lines)
 
 
 def _guess_delimiter(text: str, request: Request) -> str:
-    def head(delimiter: str) -> list[Line]:
-        lines = list(itertools.islice(_split(text[: 2**17 - 1], delimiter, request.name), HEAD))
-        return [line for line in lines if not line.first.startswith("# ")] or lines
-
-    def merit(delimiter: str) -> tuple[int, float, int]:
-        split = [line for line in head(delimiter) if len(line.cells) > 1]
-        share = sum(line.numeric for line in split[-20:]) / max(1, sum(line.filled for line in split[-20:]))
-        return max((line.matches(request.wanted) for line in split), default=0), share * (len(split) > 1), len(split)
-
-    whole = head(NO_DELIMITER)
-    if len(whole) > 1 and "," not in whole[0].first and all(line.numeric for line in whole[1:]):
+    # In one column of numbers under one name, any comma belongs to a number.
+    lines = _first_lines(text, NO_DELIMITER, request.name)
+    if len(lines) > 1 and "," not in lines[0].first and all(line.numeric for line in lines[1:]):
         return NO_DELIMITER
-    return max((mark for mark in ",\t;|" if mark in text or mark == ","), key=merit)
+    candidates = [",", *(delimiter for delimiter in "\t;|" if delimiter in text)]
+    return max(candidates, key=lambda delimiter: _delimiter_score(text, delimiter, request))
 
 
-def _decoded(request: Request) -> str:
+def _decode_file(request: Request) -> str:
+    """Return the file's text, with a warning if the encoding was a guess that gives unlikely words."""
     encoding = request.options.encoding
     text = decode(request.data, request.name, encoding, ", or give " + request.option("encoding", "..."))
-    if not encoding and is_guessed(request.data) and (word := unlikely_word(text)):
+    if not encoding and falls_back_to_cp1252(request.data) and (word := unlikely_word(text)):
         request.notes.append(
             f'{request.name} is not UTF-8, so it was read as Windows-1252, which gives "{word}". If that is wrong, '
             f"give {request.option('encoding', 'cp1250')} (Central European; Baltic is cp1257, Turkish cp1254, an "
@@ -50,13 +72,8 @@ def _decoded(request: Request) -> str:
     return text
 
 
-def read_delimited(request: Request) -> Grid:
-    text, name, delimiter = _decoded(request), request.name, request.options.delimiter
-    if re.match(r"\s*<(!doctype|html|table|\?xml)", text, re.IGNORECASE):
-        raise InputError(f"{name} is a web page or XML file. Open it in a spreadsheet, and save it as xlsx or CSV.")
-    if declared := re.match(r'"?sep=([^"\r\n])"?(?=[\r\n])', text):
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = delimiter or _guess_delimiter(text, request)
+def _split_all(text: str, delimiter: str, name: str) -> list[Line]:
+    """Split the whole file, and refuse it if a quotation mark is left open."""
     lines: list[Line] = []
     try:
         try:
@@ -71,4 +88,18 @@ def read_delimited(request: Request) -> Grid:
         row = lines[-1].number + 1 if lines else 1
         message = "a quotation mark is not closed, or a cell is far too long. Mend it and save the file again."
         raise InputError(f"{name}, row {row}: {message}") from error
-    return Grid(lines, delimiter)
+    return lines
+
+
+def read_delimited(request: Request) -> Grid:
+    text = _decode_file(request)
+    if _MARKUP.match(text):
+        raise InputError(
+            f"{request.name} is a web page or XML file. Open it in a spreadsheet, and save it as xlsx or CSV."
+        )
+    delimiter = request.options.delimiter
+    if declaration := _DECLARED_DELIMITER.match(text):
+        text = text[declaration.end() :]
+        delimiter = delimiter or declaration[1]
+    delimiter = delimiter or _guess_delimiter(text, request)
+    return Grid(_split_all(text, delimiter, request.name), delimiter)

@@ -1,94 +1,146 @@
 """Finds the table among a file's rows: its header, of one row or several, and its data."""
 
 from collections import Counter
-from itertools import takewhile
 from typing import NamedTuple
 
 from psa.errors import InputError
-from psa.tables.cells import HEAD, Grid, Line, MergedCell, is_numeric
+from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, MergedCell, is_numeric, text
 from psa.tables.notes import is_rule, without_notes
 from psa.tables.request import Request
 
 
 class Header(NamedTuple):
-    """A column's whole name, and the parts of it that stand in its own cells."""
+    """A column's name.
+
+    Under a header of two rows, `name` might be "Men Lower", where "Men" is carried over from a column to the left.
+    `parts` holds only the cells directly above the column, here ("Lower",).
+    """
 
     name: str = ""
     parts: tuple[str, ...] = ()
 
 
 class Frame(NamedTuple):
+    """A file's rows, divided into the titles above the table, its header and its data."""
+
     above: list[Line]
     header_rows: list[int]
     headers: list[Header]
     body: list[Line]
 
 
+def _header_text(cell: Cell) -> str:
+    """Return a cell's text on one line. A cell that is covered by the one above it counts as blank."""
+    return "" if isinstance(cell, MergedCell) else " ".join(text(cell).split())
+
+
+def _has_text(line: Line, column: int) -> bool:
+    return column < len(line.cells) and bool(_header_text(line.cells[column]))
+
+
+def _usual_width(lines: list[Line]) -> int:
+    """Estimate the table's width: the count of filled cells in a row that accounts for the most cells overall."""
+    rows_by_width = Counter(line.filled for line in lines)
+    return max(rows_by_width, key=lambda width: (width * rows_by_width[width], width))
+
+
+def _could_be_header(line: Line, width: int) -> bool:
+    is_comment = line.first.startswith("# ") and line.filled < width
+    return line.filled >= min(2, width) and not is_rule(line) and not is_comment
+
+
 def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
-    head = lines[:HEAD]
-    width = max(Counter(line.filled for line in head).items(), key=lambda pair: (pair[0] * pair[1], pair[0]))[0]
-    wide = [i for i, line in enumerate(head) if line.filled >= min(2, width) and not is_rule(line)]
-    wide = [i for i in wide if not (head[i].first.startswith("# ") and head[i].filled < width)]
-    best = max(wide, key=lambda i: head[i].matches(wanted), default=None)
-    if best is None or head[best].matches(wanted):
-        return best
-    # The last row of words before the numbers start, or the fullest of several such rows.
-    data = next((i for i in wide if 2 * head[i].filled > width and head[i].numeric), None)
-    if data is None:
-        return next(i for i in wide if 2 * head[i].filled > width)
-    words = [i for i in wide if i < data and not head[i].numeric]
-    if words and 2 * head[words[-1]].filled > head[data].numeric:
-        stacked = [i for i in words[-3:] if head[i].number + words[-1] - i == head[words[-1]].number]
-        return next((i for i in reversed(stacked) if _own(head[i], 0)), words[-1])
+    """Return the index of the header's first line, or None if no line looks like a header.
+
+    The line that has most of the `wanted` names is chosen. If none has any, the layout of the file decides.
+    """
+    head = lines[:HEADER_SEARCH_ROWS]
+    width = _usual_width(head)
+    candidates = [i for i, line in enumerate(head) if _could_be_header(line, width)]
+    if not candidates:
+        return None
+    best_match = max(candidates, key=lambda i: head[i].matches(wanted))
+    if head[best_match].matches(wanted):
+        return best_match
+
+    mostly_filled = [i for i in candidates if 2 * head[i].filled > width]
+    first_numeric = next((i for i in mostly_filled if head[i].numeric), None)
+    if first_numeric is None:
+        return mostly_filled[0]
+    number_count = head[first_numeric].numeric
+
+    # The header is usually the last row of words before the numbers start. Where up to three such rows are
+    # adjacent, it starts at the lowest of them that names the first column.
+    word_rows = [i for i in candidates if i < first_numeric and not head[i].numeric]
+    if word_rows and 2 * head[word_rows[-1]].filled > number_count:
+        last = word_rows[-1]
+        adjacent = [i for i in word_rows[-3:] if head[last].number - head[i].number == last - i]
+        return next((i for i in reversed(adjacent) if _has_text(head[i], 0)), last)
+
     # A header may hold numbers, such as years, but then the rows below hold more.
-    below = [line for line in head[data + 1 : data + 4] if line.numeric]
-    return data if below and head[data].numeric < min(line.numeric for line in below) else None
+    counts_below = [line.numeric for line in head[first_numeric + 1 : first_numeric + 4] if line.numeric]
+    if counts_below and number_count < min(counts_below):
+        return first_numeric
+    return None
 
 
-def _own(line: Line, column: int) -> str:
-    cell = line.cells[column] if column < len(line.cells) else ""
-    return "" if isinstance(cell, MergedCell) else " ".join(line.texts[column].split()) if cell != "" else ""
+def _continues_header(line: Line, header: Line) -> bool:
+    """Whether a row is more of the header: it has only words, none under the first name and some under a blank."""
+    if line.number > header.number + 2:
+        return False
+    if any(is_numeric(cell) for cell in line.cells if not isinstance(cell, MergedCell)):
+        return False
+    first_named = next(column for column, cell in enumerate(header.cells) if cell != "")
+    if _has_text(line, first_named):
+        return False
+    return any(_has_text(line, column) and not _has_text(header, column) for column in range(len(line.cells)))
 
 
-def _continues(line: Line, header: Line) -> bool:
-    """Whether a row is more of the header: words only, and nothing under the first name."""
-    first = next(i for i, cell in enumerate(header.cells) if cell != "")
-    beside = any(_own(line, i) and not _own(header, i) for i in range(len(line.cells)))
-    numeric = any(is_numeric(cell) for cell in line.cells if not isinstance(cell, MergedCell))
-    return line.number <= header.number + 2 and not numeric and not _own(line, first) and beside
+def _column_headers(header_lines: list[Line], columns_have_data: list[bool]) -> list[Header]:
+    """Name each column by joining the header's cells above it.
 
-
-def _headers(lines: list[Line], used: list[bool]) -> list[Header]:
-    """An upper cell carries to the right, until a cell at its level or above starts something new."""
-    rows = [[_words(cell) for cell in line.texts] + [""] * len(used) for line in lines]
-    headers, carried = [], [""] * len(lines)
-    for column, has_data in enumerate(used):
-        own = [row[column] for row in rows]
-        if any(own):
-            top = next(level for level, part in enumerate(own) if part)
-            carried[top:] = own[top:]
-        named = any(own) or (has_data and len(lines) > 1)
-        headers.append(Header(" ".join(filter(None, carried)), tuple(filter(None, own))) if named else Header())
+    A cell in an upper row also applies to the columns on its right, until another cell at its level or above.
+    """
+    padding = [""] * len(columns_have_data)
+    rows = [[_header_text(cell) for cell in line.cells] + padding for line in header_lines]
+    headers = []
+    carried = [""] * len(rows)
+    for column, has_data in enumerate(columns_have_data):
+        parts = [row[column] for row in rows]
+        if any(parts):
+            top = next(level for level, part in enumerate(parts) if part)
+            carried[top:] = parts[top:]
+        if any(parts) or (has_data and len(rows) > 1):
+            headers.append(Header(" ".join(filter(None, carried)), tuple(filter(None, parts))))
+        else:
+            headers.append(Header())
     return headers
 
 
-def _words(cell: str) -> str:
-    return "" if isinstance(cell, MergedCell) else " ".join(cell.split())
-
-
 def _header_lines(lines: list[Line], request: Request) -> list[Line]:
-    options, advice = request.options, request.option("header_row", 1).replace("= 1", "= N")
+    """Return the lines of the header. There may be none if the user gave `first_row`."""
+    options = request.options
+    advice = request.option("header_row", 1).replace("= 1", "= N")
     if options.header_row:
-        found = [line for line in lines[: max(options.header_row)] if line.number in options.header_row]
-        if not found:
+        header_lines = [line for line in lines[: max(options.header_row)] if line.number in options.header_row]
+        if not header_lines:
             raise InputError(f"{request.name}: row {options.header_row[0]} is empty. Point to the names with {advice}.")
-        return found
-    last = options.first_row or lines[-1].number + 1
-    nearby = [line for line in lines if line.number < last + 5][-HEAD:] if options.first_row else lines
-    top = _find_header(nearby, request.wanted) if nearby else None
-    if top is not None and nearby[top].number < last:
-        more = takewhile(lambda line: line.number < last and _continues(line, nearby[top]), nearby[top + 1 : top + 3])
-        return [nearby[top], *more]
+        return header_lines
+
+    if options.first_row:
+        # The first few rows of data stay in the search, because they show where the numbers start.
+        searched = [line for line in lines if line.number < options.first_row + 5][-HEADER_SEARCH_ROWS:]
+    else:
+        searched = lines
+    end_row = options.first_row or lines[-1].number + 1
+    top = _find_header(searched, request.wanted) if searched else None
+    if top is not None and searched[top].number < end_row:
+        header_lines = [searched[top]]
+        for line in searched[top + 1 : top + 3]:
+            if line.number >= end_row or not _continues_header(line, searched[top]):
+                break
+            header_lines.append(line)
+        return header_lines
     if options.first_row:
         return []
     raise InputError(
@@ -97,39 +149,66 @@ def _header_lines(lines: list[Line], request: Request) -> list[Line]:
     )
 
 
+def _data_lines(lines: list[Line], header_lines: list[Line], request: Request) -> list[Line]:
+    """Return the lines below the header, without comments and footnotes."""
+    start = request.options.first_row or header_lines[-1].number + 1
+    if header_lines and start <= header_lines[-1].number:
+        raise InputError(f"{request.name}: first_row ({start}) must be below header_row ({header_lines[-1].number}).")
+    body = [line for line in lines if line.number >= start]
+    if body:
+        fullest_header = max(header_lines or body[:1], key=lambda line: line.filled)
+        body = without_notes(body, fullest_header, request)
+    if not body:
+        raise InputError(f"{request.name} has no data from row {start} on, below its column names.")
+    return body
+
+
 def _has_row_names(header: Line, body: list[Line]) -> bool:
-    """R writes no name over its row names, so every row has one cell more, and that cell differs in each."""
-    if not all(len(line.cells) == len(header.cells) + 1 for line in body) or all(b.cells[-1] == "" for b in body):
+    """Whether the rows start with R's row names, which are unique and have no cell in the header."""
+    if any(len(line.cells) != len(header.cells) + 1 for line in body):
         return False
+    if all(line.cells[-1] == "" for line in body):
+        return False  # The extra cell comes from a delimiter at the end of each line.
     names = [line.first for line in body]
     return len(set(names)) == len(names) > 1
 
 
-def frame(grid: Grid, request: Request) -> Frame:
-    name, options = request.name, request.options
-    lines = [line for line in grid.lines if line.number <= options.last_row] if options.last_row else grid.lines
+def _check_row_lengths(body: list[Line], width: int, request: Request) -> None:
+    """Record a fault for each row that has cells beyond the header's last column."""
+    for line in body:
+        if len(line.cells) > width and any(line.cells[width:]):
+            advice = "Put quotes round cells that hold the delimiter"
+            if line is body[-1] and len(body) > 1:
+                advice += f"; if this row is a note, end the table with {request.option('last_row', line.number - 1)}"
+            request.faults.add(
+                f"{request.name}, row {line.number}: {len(line.cells)} cells under a header of {width}. {advice}."
+            )
+
+
+def find_frame(grid: Grid, request: Request) -> Frame:
+    """Divide a file's rows into titles, header and data. The user's `header_row`, `first_row` and `last_row` win."""
+    lines = grid.lines
+    if last_row := request.options.last_row:
+        lines = [line for line in lines if line.number <= last_row]
     if not lines:
-        raise InputError(f"{name} is empty. It needs a header row and at least one row of data.")
-    heading = _header_lines(lines, request)
-    start = options.first_row or heading[-1].number + 1
-    if heading and start <= heading[-1].number:
-        raise InputError(f"{name}: first_row ({start}) must be below header_row ({heading[-1].number}).")
-    body = [line for line in lines if line.number >= start]
-    if body:
-        body = without_notes(body, max(heading or body[:1], key=lambda line: line.filled), request)
-    if not body:
-        raise InputError(f"{name} has no data from row {start} on, below its column names.")
-    if grid.delimiter and len(heading) == 1 and _has_row_names(heading[0], body):
-        heading = [Line(heading[0].number, ["", *heading[0].cells])]
-    width = max(len(line.cells) for line in heading or body)
+        raise InputError(f"{request.name} is empty. It needs a header row and at least one row of data.")
+    header_lines = _header_lines(lines, request)
+    body = _data_lines(lines, header_lines, request)
+    if grid.delimiter and len(header_lines) == 1 and _has_row_names(header_lines[0], body):
+        header_lines = [Line(header_lines[0].number, ["", *header_lines[0].cells])]
+
+    width = max(len(line.cells) for line in header_lines or body)
     if not grid.delimiter:
+        # Only in a text file is a long row a sign of a stray delimiter.
         width = max(width, *(len(line.cells) for line in body))
-    for line in (line for line in body if len(line.cells) > width and any(line.cells[width:])):
-        ending = f"; if this row is a note, end the table with {request.option('last_row', line.number - 1)}"
-        request.faults.add(
-            f"{name}, row {line.number}: {len(line.cells)} cells under a header of {width}. Put quotes round cells "
-            f"that hold the delimiter{ending if line is body[-1] and len(body) > 1 else ''}."
-        )
-    used = [any(i < len(line.cells) and line.cells[i] != "" for line in body[:HEAD]) for i in range(width)]
-    above = [line for line in lines[:HEAD] if line.number < (heading or body)[0].number]
-    return Frame(above, [line.number for line in heading], _headers(heading, used), body)
+    _check_row_lengths(body, width, request)
+
+    sample = body[:HEADER_SEARCH_ROWS]
+    columns_have_data = [any(i < len(line.cells) and line.cells[i] != "" for line in sample) for i in range(width)]
+    top_row = (header_lines or body)[0].number
+    return Frame(
+        above=[line for line in lines[:HEADER_SEARCH_ROWS] if line.number < top_row],
+        header_rows=[line.number for line in header_lines],
+        headers=_column_headers(header_lines, columns_have_data),
+        body=body,
+    )

@@ -1,92 +1,139 @@
-"""Tells a table's data from the comments among them and the notes below them."""
+"""Separates a table's data from the comments among its rows and the footnotes below them."""
 
 import re
 
-from psa.tables.cells import Line
+from psa.tables.cells import Cell, Line
 from psa.tables.request import Request
 
-_NOTE = re.compile(
-    r"[*†‡§¶#ᵃᵇᶜ¹²³]|\(?[a-z0-9]\)\s|[0-9]{1,2}\.\s+\S+ \S+ \S|\[(note )?[a-z0-9]+\]\s|(foot)?notes?\b|sources?\b"
-    r"|abbreviations?\b|quelle\b|data (from|source)\b|©",
+# The ways in which a footnote starts.
+_NOTE_OPENING = re.compile(
+    r"[*†‡§¶#ᵃᵇᶜ¹²³]"  # "* Provisional"
+    r"|\(?[a-z0-9]\)\s"  # "(a) Provisional"
+    r"|[0-9]{1,2}\.\s+\S+ \S+ \S"  # "1. Figures are provisional", but not the label "1. Least deprived"
+    r"|\[(note )?[a-z0-9]+\]\s"  # "[note 1] Provisional"
+    r"|(foot)?notes?\b|sources?\b|abbreviations?\b|quelle\b|data (from|source)\b|©",  # "Source: the registry"
     re.IGNORECASE,
 )
+# A line drawn with characters, such as "-----+-----" or "===".
 _RULE = re.compile(r"[-=_—+|: ]*[-=_—]{3}[-=_—+|: ]*")
-_OPENINGS = set("#-=_—+|:")
+# The characters with which a comment or a rule can start.
+_COMMENT_OR_RULE_OPENINGS = set("#-=_—+|:")
+# Footnotes are looked for in this many rows at the end of a table.
+_MAX_NOTE_ROWS = 100
 
 
 def is_rule(line: Line) -> bool:
+    """Whether a line is only a horizontal rule, such as "-----"."""
     return all(cell == "" or (isinstance(cell, str) and _RULE.fullmatch(cell)) for cell in line.cells)
 
 
-def is_comment(line: Line, width: int) -> bool:
-    """A line that starts with #, unless it is a whole row with numbers, such as one labelled #1."""
+def _is_comment(line: Line, width: int) -> bool:
+    """Whether a line starts with # and is not a row of numbers, such as one labelled "#1"."""
     first = line.cells[0]
+    # The exact type is tested because an error cell, such as #N/A, is a subclass of str.
     if type(first) is not str or not first.startswith("#"):
         return False
     return not line.numeric or (line.filled < width and not first[1:2].isalnum())
 
 
-def _is_note(line: Line, header: Line, set_apart: bool, labels: set[object]) -> bool:
-    """A row with its numbers missing must not pass for a note, so this asks for positive signs of prose."""
+def _is_prose(cell: str) -> bool:
+    word_count = len(cell.split())
+    if word_count >= 5 or "@" in cell or "://" in cell:
+        return True
+    return word_count >= 2 and (cell.endswith(".") or ":" in cell or "=" in cell)
+
+
+def _is_note(line: Line, header: Line, after_blank_row: bool, labels: set[Cell]) -> bool:
+    """Whether a line near the end of a table is a footnote. `labels` are cells known to label rows of data.
+
+    A row whose numbers are missing must not be taken for a note, so this asks for positive signs of prose.
+    """
     first = line.first
-    if first in labels or (line.filled >= header.filled and line.numeric and not _NOTE.match(first)):
+    if first in labels:
         return False
-    if _NOTE.match(first):
-        return line.filled < header.filled or line.numeric <= (":" in first)
-    words = len(first.split())
-    prose = (
-        words >= 5
-        or "@" in first
-        or "://" in first
-        or (words >= 2 and (first.endswith(".") or re.search("[:=]", first) is not None))
-    )
+    is_full = line.filled >= header.filled
+    if _NOTE_OPENING.match(first):
+        # A full row may still be a note with one number in it, as in "Source: the registry, 2020".
+        numbers_allowed = 1 if ":" in first else 0
+        return not is_full or line.numeric <= numbers_allowed
     if line.numeric:
-        return prose and set_apart
-    return (prose and (line.filled == 1 or len(line.cells) != len(header.cells))) or (set_apart and words >= 2)
+        return not is_full and after_blank_row and _is_prose(first)
+    if after_blank_row and len(first.split()) >= 2:
+        return True
+    return _is_prose(first) and (line.filled == 1 or len(line.cells) != len(header.cells))
 
 
 def _start_of_notes(body: list[Line], header: Line) -> int:
-    tail = max(0, len(body) - 100)
-    sample = body[:2000] + body[tail:]
-    labels: set[object] = {cell for line in sample if line.filled >= header.filled for cell in line.cells[:2]}
-    labels -= {cell for line in body[-1:] for cell in line.texts if _NOTE.match(cell)}
-    gaps = [i for i in range(max(1, tail), len(body)) if body[i].number > body[i - 1].number + 1]
+    """Return the index of the first footnote, or the length of `body` if there is none."""
+    tail_start = max(0, len(body) - _MAX_NOTE_ROWS)
+    sample = body[:2000] + body[tail_start:]
+    labels = {cell for line in sample if line.filled >= header.filled for cell in line.cells[:2]}
+    # A note in the last row may have as many cells as the header, and must not count as a label for that.
+    labels -= {cell for line in body[-1:] for cell in line.texts if _NOTE_OPENING.match(cell)}
+    gaps = (i for i in range(max(1, tail_start), len(body)) if body[i].number > body[i - 1].number + 1)
+    first_gap = next(gaps, len(body))
     start = len(body)
-    for i in range(len(body) - 1, tail - 1, -1):
-        if _is_note(body[i], header, bool(gaps) and i >= gaps[0], labels):
+    for i in reversed(range(tail_start, len(body))):
+        line = body[i]
+        if _is_note(line, header, i >= first_gap, labels):
             start = i
-        # A lone word, such as a heading, is a note only if a note lies above it.
-        elif body[i].filled > 1 or body[i].numeric or body[i].first in labels:
+        # A lone word, such as a heading, is a note only if a note lies above it. Any other line is data.
+        elif line.filled > 1 or line.numeric or line.first in labels:
             break
     return start
 
 
-def _could_be_data(notes: list[Line], above: Line) -> bool:
+def _could_be_data(notes: list[Line], last_data_line: Line) -> bool:
+    """Whether lines that were taken for footnotes leave enough doubt to deserve a warning."""
     opening = notes[0]
-    clearly = _NOTE.match(opening.first) or opening.first.endswith(".") or opening.number > above.number + 1
-    return not clearly or any(line.numeric for line in notes)
+    after_blank_row = opening.number > last_data_line.number + 1
+    clearly_a_note = _NOTE_OPENING.match(opening.first) or opening.first.endswith(".") or after_blank_row
+    return not clearly_a_note or any(line.numeric for line in notes)
+
+
+def _closing_rule(body: list[Line], rules: list[int], header: Line) -> int:
+    """Return the index of the first rule that has no data below it, or the length of `body` if there is none."""
+    for rule in rules:
+        if rule > 0 and not any(2 * line.filled > header.filled and line.numeric for line in body[rule:]):
+            return rule
+    return len(body)
+
+
+def _without_comments_and_rules(body: list[Line], header: Line, request: Request) -> list[Line]:
+    # Testing the first character spares most rows of a long table the slower tests.
+    suspects = [
+        i
+        for i, line in enumerate(body)
+        if type(line.cells[0]) is str and line.cells[0][:1] in _COMMENT_OR_RULE_OPENINGS
+    ]
+    rules = [i for i in suspects if is_rule(body[i])]
+    comments = [i for i in suspects if _is_comment(body[i], header.filled)]
+    skipped = {*rules, *comments}
+    if not request.options.last_row:
+        skipped.update(range(_closing_rule(body, rules, header), len(body)))
+    for i in suspects:
+        # "#Lung" may be a row that was commented out, whereas "#1" is a label.
+        if i not in skipped and re.match("#[^0-9]", body[i].first):
+            request.notes.append(
+                f"{request.name}, row {body[i].number} starts with # but is a whole row of data, and was read as one. "
+                "If it is a comment, delete it."
+            )
+            break
+    if not skipped:
+        return body
+    return [line for i, line in enumerate(body) if i not in skipped]
 
 
 def without_notes(body: list[Line], header: Line, request: Request) -> list[Line]:
-    """The lines that are data. Those that might have been are named in a warning."""
-    marked = [i for i, line in enumerate(body) if type(first := line.cells[0]) is str and first[:1] in _OPENINGS]
-    rules = [i for i in marked if is_rule(body[i])]
-    skipped = {*rules, *(i for i in marked if is_comment(body[i], header.filled))}
-    for rule in rules if not request.options.last_row else ():
-        if rule and not any(2 * line.filled > header.filled and line.numeric for line in body[rule:]):
-            skipped |= set(range(rule, len(body)))
-            break
-    if hashed := [body[i] for i in marked if i not in skipped and re.match("#[^0-9]", body[i].first)][:1]:
-        request.notes.append(
-            f"{request.name}, row {hashed[0].number} starts with # but is a whole row of data, and was read as one. "
-            "If it is a comment, delete it."
-        )
-    body = [line for i, line in enumerate(body) if i not in skipped] if skipped else body
-    end = len(body) if request.options.last_row else _start_of_notes(body, header)
+    """Return the lines that are data. Warn if lines that were taken for footnotes might have been data."""
+    body = _without_comments_and_rules(body, header, request)
+    if request.options.last_row:
+        return body
+    end = _start_of_notes(body, header)
     if 0 < end < len(body) and _could_be_data(body[end:], body[end - 1]):
-        quoted = " ".join(" ".join(body[end].texts).split())[:60]
+        excerpt = " ".join(" ".join(body[end].texts).split())[:60]
         request.notes.append(
-            f'{request.name}: from row {body[end].number} on ("{quoted}") was read as notes, not data. '
+            f'{request.name}: from row {body[end].number} on ("{excerpt}") was read as notes, not data. '
             f"To confirm, give {request.option('last_row', body[end - 1].number)}."
         )
     return body[:end]

@@ -1,4 +1,4 @@
-"""A file to read, and all that is known about it beforehand."""
+"""The state that every step of reading one file shares."""
 
 from dataclasses import dataclass, field
 
@@ -8,23 +8,26 @@ from psa.tables.options import ReadOptions, Wording, as_toml
 
 @dataclass
 class Request:
-    """`wanted` are names that the header may hold. `wording` is how the user gives an option here."""
+    """A file to read, what is known about it beforehand, and the faults and warnings that reading it produces."""
 
     data: bytes
+    # What messages call the file.
     name: str
     options: ReadOptions
+    # The column names that the caller expects, passed through `loose`. They help to find the sheet and the header.
     wanted: set[str]
+    # How the user gives an option for this file: as a flag, or in some section of a scenario.
     wording: Wording
-    # Once a text file has been split.
+    # Set once a text file has been split into cells.
     delimiter: str | None = None
     faults: ErrorCollector = field(default_factory=ErrorCollector)
     notes: list[str] = field(default_factory=list)
 
     def option(self, key: str, value: object) -> str:
-        """An option as the user would write it. It includes what they have already given for that key."""
-        given = getattr(self.options, key, None)
-        if isinstance(given, dict) and isinstance(value, dict):
-            value = given | value
-        elif isinstance(given, list) and isinstance(value, list) and key == "percent":
-            value = list(dict.fromkeys([*given, *value]))
+        """Write an option as the user would, for a message. It includes what they have already given for that key."""
+        current = getattr(self.options, key, None)
+        if isinstance(current, dict) and isinstance(value, dict):
+            value = current | value
+        elif isinstance(current, list) and isinstance(value, list) and key == "percent":
+            value = list(dict.fromkeys([*current, *value]))
         return self.wording(f"{key} = {as_toml(value)}")

@@ -1,4 +1,7 @@
-"""From a table as it is laid out to one row for each stratum: labels filled down, wide made long, rows chosen."""
+"""Reshapes a table as it was laid out for reading into one with a row for each stratum.
+
+Headings become labels, labels are filled down, a wide table is made long, and `keep` and `drop` choose the rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,97 +14,133 @@ from psa.tables.options import Wide
 from psa.tables.table import Table
 from psa.tables.text import matching
 
+# The name of the column that is made from a table's headings.
 SECTION = "section"
 
 
-def _lone_rows(table: Table, column: Column) -> list[int]:
-    """The rows that hold a label in this column and nothing else, but for the last row."""
+def _heading_rows(table: Table, column: Column) -> list[int]:
+    """Return the rows that have a cell in this column and in no other. The last row cannot be a heading."""
+    if len(table.every) < 2:
+        return []
     rows = list(range(len(table) - 1))
+    # The last columns usually hold numbers, so starting with them rules out most rows at once.
     for other in reversed(table.every):
-        rows = [row for row in rows if (other.cells[row] != "") == (other is column)]
+        should_be_filled = other is column
+        rows = [row for row in rows if (other.cells[row] != "") == should_be_filled]
     return rows
 
 
-def without_headings(table: Table, labels: Sequence[Column]) -> Table:
-    """A label on a row of its own heads the rows below it.
+def _section_column(table: Table, column: Column, heading_rows: list[int]) -> Column:
+    """Make a column that gives each row the nearest heading above it. The first row must be a heading."""
+    headings: list[Cell] = []
+    for start, stop in zip(heading_rows, [*heading_rows[1:], len(table)], strict=True):
+        headings += [column.cells[start]] * (stop - start)
+    return Column(table.file, Header(SECTION), 0, headings, table.row_numbers)
 
-    It moves into their blank cells, if they leave its column to it. If they do not, and the table starts
-    with such a row, the headings become a column of their own.
+
+def without_headings(table: Table, labels: Sequence[Column]) -> Table:
+    """Turn headings, which are labels alone in their row, into labels of the rows below them.
+
+    If the cell below a heading is blank, the heading moves into it, ready to be filled down. Other headings become a
+    new column called "section", provided that the table starts with one. The columns of `table` are changed in place.
     """
     first = next((column for column in table.every if column.cells[0] != ""), table.every[0])
-    lone = _lone_rows(table, first) if len(table.every) > 1 else []
-    above_blanks = [row for row in lone if first.cells[row + 1] == ""] if first in labels and len(labels) > 1 else []
-    if above_blanks:
-        cells = first.cells = list(first.cells)
-        for row in above_blanks:
+    heading_rows = _heading_rows(table, first)
+    moved_rows = []
+    if first in labels and len(labels) > 1:
+        moved_rows = [row for row in heading_rows if first.cells[row + 1] == ""]
+    if moved_rows:
+        cells = list(first.cells)
+        for row in moved_rows:
             cells[row + 1] = cells[row]
-    sections = sorted(set(lone) - set(above_blanks))
-    if sections[:1] == [0] and not is_numeric(first.cells[0]) and len(table.every) > 2 and SECTION not in table:
-        headings: list[Cell] = []
-        for start, stop in zip(sections, [*sections[1:], len(table)], strict=True):
-            headings += [first.cells[start]] * (stop - start)
-        table.every.insert(0, Column(table.file, Header(SECTION), 0, headings, table.row_numbers))
-    else:
-        sections = []
-    gone = {*above_blanks, *sections}
-    return table.taken([row for row in range(len(table)) if row not in gone]) if gone else table
+        first.cells = cells
+    removed_rows = set(moved_rows)
+
+    section_rows = [row for row in heading_rows if row not in removed_rows]
+    starts_with_heading = 0 in section_rows and not is_numeric(first.cells[0])
+    if starts_with_heading and len(table.every) > 2 and SECTION not in table:
+        table.every.insert(0, _section_column(table, first, section_rows))
+        removed_rows.update(section_rows)
+    if not removed_rows:
+        return table
+    return table.taken([row for row in range(len(table)) if row not in removed_rows])
+
+
+def _has_word_to_the_right(table: Table, column: Column, row: int) -> bool:
+    if column is table.every[-1]:
+        return False
+    cell = table.every[table.every.index(column) + 1].cells[row]
+    return isinstance(cell, str) and len(cell) > 2 and not is_numeric(cell)
 
 
 def fill_down(table: Table, labels: Sequence[Column]) -> None:
-    """A label left blank repeats the one above, as long as those to its left do too.
+    """Fill each blank label with the one above it, in place, if the labels to its left are also those of the row above.
 
-    The last label of a row has nothing under it to repeat for, and a column that starts blank holds flags.
+    The rightmost label column is filled only where a word stands beside the blank, since nothing else would tell the
+    two rows apart. A column whose first cell is blank is taken to hold flags, and is not filled.
     """
-    ordered = [column for column in table.every if column in labels]
-    repeats = [False] + [True] * (len(table) - 1)
-    for column in (column for column in ordered if column.cells[0] != ""):
+    label_columns = [column for column in table.every if column in labels]
+    # Whether each row has matched the row above it in all the label columns so far.
+    same_as_above = [row > 0 for row in range(len(table))]
+    for column in label_columns:
+        if column.cells[0] == "":
+            continue
+        is_rightmost = column is label_columns[-1]
         cells = [str(cell) if isinstance(cell, MergedCell) else cell for cell in column.cells]
-        beside = table.every[table.every.index(column) + 1 :][:1]
         for row, cell in enumerate(cells):
             if cell != "":
-                repeats[row] = repeats[row] and cell == cells[row - 1]
-            elif repeats[row] and (column is not ordered[-1] or any(_is_word(c.cells[row]) for c in beside)):
+                same_as_above[row] = same_as_above[row] and cell == cells[row - 1]
+            elif same_as_above[row] and (not is_rightmost or _has_word_to_the_right(table, column, row)):
                 cells[row] = cells[row - 1]
         column.cells = cells
 
 
-def _is_word(cell: Cell) -> bool:
-    return isinstance(cell, str) and len(cell) > 2 and not is_numeric(cell)
-
-
-def lengthened(table: Table, wide: Wide) -> Table:
-    """A row for each row and label, in which each measure takes that label's column."""
+def wide_to_long(table: Table, wide: Wide) -> Table:
+    """Give each row of a wide table one row for each of `wide`'s labels, and stack each measure's columns into one."""
     measures = {name: [table.column(place) for place in places] for name, places in wide.columns.items()}
-    labels = wide.labels or [column.title(0) for column in next(iter(measures.values()))]
+    first_measure = next(iter(measures.values()))
+    labels = wide.labels or [column.title(0) for column in first_measure]
     if wrong := [name for name, columns in measures.items() if len(columns) != len(labels)]:
         raise InputError(f"{table.name}, wide: {listing(wrong)} should list {len(labels)} columns, one for each label.")
     if len(set(labels)) < len(labels):
         raise InputError(f"{table.name}, wide: the labels are {listing(labels)}. Give `labels` that differ.")
-    used = [column for columns in measures.values() for column in columns]
-    named = {name: column for name, column in table.named.items() if column not in used}
-    rest = replace(table, every=[column for column in table.every if column not in used], named=named)
-    long = rest.taken([row for row in range(len(table)) for _ in labels])
-    made = {wide.key: Column(table.file, Header(wide.key), 0, labels * len(table), long.row_numbers)}
+
+    stacked = [column for columns in measures.values() for column in columns]
+    unstacked = replace(
+        table,
+        every=[column for column in table.every if column not in stacked],
+        named={name: column for name, column in table.named.items() if column not in stacked},
+    )
+    long = unstacked.taken([row for row in range(len(table)) for _ in labels])
+    new_columns = {wide.key: Column(table.file, Header(wide.key), 0, labels * len(table), long.row_numbers)}
     for name, columns in measures.items():
-        cells = [cell for row in zip(*(column.cells for column in columns), strict=True) for cell in row]
+        wide_rows = zip(*(column.cells for column in columns), strict=True)
+        cells = [cell for row in wide_rows for cell in row]
         titles = [column.title(0) for column in columns] * len(table)
-        made[name] = Column(table.file, Header(name), 0, cells, long.row_numbers, titles)
-    return replace(long, every=[*long.every, *made.values()], named=long.named | made)
+        new_columns[name] = Column(table.file, Header(name), 0, cells, long.row_numbers, titles)
+    return replace(long, every=[*long.every, *new_columns.values()], named=long.named | new_columns)
 
 
-def chosen_rows(table: Table) -> Table:
-    """The rows that `keep` and `drop` leave."""
-    options, faults, rows = table.file.options, ErrorCollector(), list(range(len(table)))
-    for option, choices in (("keep", options.keep), ("drop", options.drop)):
-        for name, labels in choices.items():
+def apply_keep_and_drop(table: Table) -> Table:
+    """Return the rows that the `keep` and `drop` options leave. A label that no row has is an error."""
+    options = table.file.options
+    faults = ErrorCollector()
+    rows = list(range(len(table)))
+    for option, labels_by_column in (("keep", options.keep), ("drop", options.drop)):
+        for name, labels in labels_by_column.items():
             cells = table.cells(name)
-            known, found = dict.fromkeys(cells), set()
+            known_labels = dict.fromkeys(cells)
+            listed_labels = set()
             for label in labels:
-                if not (meant := matching(label, known)):
-                    advice = suggest(label, filter(None, known))
+                matches = matching(label, known_labels)
+                if not matches:
+                    advice = suggest(label, filter(None, known_labels))
                     faults.add(f'{table.name}, {option}: no row has {name} "{label}". {advice}')
-                found.update(meant)
-            rows = [row for row in rows if (cells[row] in found) == (option == "keep")]
+                listed_labels.update(matches)
+            if option == "keep":
+                rows = [row for row in rows if cells[row] in listed_labels]
+            else:
+                rows = [row for row in rows if cells[row] not in listed_labels]
     faults.raise_any()
     if not rows:
         raise InputError(f"{table.name}: `keep` and `drop` leave no rows. Each kept row must meet them all.")

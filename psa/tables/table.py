@@ -13,25 +13,41 @@ from psa.tables.delimited import NO_DELIMITER
 from psa.tables.request import Request
 from psa.tables.text import loose
 
-_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"}
+# A spreadsheet's errors, as they appear after it has been saved as CSV.
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"}
+
+
+def _label_fault(cell: str) -> str | None:
+    """Say why a cell cannot serve as a label, or return None if it can."""
+    if isinstance(cell, Unsaved):
+        return UNSAVED
+    if isinstance(cell, Date):
+        return "the workbook made this label a date. Format the column as text and type the label again."
+    if isinstance(cell, Failed) or cell in _SPREADSHEET_ERRORS:
+        return f"the cell shows the error {cell}. Enter the label."
+    return None
 
 
 @dataclass(eq=False)
 class Table:
-    """Faults in cells go to `faults`, and their numbers are NaN, so that one pass finds them all.
+    """A user's table. Methods count its rows from 0; `row_numbers` has the numbers that the user sees.
 
-    `named` holds the columns that the user has named, and `keys` the labels that messages give for a row.
+    A faulty cell does not raise. It is recorded in `faults` and read as NaN, so that one pass finds every fault.
     """
 
     file: Request
+    # All the columns, with or without a name. After a join, some come from other files.
     every: list[Column]
     row_numbers: list[int]
     sheet: str | None = None
+    # The lines above the header, such as titles.
     above: Sequence[Line] = ()
     header_rows: Sequence[int] = ()
+    # The columns that the user has named, as with the `columns` option.
     named: dict[str, Column] = field(default_factory=dict)
+    # Each key column's labels, by which messages identify a row.
     keys: dict[str, list[str]] = field(default_factory=dict)
-    # Rows with a suppressed number in a column that has been read and lets them go, and why.
+    # The rows that `incomplete_rows` should drop, each with the reason. Reading a column adds to them.
     incomplete: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -50,88 +66,107 @@ class Table:
         return self.file.notes
 
     def taken(self, rows: Sequence[int]) -> "Table":
-        """These rows, in this order."""
-        new = {column: column.taken(rows) for column in self.every}
+        """Return a copy that has only these rows, in this order."""
+        copies = {column: column.taken(rows) for column in self.every}
         return replace(
             self,
-            every=list(new.values()),
+            every=list(copies.values()),
             row_numbers=[self.row_numbers[i] for i in rows],
-            named={name: new[column] for name, column in self.named.items()},
+            named={name: copies[column] for name, column in self.named.items()},
             keys={key: [labels[i] for i in rows] for key, labels in self.keys.items()},
             incomplete={},
         )
 
     def _candidates(self, name: str) -> list[Column]:
+        """Return the columns that a name could refer to, by the strictest rule that matches any."""
         if name in self.named:
             return [self.named[name]]
         wanted = loose(name)
-        found = (
+        matches = (
             [column for column in self.every if name and column.header.name == name]
-            or [column for other, column in self.named.items() if loose(other) == wanted]
+            or [column for alias, column in self.named.items() if loose(alias) == wanted]
             or [column for column in self.every if wanted and loose(column.header.name) == wanted]
             or [column for column in self.every if wanted in map(loose, column.header.parts)]
         )
+        # "survival_lower" may refer to the lower limits within a column "survival" of cells like 63.4 (61.2-65.5).
         stem, _, side = wanted.rpartition("_")
-        if not found and stem and side in ("lower", "upper"):
-            return [limit for column in self._candidates(stem) if (limit := column.limit(side))]
-        return found
+        if not matches and stem and side in ("lower", "upper"):
+            limits = [column.limit(side) for column in self._candidates(stem)]
+            return [limit for limit in limits if limit]
+        return matches
 
     def _no_such_column(self, name: str) -> InputError:
         advice = suggest(name, self.columns)
-        if unnamed := [c for c in self.every if not c.header.name and c not in self.named.values() and any(c.cells)]:
-            seen = listing([f'{c.position} ("{next(filter(None, c.texts), "")[:20]}")' for c in unnamed], 6)
-            choice = self.file.option("columns", {name: unnamed[0].position})
-            advice += f" These columns have no name: {seen}. Name one by its position, as in {choice}."
+        unnamed = [
+            column
+            for column in self.every
+            if not column.header.name and column not in self.named.values() and any(column.cells)
+        ]
+        if unnamed:
+            examples = []
+            for column in unnamed:
+                first_text = next(filter(None, column.texts), "")
+                examples.append(f'{column.position} ("{first_text[:20]}")')
+            option = self.file.option("columns", {name: unnamed[0].position})
+            advice += f" These columns have no name: {listing(examples, 6)}. Name one by its position, as in {option}."
         else:
             advice += f" If it goes by another name, give {self.file.option('columns', {name: 'its name'})}."
-        nearby = [(line.number, line.texts) for line in self.above]
-        nearby.append((self.row_numbers[0], [text(column.cells[0]) for column in self.every]))
-        for number in (number for number, cells in nearby if loose(name) in map(loose, cells)):
-            rows = sorted({number, *self.header_rows})
-            advice += f" Row {number} has that name; if it is part of the header, give "
-            advice += f"{self.file.option('header_row', rows)}."
+        # The name may be in a row that was taken for a title, or for the first row of data.
+        nearby_rows = [(line.number, line.texts) for line in self.above]
+        nearby_rows.append((self.row_numbers[0], [text(column.cells[0]) for column in self.every]))
+        for number, cells in nearby_rows:
+            if loose(name) in map(loose, cells):
+                option = self.file.option("header_row", sorted({number, *self.header_rows}))
+                advice += f" Row {number} has that name; if it is part of the header, give {option}."
         return InputError(f'{self.name} has no column "{name}". {advice}')
 
+    def _ambiguous_column(self, name: str, candidates: list[Column]) -> InputError:
+        first, last = candidates[0], candidates[-1]
+        if len({column.file.name for column in candidates}) > 1:
+            return InputError(
+                f'"{name}" is a column of both {first.file.name} and {last.file.name}. Give one a name of '
+                f"its own, as in {last.file.option('columns', {'other_name': name})}, and use that."
+            )
+        positions = " and ".join(str(column.position) for column in candidates)
+        both_or_all = "both" if len(candidates) == 2 else "all"
+        alias = next((alias for alias, header in self.file.options.columns.items() if header == name), loose(name))
+        return InputError(
+            f'{self.name}: columns {positions} are {both_or_all} called "{name}". Choose '
+            f"one by its position, as in {self.file.option('columns', {alias: last.position})}."
+        )
+
     def column(self, place: str | int) -> Column:
-        """By its name, or its position from 1."""
+        """Find a column by its name, or by its position counted from 1. Raise unless exactly one matches."""
         if isinstance(place, int):
-            found = [column for column in self.every if column.position == place and column.file is self.file]
-            if not found:
-                raise InputError(f"{self.name} has no column {place}: it has {len(self.every)}. Count them from 1.")
-            return found[0]
-        found = self._candidates(place)
-        if not found:
+            for column in self.every:
+                if column.position == place and column.file is self.file:
+                    return column
+            raise InputError(f"{self.name} has no column {place}: it has {len(self.every)}. Count them from 1.")
+        candidates = self._candidates(place)
+        if not candidates:
             raise self._no_such_column(place)
-        if len({column.file.name for column in found}) > 1:
-            raise InputError(
-                f'"{place}" is a column of both {found[0].file.name} and {found[-1].file.name}. Give one a name of '
-                f"its own, as in {found[-1].file.option('columns', {'other_name': place})}, and use that."
-            )
-        if len(found) > 1:
-            places = " and ".join(str(column.position) for column in found)
-            alias = next((new for new, old in self.file.options.columns.items() if old == place), loose(place))
-            raise InputError(
-                f'{self.name}: columns {places} are {"both" if len(found) == 2 else "all"} called "{place}". Choose '
-                f"one by its position, as in {self.file.option('columns', {alias: found[-1].position})}."
-            )
-        return found[0]
+        if len(candidates) > 1:
+            raise self._ambiguous_column(place, candidates)
+        return candidates[0]
 
     def __contains__(self, name: str) -> bool:
         return bool(self._candidates(name))
 
     def name_of(self, column: Column) -> str:
-        return next((name for name, own in self.named.items() if own is column), column.header.name)
+        """Return the name that the user gave a column, or else its header."""
+        return next((name for name, candidate in self.named.items() if candidate is column), column.header.name)
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that have one."""
         return [name for name in map(self.name_of, self.every) if name]
 
     def spelling(self, name: str) -> str:
-        """A column's name as `columns` has it."""
+        """Return a column's name as it is spelt in `columns`, given any spelling that finds the column."""
         return self.name_of(self.column(name))
 
     def require(self, names: Iterable[str]) -> None:
-        """Refuse the table now if it lacks any of these."""
+        """Raise one error that lists each of these columns that is missing or ambiguous."""
         faults = ErrorCollector()
         for name in names:
             with faults.gather():
@@ -139,29 +174,30 @@ class Table:
         faults.raise_any()
 
     def cells(self, name: str) -> list[str]:
+        """Return the text of a column's cells, without checking it."""
         return self.column(name).texts
 
     def describe_row(self, row: int) -> str:
+        """Identify a row by its labels, as in: site "Lung", sex "Men"."""
         return ", ".join(f'{key} "{labels[row]}"' for key, labels in self.keys.items())
 
     def locate(self, row: int, name: str | None = None) -> str:
+        """Say where a row is, or its cell in the column `name`, for the start of a message."""
         labels = f" ({self.describe_row(row)})" if self.keys else ""
-        if name is None or name not in self:
-            return f"{self.name}, row {self.row_numbers[row]}{labels}" + (f", column {name}" if name else "")
-        column = self.column(name)
-        return f"{column.file.name}, row {column.rows[row]}{labels}, column {column.title(row)}"
+        if name is not None and name in self:
+            column = self.column(name)
+            return f"{column.file.name}, row {column.rows[row]}{labels}, column {column.title(row)}"
+        place = f"{self.name}, row {self.row_numbers[row]}{labels}"
+        return f"{place}, column {name}" if name else place
 
     def labels(self, name: str) -> list[str]:
+        """Read a column as labels. Record a fault for each cell that is a date, an error or an unsaved formula."""
         cells = self.cells(name)
-        if set(map(type, cells)) == {str} and _ERRORS.isdisjoint(cells):
+        if set(map(type, cells)) == {str} and _SPREADSHEET_ERRORS.isdisjoint(cells):
             return cells
-        for row in (
-            row for row, cell in enumerate(cells) if isinstance(cell, Date | Failed | Unsaved) or cell in _ERRORS
-        ):
-            fault = f"the cell shows the error {cells[row]}. Enter the label."
-            if isinstance(cells[row], Date):
-                fault = "the workbook made this label a date. Format the column as text and type the label again."
-            self.faults.add(f"{self.locate(row, name)}: {UNSAVED if isinstance(cells[row], Unsaved) else fault}")
+        for row, cell in enumerate(cells):
+            if fault := _label_fault(cell):
+                self.faults.add(f"{self.locate(row, name)}: {fault}")
         return [str(cell) for cell in cells]
 
     def is_text(self, name: str) -> bool:
@@ -169,44 +205,63 @@ class Table:
         return not any(map(is_numeric, self.column(name).cells))
 
     def decimal_mark(self, file: Request, has_comma: bool) -> str | None:
-        """The mark that the file's numeric columns prove."""
-        marks, keys = set(), [self.column(key) for key in self.keys]
-        for column in (column for column in self.every if column.file is file and column not in keys):
-            found = list(read_cells(list({text(cell) for cell in column.cells[:5000]} - {""})))
-            if 2 * found.count(None) < len(found):
-                marks |= {reading.mark for reading in found if reading and reading.mark}
-        if not marks and file.delimiter in (",", NO_DELIMITER) and not has_comma:
+        """Infer a file's decimal mark from its numeric columns, or return None if they conflict or leave doubt.
+
+        `has_comma` says whether the ambiguous column, for which the mark is needed, has a comma in any cell.
+        """
+        key_columns = [self.column(key) for key in self.keys]
+        proven_marks = set()
+        for column in self.every:
+            if column.file is not file or column in key_columns:
+                continue
+            distinct_cells = {text(cell) for cell in column.cells[:5000]} - {""}
+            readings = list(read_cells(list(distinct_cells)))
+            is_mostly_numeric = 2 * readings.count(None) < len(readings)
+            if is_mostly_numeric:
+                proven_marks |= {reading.mark for reading in readings if reading and reading.mark}
+        # Where the decimal mark is a comma, programs do not separate cells with commas.
+        if not proven_marks and file.delimiter in (",", NO_DELIMITER) and not has_comma:
             return "."
-        return marks.pop() if len(marks) == 1 else None
+        return proven_marks.pop() if len(proven_marks) == 1 else None
 
     def numbers(self, name: str, blank_allowed: bool = False) -> Floats:
+        """Read a column as numbers. A cell without a clear value is NaN.
+
+        The first call for a column records a fault for each such cell, except for blank cells if `blank_allowed`.
+        """
         column = self.column(name)
         if column.reading is None:
-            column.reading = read = read_numbers(column, name, partial(self.decimal_mark, column.file))
-            droppable = "drop" in (column.file.options.incomplete_rows, self.file.options.incomplete_rows)
-            suppressed = set(read.suppressed)
-            for row, fault in read.faults.items():
+            column.reading = read_numbers(column, name, partial(self.decimal_mark, column.file))
+            may_drop_rows = "drop" in (column.file.options.incomplete_rows, self.file.options.incomplete_rows)
+            suppressed_rows = set(column.reading.suppressed)
+            for row, fault in column.reading.faults.items():
                 if blank_allowed and column.cells[row] == "":
                     continue
-                if droppable and row in suppressed:
+                if may_drop_rows and row in suppressed_rows:
                     self.incomplete.setdefault(row, f"no number for {name}")
                 self.faults.add(f"{self.locate(row, name)}: {fault}{self.if_a_note(row)}")
         return column.reading.values
 
     def if_a_note(self, row: int) -> str:
-        last = range(row, len(self)) if 0 < row >= len(self) - 5 else ()
-        if not last or any(re.search("[0-9]", text(column.cells[i])) for column in self.every[1:] for i in last):
+        """Return a sentence of advice to add to a row's fault if the row may be a footnote, and otherwise "".
+
+        A row may be a footnote if it is among the last five, and from there on only the first column has digits.
+        """
+        if row == 0 or row < len(self) - 5:
+            return ""
+        later_cells = (cell for column in self.every[1:] for cell in column.cells[row:])
+        if any(re.search("[0-9]", text(cell)) for cell in later_cells):
             return ""
         return f" If the row is a note, end the table with {self.file.option('last_row', self.row_numbers[row - 1])}."
 
     def read_as_numbers(self) -> list[str]:
-        """The columns that have been used as numbers."""
-        return [name for column in self.every if column.reading and (name := self.name_of(column)) in self]
+        """Return the names of the columns that have been read as numbers so far."""
+        names = [self.name_of(column) for column in self.every if column.reading]
+        return [name for name in names if name in self]
 
     def in_percent(self, name: str) -> bool:
-        """Whether a column that has been read held percentages."""
-        return (
-            name in self
-            and (read := self.column(name).reading) is not None
-            and (read.signed or self.column(name).percent)
-        )
+        """Whether a column has been read as numbers and held percentages."""
+        if name not in self:
+            return False
+        column = self.column(name)
+        return column.reading is not None and (column.reading.signed or column.percent)

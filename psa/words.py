@@ -18,7 +18,7 @@ TOTAL_LABEL = re.compile(
 # These are ordinary labels where, say, one site is not split by sex or by stage.
 UNSPLIT_LABEL = re.compile(r"all|persons|both|(all|both) (ages|stages|sexes|persons)")
 
-# Labels that include other labels (psa.checks.nested_labels).
+# Labels that include other labels (psa.checks.double_counting.labels).
 
 # Each group of sites or countries, with its members. Both patterns must match the whole label.
 GROUPS_AND_MEMBERS = [
@@ -62,7 +62,7 @@ RANGE_FORMS = {
 RANGE_FILLER = re.compile(r"\b(aged?|ages|years?|yrs?|y|old|stages?|all)\b|[^\w]")
 ROMAN_STAGES = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
-# Labels that state ICD-10 codes (psa.checks.overlapping_ranges). The first three are for text in its original case.
+# Labels that state ICD-10 codes (psa.checks.double_counting.ranges). Only ICD_COLUMN expects case-folded text.
 
 # One code or a range of codes, such as C18, C18.1 or C18-C20.
 ICD_RANGE = re.compile(r"\b([CD])([0-9]{2})(?:\.([0-9]))?(?: ?- ?([CD])?([0-9]{2})(?:\.([0-9]))?)?\b")

@@ -5,7 +5,7 @@ import pytest
 from helpers import Z
 from scipy import special
 
-from psa.estimators.extremes import extremes
+from psa.estimators.extremes import find_extremes
 
 
 def search(*outputs):
@@ -16,7 +16,7 @@ def search(*outputs):
         with np.errstate(all="ignore"):
             return np.array([[output[i](z) for i, z in zip(inputs, scores, strict=True)] for output in outputs])
 
-    return extremes(evaluate, len(outputs[0]))
+    return find_extremes(evaluate, len(outputs[0]))
 
 
 def search_one(function):

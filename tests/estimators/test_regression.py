@@ -45,11 +45,11 @@ def test_the_bootstrap_errors_have_the_sandwich_variance(draws):
     repeats = 300
     x, y, basis = straight_line(draws)
     fit = regress([x], y, repeats)
-    assert fit.errors.shape == (repeats, 2, len(fit.rows))
+    assert fit.errors.shape == (repeats, 2, len(fit.error_draws))
     leverage = (basis**2).sum(axis=1)
     for response, residuals in enumerate(y - y @ basis @ basis.T):
         covariance = basis.T * residuals**2 / (1 - leverage) @ basis
-        expected = np.sqrt(np.einsum("ij,jk,ik->i", basis[fit.rows], covariance, basis[fit.rows]))
+        expected = np.sqrt(np.einsum("ij,jk,ik->i", basis[fit.error_draws], covariance, basis[fit.error_draws]))
         errors = fit.errors[:, response] / expected
         assert abs(errors.std(axis=0) - 1).max() < SIGMAS / np.sqrt(2 * repeats)
         assert abs(errors.mean(axis=0)).max() < SIGMAS / np.sqrt(repeats)
@@ -57,7 +57,7 @@ def test_the_bootstrap_errors_have_the_sandwich_variance(draws):
 
 def test_the_draws_with_errors_are_spread_over_a_sorted_or_cyclic_sample():
     x, y, _ = straight_line(8192)
-    rows = regress([x], y, 2).rows
+    rows = regress([x], y, 2).error_draws
     assert np.ptp(np.bincount(rows // 1024, minlength=8)) <= 1
     assert np.bincount(rows % 4, minlength=4).min() > len(rows) / 5
 

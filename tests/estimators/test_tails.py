@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from psa.estimators.tails import DOUBTFUL, HOPELESS, tail_index
+from psa.estimators.tails import (
+    DOUBTFUL_TAIL_INDEX,
+    INFINITE_VARIANCE_TAIL_INDEX,
+    effective_draws_for_variance,
+    tail_index,
+)
 
 
 def quantiles(distribution, count=4000):
@@ -33,7 +38,7 @@ def test_the_index_is_the_larger_of_hills_estimates_at_two_depths(count, depths,
 
 def test_the_thresholds_separate_tails_with_and_without_a_variance():
     cauchy, heavy, finite = (tail_index(quantiles(stats.t(degrees))) for degrees in (1, 1.8, 3))
-    assert cauchy < HOPELESS < heavy < DOUBTFUL < finite
+    assert cauchy < INFINITE_VARIANCE_TAIL_INDEX < heavy < DOUBTFUL_TAIL_INDEX < finite
 
 
 def test_a_rare_jump_is_not_a_heavy_tail():
@@ -55,3 +60,8 @@ def test_the_scale_does_not_matter():
 @pytest.mark.parametrize("values", [quantiles(stats.cauchy(), 499), np.ones(1000), np.arange(1000.0) // 990])
 def test_too_few_draws_or_too_few_that_vary_show_no_tail(values):
     assert tail_index(values) == np.inf
+
+
+def test_the_effective_draws_are_the_draws_over_the_kurtosis():
+    values = 1e200 * quantiles(stats.gamma(2, loc=7))
+    assert effective_draws_for_variance(values) == pytest.approx(4000 / stats.kurtosis(values / 1e200, fisher=False))

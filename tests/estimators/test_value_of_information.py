@@ -5,7 +5,7 @@ import pytest
 from helpers import SIGMAS, Z
 from scipy import stats
 
-from psa.estimators.value_of_information import evpi, evppi, varying
+from psa.estimators.value_of_information import distinct_varying, evpi, evppi
 
 
 def normal_loss(mean, sd):
@@ -31,8 +31,8 @@ def test_evpi_of_a_small_table():
     assert evpi(np.array([[1.0, 2], [3, 4]])) == 0
 
 
-def test_varying_keeps_each_uncertain_input_once():
-    assert varying(np.array([[1, 1], [0.1, 0.2], [5, 3], [0.1, 0.2]])).tolist() == [[0.1, 0.2], [5, 3]]
+def test_each_uncertain_input_is_kept_once():
+    assert distinct_varying(np.array([[1, 1], [0.1, 0.2], [5, 3], [0.1, 0.2]])).tolist() == [[0.1, 0.2], [5, 3]]
 
 
 @pytest.mark.parametrize("mean", [-2, -0.5, 1])

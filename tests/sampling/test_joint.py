@@ -1,0 +1,83 @@
+"""Dirichlet shares, multivariate normals and SciPy's own distributions."""
+
+import numpy as np
+import pytest
+from helpers import SIGMAS, Z, assert_correlation, refusal, simulate
+from scipy import stats
+
+import psa
+from psa.sampling.from_scipy import ScipyDistribution
+
+
+def inputs(**scenario):
+    return psa.check(psa.Scenario(**scenario), every=True)
+
+
+def test_each_named_share_has_a_beta_margin():
+    counts = {"a": 6, "b": 0.5, "c": 1, "d": 0}
+    table = inputs(parameters={"s": {"dist": "dirichlet", "counts": counts}}, formulas={"y": "s_a + s_b + s_c + s_d"})
+    expected = [[count / 7.5, *stats.beta.interval(0.95, count, 7.5 - count)] for count in (6, 0.5, 1)]
+    np.testing.assert_allclose(table[["base", "lower", "upper"]].iloc[:3], expected)
+    assert table.iloc[3][["distribution", "base"]].tolist() == ["constant", 0]
+
+
+def test_shares_of_rows_sum_to_one_within_each_set():
+    strata = {"site": list("babac"), "row": list("vwxyz"), "n": [0.5, 3, 4, 6, 2]}
+    parameters = {"s": {"dist": "dirichlet", "counts": "n", "per": "site"}}
+    scenario = {"strata": strata, "keys": ["row"], "parameters": parameters, "formulas": {"y": "s"}}
+    table = inputs(**scenario)
+    np.testing.assert_allclose(table.base, [1 / 9, 1 / 3, 8 / 9, 2 / 3, 1])
+    assert table.distribution.iloc[-1] == "constant"
+    results = simulate(1024, by=["row"], **scenario)
+    np.testing.assert_allclose(results.draws(), 3)
+    for row, shapes in (("v", (0.5, 4)), ("y", (6, 3))):
+        assert stats.kstest(results.draws(level=f"row={row}"), stats.beta(*shapes).cdf).pvalue > 1e-4
+
+
+def test_a_multivariate_normal_has_its_means_and_covariances():
+    covariance = [[4, -3, 0], [-3, 9, 0], [0, 0, 0]]
+    parameters = {"m": {"dist": "mvnormal", "names": ["a", "b", "c"], "mean": [1, -2, 5], "cov": covariance}}
+    results = simulate(parameters=parameters, formulas={"x": "a", "y": "b", "w": "c"})
+    x, y = results.draws("x").values, results.draws("y").values
+    for draws, mean, sd in ((x, 1, 2), (y, -2, 3)):
+        assert draws.mean() == pytest.approx(mean, abs=SIGMAS * sd / np.sqrt(len(draws)))
+        assert draws.std() == pytest.approx(sd, rel=SIGMAS / np.sqrt(2 * len(draws)))
+    assert_correlation(x, y, -0.5)
+    np.testing.assert_array_equal(results.draws("w"), 5)
+    table = results.table("inputs").set_index("parameter")
+    assert table.loc["b", ["base", "lower", "upper"]].tolist() == pytest.approx([-2, -2 - 3 * Z, -2 + 3 * Z])
+    assert table.loc["c", ["distribution", "base"]].tolist() == ["constant", 5]
+
+
+def test_a_scipy_distribution_without_a_mean_has_its_median_as_the_base_case():
+    distribution = ScipyDistribution(stats.t([1, 5], loc=[3, 4]))
+    assert distribution.base.tolist() == pytest.approx([3, 4])
+    assert ScipyDistribution(stats.weibull_min(1)).base.item() == pytest.approx(1)
+    assert distribution.describe(0) == "SciPy's t"
+
+
+def test_the_bounds_of_a_range_are_inside_it_for_a_scipy_count():
+    assert ScipyDistribution(stats.randint(0, 10)).outside(2, 6).item() == pytest.approx(0.5)
+    assert ScipyDistribution(stats.Normal(mu=1, sigma=2)).outside(1, 1 + 2 * Z).item() == pytest.approx(0.525)
+
+
+@pytest.mark.parametrize("shift", [-0.001, 0.001])
+def test_a_scipy_distribution_whose_quantiles_disagree_with_its_cdf_is_refused(shift):
+    class Faulty(stats.rv_continuous):
+        def _cdf(self, x):
+            return x
+
+        def _ppf(self, q):
+            return q + shift
+
+        def _stats(self):
+            return 0.5, None, None, None
+
+    assert "disagree with its CDF" in refusal(ScipyDistribution(Faulty(a=0, b=1)()).require_accurate)
+
+
+@pytest.mark.parametrize("truth", [stats.randint(-3, 7), stats.t([3, 30], scale=1e-6)])
+def test_a_sound_scipy_distribution_is_drawn_through_its_quantiles(truth):
+    distribution = ScipyDistribution(truth)
+    distribution.require_accurate()
+    np.testing.assert_array_equal(distribution.ppf(0.33), np.atleast_1d(truth.ppf(0.33)))

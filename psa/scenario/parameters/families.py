@@ -1,5 +1,6 @@
-"""A parameter with a parametric distribution, or one of SciPy's."""
+"""Resolves a parameter that has one of psa's parametric distributions, or one of SciPy's."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,36 +10,45 @@ from psa.sampling.families import FAMILIES
 from psa.sampling.from_scipy import ScipyDistribution
 from psa.sampling.parametric import from_statement
 from psa.sampling.statement import Statement
-from psa.scenario.parameters.copied_estimates import copied_estimate
+from psa.scenario.parameters.copied_estimates import check_copied_estimate
 from psa.scenario.parameters.entry import is_number
-from psa.scenario.parameters.numbers import StatedNumbers
+from psa.scenario.parameters.numbers import EntryReader, RowValues
 from psa.scenario.parameters.parameter import Parameter
 
-OTHERS = ("choice", "dirichlet", "empirical", "mvnormal")
+# The values of `dist` that other modules resolve. They are among the suggestions for a misspelled one.
+OTHER_DISTRIBUTIONS = ("choice", "dirichlet", "empirical", "mvnormal")
 
 
-def from_scipy(blank: Parameter, stated: StatedNumbers) -> Parameter:
-    stated.only("dist", "base", "independent")
-    external = ScipyDistribution(stated.entry.table["dist"])
-    if len(external.base) not in (1, len(stated.strata)) or not np.isfinite(external.base).all():
+def from_scipy(template: Parameter, reader: EntryReader) -> Parameter:
+    """Resolve an entry whose `dist` is a SciPy object. With arrays as its arguments, each row is drawn separately."""
+    reader.allow_keys("dist", "base", "independent")
+    distribution = ScipyDistribution(reader.entry.table["dist"])
+    unit_count = len(distribution.base)
+    if unit_count not in (1, len(reader.strata)) or not np.isfinite(distribution.base).all():
         raise InputError("the SciPy distribution needs valid arguments: single numbers, or one per stratum.")
-    external.require_accurate()
-    blank = replace(blank, stated=external.describe(0))
-    return stated.drawn(blank, external, stated.rows() if len(external.base) > 1 else None)
+    distribution.require_accurate()
+    grouping = reader.grouping_by_row() if unit_count > 1 else None
+    return reader.uncertain_parameter(replace(template, stated=distribution.describe(0)), distribution, grouping)
 
 
-def _numbers_as_stated(stated: StatedNumbers, name: str) -> dict[str, object]:
-    table, ways = stated.entry.table, FAMILIES[name].ways
-    own = dict.fromkeys(key for way in ways for key in way)
-    stated.only("dist", *own, "min", "max", "level", "per", "base", "independent")
-    if set(table) & set(own) not in map(set, ways):
+def _numbers_as_stated(reader: EntryReader, family: str) -> dict[str, object]:
+    """Check that the entry states the family in one of its ways, and return what it gives for each number.
+
+    A `ci` is split into "lower" and "upper".
+    """
+    table = reader.entry.table
+    ways = FAMILIES[family].ways
+    family_keys = list(dict.fromkeys(key for way in ways for key in way))
+    reader.allow_keys("dist", *family_keys, "min", "max", "level", "per", "base", "independent")
+    stated_keys = [key for key in table if key in family_keys]
+    if not any(set(stated_keys) == set(way) for way in ways):
         options = "; or ".join(" and ".join(way) for way in ways)
-        given = ", ".join(key for key in table if key in own) or "none of these"
-        raise InputError(f"state a {name} distribution by {options}. Got {given}.")
-    numbers = {key: table[key] for key in (*own, "min", "max") if key in table}
+        got = ", ".join(stated_keys) or "none of these"
+        raise InputError(f"state a {family} distribution by {options}. Got {got}.")
+    numbers = {key: table[key] for key in (*family_keys, "min", "max") if key in table}
     if "ci" in numbers:
         limits = numbers.pop("ci")
-        if isinstance(limits, str) and f"{limits}_lower" in stated.strata:
+        if isinstance(limits, str) and f"{limits}_lower" in reader.strata:
             limits = [f"{limits}_lower", f"{limits}_upper"]
         if not isinstance(limits, list) or len(limits) != 2:
             raise InputError("ci should be two limits, as in ci = [0.5, 0.9], or a column whose cells hold both.")
@@ -46,35 +56,46 @@ def _numbers_as_stated(stated: StatedNumbers, name: str) -> dict[str, object]:
     return numbers
 
 
-def from_family(blank: Parameter, stated: StatedNumbers) -> Parameter:
-    table = stated.entry.table
-    name, level = table["dist"], table.get("level", 0.95)
-    if not isinstance(name, str) or name not in FAMILIES:
-        raise InputError(f'there is no distribution "{name}". {suggest(str(name), [*FAMILIES, *OTHERS])}')
-    numbers = _numbers_as_stated(stated, name)
+def _check_standard_error_scale(reader: EntryReader, values: Mapping[str, RowValues]) -> None:
+    """Warn if the means were read as percentages, and the standard errors were not but are large enough to be."""
+    if "se" in values and reader.in_percent("mean") and not reader.in_percent("se") and np.any(values["se"] >= 0.05):
+        largest = np.nanmax(values["se"])
+        reader.warn(
+            "unscaled-standard-errors",
+            f"the means are percentages and the standard errors are not, so {largest:g} is read as {100 * largest:g} "
+            "points. If they are percentages too, add % signs or list the column in `percent` under [strata].",
+        )
+
+
+def from_family(template: Parameter, reader: EntryReader) -> Parameter:
+    """Resolve an entry whose `dist` names one of the `FAMILIES`."""
+    table = reader.entry.table
+    family = table["dist"]
+    if not isinstance(family, str) or family not in FAMILIES:
+        suggestion = suggest(str(family), [*FAMILIES, *OTHER_DISTRIBUTIONS])
+        raise InputError(f'there is no distribution "{family}". {suggestion}')
+    stated = _numbers_as_stated(reader, family)
+    level = table.get("level", 0.95)
     if not is_number(level) or not 0 < level < 1 or ("level" in table and "ci" not in table):
         raise InputError(f"level is the coverage of a ci, between 0 and 1, such as 0.95; got {level!r}.")
-    values, faults = {}, ErrorCollector()
-    for key, value in numbers.items():
+
+    values = {}
+    faults = ErrorCollector()
+    for key, value in stated.items():
         with faults.gather():
-            values[key] = stated.by_row(key, value)
+            values[key] = reader.by_row(key, value)
     faults.raise_any()
-    grouping = stated.grouping(values)
-    if "se" in values and stated.in_percent("mean") and not stated.in_percent("se") and np.any(values["se"] >= 0.05):
-        stated.notes.append(
-            f"{stated.entry.where}: the means are percentages and the standard errors are not, so "
-            f"{np.nanmax(values['se']):g} is read as {100 * np.nanmax(values['se']):g} points. If they are "
-            "percentages too, add % signs or list the column in `percent` under [strata]."
-        )
-    if not stated.per and grouping is not None:
-        stated.notes += copied_estimate(stated.strata, stated.entry, stated.sources, values)
+    grouping = reader.grouping(values)
+    _check_standard_error_scale(reader, values)
+    if not reader.per and grouping is not None:
+        check_copied_estimate(reader, values)
 
-    def locate(unit: int, key: str) -> str:
-        return stated.locate(0 if grouping is None else int(grouping.first[unit]), key)
+    def locate_unit(unit: int, key: str) -> str:
+        row = 0 if grouping is None else int(grouping.first[unit])
+        return reader.locate(row, key)
 
-    statement = Statement(name, stated.by_unit(values, grouping), locate, level, stated.faults, stated.notes)
-    statement.has_base = "base" in table
-    centre = statement.centre_key or next(iter(values))
-    return stated.drawn(
-        replace(blank, locate=lambda row: stated.locate(row, centre)), from_statement(statement), grouping
-    )
+    numbers = reader.by_unit(values, grouping)
+    statement = Statement(family, numbers, locate_unit, level, reader.faults, reader.notes, has_base="base" in table)
+    main_key = statement.centre_key or next(iter(values))
+    template = replace(template, locate=lambda row: reader.locate(row, main_key))
+    return reader.uncertain_parameter(template, from_statement(statement), grouping)

@@ -1,28 +1,48 @@
-"""A parameter once it is resolved: its base case, and the random variables that its draws come from."""
+"""A resolved parameter: its base case, and the random variables that its draws come from."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from psa.arrays import Array, Ints, first_positions, group_codes, text_hashes
+from psa.sampling.discrete import Choice
+from psa.sampling.score import NumbersOrTracer, Units
 from psa.sampling.variables import Distribution, Variable
 from psa.scenario.schema import About
 from psa.strata.strata import Grouping, Strata
 from psa.tracing.arguments import StratumVectors
 
-# Gives some units of a variable: as numbers, or as a graph that draws them.
-ValueSource = Callable[[Variable, Any], Any]
+# Gives the values of some units of a variable, either as numbers or as a graph that draws them.
+ValueSource = Callable[[Variable, Units], NumbersOrTracer]
 
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """`base` is a number or one for each row. `units` is the variable's unit: one for all rows, or one each.
+    """A named input of the model, over all the rows of the strata.
 
-    In a choice among other parameters, the variable is the number of one of the `options`. In a vector, the
-    rows are those of its own table, and `spans` says which of them each stratum takes.
+    Attributes
+    ----------
+    base
+        The base case: one number, an array with a number for each row, a text, or a `ParameterVector`.
+    about
+        Its label, source and other description.
+    stated
+        The entry in one line, for the table of inputs.
+    locate
+        ``locate(row)`` names the place that a row's value came from.
+    variable
+        Its random variable, or None if it is constant.
+    units
+        Which unit (independently drawn value) of the variable each row takes. It is one index if all rows take the
+        same unit, an array of indices otherwise, and None without a variable.
+    options
+        For a choice among other parameters, those parameters. The variable's value is then an index into them.
+    spans
+        For a vector, the start and end of each stratum's rows, or one pair for all strata. The "rows" of `base` and
+        `units` are then those of the vector's table.
     """
 
     name: str
@@ -37,60 +57,74 @@ class Parameter:
 
     @property
     def variables(self) -> list[Variable]:
-        own = [self.variable] if self.variable else []
-        return [*own, *(variable for option in self.options for variable in option.variables)]
+        """Every variable that its value depends on: its own first, and then those of its options."""
+        variables = [self.variable] if self.variable else []
+        for option in self.options:
+            variables += option.variables
+        return variables
 
-    def value(self, source: ValueSource) -> Any:
+    def value(self, source: ValueSource) -> NumbersOrTracer:
+        """Its value in each row, when `source` gives the values of the variables."""
         if self.variable is None:
             return self.base
-        own = source(self.variable, self.units)
         if not self.options:
-            return own
+            return source(self.variable, self.units)
+        chosen = source(self.variable, self.units)
         value = self.options[0].value(source)
-        for number, option in enumerate(self.options[1:], 1):
-            value = np.where(own == number, option.value(source), value)
+        for index, option in enumerate(self.options[1:], 1):
+            value = np.where(chosen == index, option.value(source), value)
         return value
 
-    def outside(self, low: float, high: float) -> Any:
-        """The chance of a draw below `low` or above `high`."""
+    def outside(self, low: float, high: float) -> Array:
+        """The probability of a draw below `low` or above `high`, for each row or for all."""
         if self.variable is None:
             return (self.base < low) | (self.base > high)
-        own: Any = self.variable.distribution
         if not self.options:
-            return own.outside(low, high)[self.units]
-        return sum(own.weights[self.units, i] * option.outside(low, high) for i, option in enumerate(self.options))
+            return self.variable.distribution.outside(low, high)[self.units]
+        weights = cast(Choice, self.variable.distribution).weights
+        terms = [weights[self.units, index] * option.outside(low, high) for index, option in enumerate(self.options)]
+        return sum(terms[1:], terms[0])
 
-    def for_model(self, value: Any) -> Any:
+    def for_model(self, value: NumbersOrTracer) -> NumbersOrTracer | StratumVectors:
+        """Put a value of this parameter in the form that the model takes. Only a vector needs any change."""
         return value if self.spans is None else StratumVectors(value, self.spans)
 
-    def in_rows(self, rows: Any) -> "Parameter":
-        """As if these were the rows of the table."""
-
-        def moved(values: Any) -> Any:
-            return values[rows] if np.ndim(values) else values
-
+    def in_rows(self, rows: Array) -> "Parameter":
+        """The parameter for a table that is made of these rows, which are given as indices or as a mask."""
+        base = self.base[rows] if np.ndim(self.base) else self.base
+        units = self.units[rows] if np.ndim(self.units) else self.units
         options = tuple(option.in_rows(rows) for option in self.options)
-        return replace(self, base=moved(self.base), units=moved(self.units), options=options)
+        return replace(self, base=base, units=units, options=options)
 
-    def _columns(self) -> list[Array]:
-        own = self.base if self.variable is None else self.units
-        return [own] * bool(np.ndim(own)) + [column for option in self.options for column in option._columns()]
+    def _identifying_columns(self) -> list[Array]:
+        """Arrays by row. Two rows that agree in all of them have the same value in every draw."""
+        column = self.base if self.variable is None else self.units
+        columns = [column] if np.ndim(column) else []
+        for option in self.options:
+            columns += option._identifying_columns()
+        return columns
 
     @cached_property
-    def distinct(self) -> tuple["Parameter", Any]:
-        """The parameter with a row for each value that differs in a draw, and which of those each row takes."""
+    def distinct(self) -> tuple["Parameter", Units]:
+        """The parameter without rows that always repeat another's value, and each original row's index into it."""
         if not np.ndim(self.base):
             return self, np.int64(0)
-        which = group_codes(self._columns(), len(self.base))
-        return self.in_rows(first_positions(which)), which
+        distinct_of_row = group_codes(self._identifying_columns(), len(self.base))
+        return self.in_rows(first_positions(distinct_of_row)), distinct_of_row
 
-    def drawn_from(
+    def with_distribution(
         self, distribution: Distribution, strata: Strata, grouping: Grouping | None, stream: str, tie: str | None = None
     ) -> "Parameter":
+        """A copy that is drawn from `distribution`, or that is constant if none of its units is uncertain.
+
+        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and `tie`.
+        """
         units = np.int64(0) if grouping is None else grouping.codes
-        keys = text_hashes([""]) if grouping is None else grouping.hashes
-        label = (lambda unit: "") if grouping is None else partial(strata.label, grouping)
+        base = distribution.base[units]
         if distribution.fixed.all():
-            return replace(self, base=distribution.base[units])
-        variable = Variable(self.name, distribution, keys, stream, label, tie)
-        return replace(self, base=distribution.base[units], variable=variable, units=units)
+            return replace(self, base=base)
+        if grouping is None:
+            variable = Variable(self.name, distribution, text_hashes([""]), stream, lambda unit: "", tie)
+        else:
+            variable = Variable(self.name, distribution, grouping.hashes, stream, partial(strata.label, grouping), tie)
+        return replace(self, base=base, variable=variable, units=units)

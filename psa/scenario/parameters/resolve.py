@@ -1,18 +1,20 @@
-"""Turns each entry of [parameters] into values, or into a random variable, over the strata."""
+"""Turns each entry of [parameters] into values, or into a random variable, over the strata.
+
+Constants and copies are resolved here. Each kind of distribution has a module of its own.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from psa.arrays import Ints, group_codes
+from psa.arrays import Ints, first_positions, group_codes
 from psa.errors import ErrorCollector, InputError, refuse, suggest
 from psa.sampling.families import FAMILIES
 from psa.scenario.files import Files
 from psa.scenario.parameters import choice, covariance, families, shares, vectors
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, stated_text
-from psa.scenario.parameters.numbers import StatedNumbers
+from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.parameters.stored_draws import StoredDraws
 from psa.scenario.schema import About
@@ -21,112 +23,145 @@ from psa.tables.text import as_label
 from psa.tracing.arguments import ParameterVector
 from psa.validate import validate
 
+# Resolves another parameter of the same case, by its name.
 Lookup = Callable[[str], Parameter]
 
 
 class Resolver:
-    """Resolves each entry once, however many alternatives share it.
+    """Resolves entries. An entry that several cases share is resolved once, so they share its Parameter too.
 
-    `may_be_text` are the inputs for which a string that names no column is a text constant.
+    `may_be_text` names the model's inputs for which a string that names no column is a text constant.
     """
 
     def __init__(
         self, strata: Strata, files: Files, faults: ErrorCollector, notes: list[str], may_be_text: set[str]
     ) -> None:
-        self.strata, self.files, self.faults, self.notes, self.may_be_text = strata, files, faults, notes, may_be_text
-        self._done: dict[Entry, dict[str, Parameter]] = {}
-        self._stored = StoredDraws(files, notes)
+        self.strata = strata
+        self.files = files
+        self.faults = faults
+        self.notes = notes
+        self.may_be_text = may_be_text
+        self._cache: dict[Entry, dict[str, Parameter]] = {}
+        self._stored_draws = StoredDraws(files, notes)
 
     def resolve(self, entry: Entry, lookup: Lookup, siblings: list[Entry]) -> dict[str, Parameter]:
-        if entry in self._done:
-            return self._done[entry]
+        """The parameters that an entry defines, by name. `siblings` are all the entries of its case."""
+        if entry in self._cache:
+            return self._cache[entry]
         table = entry.table
         about = validate(About, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
-        blank = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
+        template = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
         try:
-            made = self._made(blank, lookup, siblings, StatedNumbers(entry, self.strata, self.faults, self.notes))
+            reader = EntryReader(entry, self.strata, self.faults, self.notes)
+            parameters = self._resolve_by_kind(template, reader, lookup, siblings)
         except InputError as error:
             # A fault in a parameter that this one copies already says where it is.
-            found = getattr(error, "faults", [str(error)])
-            refuse(fault if ', parameter "' in fault else f"{entry.where}: {fault}" for fault in found)
-        resolved = {parameter.name: parameter for parameter in made}
-        # These depend on other entries, which an alternative may replace.
+            faults = getattr(error, "faults", [str(error)])
+            refuse(fault if ', parameter "' in fault else f"{entry.where}: {fault}" for fault in faults)
+        by_name = {parameter.name: parameter for parameter in parameters}
+        # Copies, choices among parameters and files of draws depend on other entries, which a case may replace.
         if not entry.refers_to and table.get("dist") != "empirical":
-            self._done[entry] = resolved
-        return resolved
+            self._cache[entry] = by_name
+        return by_name
 
-    def _made(self, blank: Parameter, lookup: Lookup, siblings: list[Entry], stated: StatedNumbers) -> list[Parameter]:
-        table = stated.entry.table
-        kind = table.get("dist")
+    def _resolve_by_kind(
+        self, template: Parameter, reader: EntryReader, lookup: Lookup, siblings: list[Entry]
+    ) -> list[Parameter]:
+        table = reader.entry.table
+        dist = table.get("dist")
         if "table" in table or "along" in table:
-            inner = partial(self._made, blank, lookup, siblings)
-            return [vectors.vector(stated, self.files, lambda own: inner(own)[0])]
+
+            def resolve_elements(element_reader: EntryReader) -> Parameter:
+                return self._resolve_by_kind(template, element_reader, lookup, siblings)[0]
+
+            return [vectors.vector(reader, self.files, resolve_elements)]
         if "same_as" in table:
-            return [self._copy(blank, stated, lookup)]
-        if kind is None:
-            return [self._constant(blank, stated)]
-        if hasattr(kind, "cdf"):
-            return [families.from_scipy(blank, stated)]
-        if kind == "dirichlet":
-            return shares.dirichlet(blank, stated)
-        if kind == "mvnormal":
-            return covariance.mvnormal(blank, stated, self.files)
-        if kind == "empirical":
-            return [self._stored.parameter(blank, stated, siblings)]
-        return [choice.choice(blank, stated, lookup) if kind == "choice" else families.from_family(blank, stated)]
+            return [self._copy(template, reader, lookup)]
+        if dist is None:
+            return [self._constant(template, reader)]
+        if hasattr(dist, "cdf"):
+            return [families.from_scipy(template, reader)]
+        if dist == "dirichlet":
+            return shares.dirichlet(template, reader)
+        if dist == "mvnormal":
+            return covariance.mvnormal(template, reader, self.files)
+        if dist == "empirical":
+            return [self._stored_draws.parameter(template, reader, siblings)]
+        if dist == "choice":
+            return [choice.choice(template, reader, lookup)]
+        return [families.from_family(template, reader)]
 
-    def _constant(self, blank: Parameter, stated: StatedNumbers) -> Parameter:
-        table = stated.entry.table
-        if not {"value", "text"} & set(table):
-            stated.only("dist", "value", "same_as", *(key for f in FAMILIES.values() for way in f.ways for key in way))
+    def _is_text_constant(self, name: str, value: object, reader: EntryReader) -> bool:
+        """Whether a `value` is meant as a text, and not as a column's name or a number in quotes."""
+        is_in_vector = reader.strata is not self.strata
+        if not isinstance(value, str) or value in reader.strata or is_in_vector:
+            return False
+        looks_like_number = not value.strip(" %-+.,0123456789")
+        return name in self.may_be_text and not looks_like_number
+
+    def _constant(self, template: Parameter, reader: EntryReader) -> Parameter:
+        """Resolve an entry with no uncertainty: a number, a column or a text."""
+        table = reader.entry.table
+        if "value" not in table and "text" not in table:
+            # A misspelled key is the likeliest cause, and gives the more useful message.
+            family_keys = [key for family in FAMILIES.values() for way in family.ways for key in way]
+            reader.allow_keys("dist", "value", "same_as", *family_keys)
             raise InputError('it needs a "dist", a "value" or a "same_as".')
-        value = table.get("text", table.get("value"))
-        names_nothing = isinstance(value, str) and value not in stated.strata and stated.strata is self.strata
-        if "text" in table or (
-            names_nothing and blank.name in self.may_be_text and str(value).strip(" %-+.,0123456789")
-        ):
-            stated.only("text" if "text" in table else "value")
-            return replace(blank, base=as_label(value), stated=f'"{value}"')
-        stated.only("value", "per")
-        value = stated.by_row("value", float(value) if isinstance(value, bool) else value)
-        stated.by_unit({"value": value}, stated.grouping({"value": value}))
-        return replace(blank, base=value, locate=lambda row: stated.locate(row, "value"))
+        key = "text" if "text" in table else "value"
+        value = table[key]
+        if key == "text" or self._is_text_constant(template.name, value, reader):
+            reader.allow_keys(key)
+            return replace(template, base=as_label(value), stated=f'"{value}"')
+        reader.allow_keys("value", "per")
+        base = reader.by_row("value", float(value) if isinstance(value, bool) else value)
+        # This is called for its check that the rows of each `per` level agree.
+        reader.by_unit({"value": base}, reader.grouping({"value": base}))
+        return replace(template, base=base, locate=lambda row: reader.locate(row, "value"))
 
-    def _copy(self, blank: Parameter, stated: StatedNumbers, lookup: Lookup) -> Parameter:
-        stated.only("same_as", "where")
-        name, where = stated.entry.table["same_as"], stated.entry.table.get("where", {})
+    def _copy(self, template: Parameter, reader: EntryReader, lookup: Lookup) -> Parameter:
+        """Resolve `same_as`. The copy shares the original's draws; with `where`, those of each row's reference row."""
+        reader.allow_keys("same_as", "where")
+        name = reader.entry.table["same_as"]
+        where = reader.entry.table.get("where", {})
         if not isinstance(name, str) or not isinstance(where, dict):
             raise InputError('write it as { same_as = "rs", where = { quintile = "1" } }.')
-        source = lookup(name)
-        rows = self._matching_rows(stated.entry, {key: as_label(label) for key, label in where.items()})
-        about = blank.about.model_copy(update={"basis": blank.about.basis or source.about.basis})
-        copy = replace(source, name=blank.name, about=about, stated=blank.stated)
-        if source.spans is not None or isinstance(source.base, ParameterVector):
-            return copy if source.spans is None or source.spans.ndim == 1 else replace(copy, spans=source.spans[rows])
-        return replace(copy.in_rows(rows), locate=lambda row: source.locate(int(rows[row])))
+        original = lookup(name)
+        rows = self._reference_rows(reader.entry, {key: as_label(label) for key, label in where.items()})
+        about = template.about.model_copy(update={"basis": template.about.basis or original.about.basis})
+        copy = replace(original, name=template.name, about=about, stated=template.stated)
+        if original.spans is not None:
+            shared_by_all_strata = original.spans.ndim == 1
+            return copy if shared_by_all_strata else replace(copy, spans=original.spans[rows])
+        if isinstance(original.base, ParameterVector):
+            return copy
+        return replace(copy.in_rows(rows), locate=lambda row: original.locate(int(rows[row])))
 
-    def _matching_rows(self, entry: Entry, where: dict[str, str]) -> Ints:
-        """For each row, the row with these labels and the same other keys."""
+    def _reference_rows(self, entry: Entry, where: dict[str, str]) -> Ints:
+        """For each row, the row that has the labels in `where` and the same other keys, or -1 if there is none."""
         strata = self.strata
         refuse(f'where: "{key}" is not a key. {suggest(key, strata.keys)}' for key in where if not strata.key(key))
         where = {str(strata.key(key)): label for key, label in where.items()}
         if not where:
             return np.arange(len(strata))
-        chosen = np.flatnonzero(np.all([strata.rows_with(key, label) for key, label in where.items()], axis=0))
-        others = group_codes([strata.labels(key) for key in strata.keys if key not in where], len(strata))
-        found = np.full(others.max() + 1, -1)
-        found[others[chosen]] = chosen
+        references = np.flatnonzero(np.all([strata.rows_with(key, label) for key, label in where.items()], axis=0))
+        # Rows with the same other keys form a group, and share a reference row.
+        group_of_row = group_codes([strata.labels(key) for key in strata.keys if key not in where], len(strata))
+        reference_of_group = np.full(group_of_row.max() + 1, -1)
+        reference_of_group[group_of_row[references]] = references
+        reference_of_row = reference_of_group[group_of_row]
+
         wanted = " and ".join(f'{key} "{label}"' for key, label in where.items())
         table = strata.table
-        leave = table.file.option("incomplete_rows", "drop")
         if table.file.options.incomplete_rows:
-            for row in np.flatnonzero(found[others] < 0).tolist():
+            for row in np.flatnonzero(reference_of_row < 0).tolist():
                 table.incomplete.setdefault(row, f"no reference row with {wanted}")
-            for row in chosen[np.bincount(others)[others[chosen]] == 1].tolist():
+            is_alone = np.bincount(group_of_row)[group_of_row[references]] == 1
+            for row in references[is_alone].tolist():
                 table.incomplete.setdefault(row, "a reference for no other row")
-        for row in np.unique(others, return_index=True)[1][found < 0]:
+        drop_option = table.file.option("incomplete_rows", "drop")
+        for row in first_positions(group_of_row)[reference_of_group < 0]:
             self.faults.add(
                 f'{strata.locate(int(row))}: the reference row is missing. "{entry.name}" needs a row with {wanted} '
-                f"and the same other keys. Add it, or leave such rows out with {leave}."
+                f"and the same other keys. Add it, or leave such rows out with {drop_option}."
             )
-        return found[others]
+        return reference_of_row

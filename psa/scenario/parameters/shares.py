@@ -1,61 +1,87 @@
-"""Shares that sum to 1: a Dirichlet distribution, over named parts or over rows."""
+"""Shares that sum to 1, which have a Dirichlet distribution. They are either named parts, or the rows of a column."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from psa.arrays import Array
 from psa.errors import InputError
 from psa.sampling.joint import NamedShare, RowShares, dirichlet_gammas
-from psa.scenario.parameters.numbers import StatedNumbers
+from psa.scenario.parameters.numbers import EntryReader, RowValues
 from psa.scenario.parameters.parameter import Parameter
 
+# With a smaller count, the draws of a share would underflow.
+MIN_COUNT = 0.02
 
-def _as_counts(stated: StatedNumbers, values: Mapping[str, Any], totals: Any) -> dict[str, Any]:
-    """With `n`, the numbers are only in proportion."""
+
+def _as_counts(reader: EntryReader, values: Mapping[str, RowValues], totals: Array) -> dict[str, RowValues]:
+    """Check the stated counts. If the entry gives the sample size `n`, scale them so that they add up to it.
+
+    `totals` has the sum of the counts that each row's shares are made from.
+    """
+    counts = dict(values)
+    last_key = list(counts)[-1]
     for row in np.flatnonzero(totals == 0):
-        stated.faults.add(f"{stated.locate(int(row), [*values][-1])}: the counts are all 0, so they give no shares.")
-    if "n" in stated.entry.table:
-        size = stated.by_row("n", stated.entry.table["n"])
-        if np.any(size <= 0):
+        reader.faults.add(f"{reader.locate(int(row), last_key)}: the counts are all 0, so they give no shares.")
+    if "n" in reader.entry.table:
+        sample_size = reader.by_row("n", reader.entry.table["n"])
+        if np.any(sample_size <= 0):
             raise InputError("n is the number of patients behind the shares, and must be above 0.")
-        values = {key: counts * size / np.where(totals == 0, 1, totals) for key, counts in values.items()}
-    elif np.all(abs(totals - 1) < 0.025) and any(np.any(counts % 1 > 0) for counts in values.values()):
-        stated.notes.append(
-            f"{stated.entry.where}: the counts add up to 1, so they look like proportions, and amount to a sample of "
-            "one patient. Give the real counts, or add the size of the sample, as in n = 100."
+        counts = {key: count * sample_size / np.where(totals == 0, 1, totals) for key, count in counts.items()}
+    elif np.all(abs(totals - 1) < 0.025) and any(np.any(count % 1 > 0) for count in counts.values()):
+        reader.warn(
+            "proportions-as-counts",
+            "the counts add up to 1, so they look like proportions, and amount to a sample of one patient. "
+            "Give the real counts, or add the size of the sample, as in n = 100.",
         )
-    for key, counts in values.items():
-        # Below this, draws of a share would underflow.
-        for row in np.flatnonzero((counts < 0.02) & (counts != 0)):
-            stated.faults.add(f"{stated.locate(int(row), key)}: a count must be 0, or at least 0.02.")
-    return dict(values)
+    for key, count in counts.items():
+        for row in np.flatnonzero((count < MIN_COUNT) & (count != 0)):
+            reader.faults.add(f"{reader.locate(int(row), key)}: a count must be 0, or at least {MIN_COUNT}.")
+    return counts
 
 
-def dirichlet(blank: Parameter, stated: StatedNumbers) -> list[Parameter]:
-    stated.only("dist", "counts", "n", "per", "min", "max", "independent")
-    entry, strata, name = stated.entry, stated.strata, blank.name
-    if "min" in entry.table or "max" in entry.table:
+def _named_shares(template: Parameter, reader: EntryReader, stated: Mapping[str, object]) -> list[Parameter]:
+    """A parameter for each part: ``stage = { counts = { early = 60, late = 40 } }`` has stage_early and stage_late."""
+    counts = {}
+    for part, count in stated.items():
+        name = f"{template.name}_{part}"
+        counts[name] = reader.by_row(name, count)
+    counts = _as_counts(reader, counts, totals=np.asarray(sum(counts.values())))
+    grouping = reader.grouping(counts)
+    stream = reader.entry.stream
+    gammas = {stream(name): dirichlet_gammas(count) for name, count in reader.by_unit(counts, grouping).items()}
+    parameters = []
+    for name in counts:
+        share = NamedShare(stream(name), gammas)
+        parameters.append(reader.uncertain_parameter(replace(template, name=name), share, grouping, tie=template.name))
+    return parameters
+
+
+def _row_shares(template: Parameter, reader: EntryReader, stated: object) -> Parameter:
+    """One parameter whose rows sum to 1: within each level of `per`, or else over the whole table."""
+    strata = reader.strata
+    counts = np.asarray(reader.by_row("counts", stated))
+    groups = strata.grouping(reader.per).codes if reader.per else np.zeros(len(counts), np.int64)
+    totals = np.bincount(groups, counts)[groups]
+    counts = np.asarray(_as_counts(reader, {"counts": counts}, totals)["counts"])
+    distribution = RowShares(counts, groups, strata.order)
+    return reader.uncertain_parameter(template, distribution, reader.grouping_by_row(), tie=template.name)
+
+
+def dirichlet(template: Parameter, reader: EntryReader) -> list[Parameter]:
+    """Resolve ``dist = "dirichlet"``."""
+    reader.allow_keys("dist", "counts", "n", "per", "min", "max", "independent")
+    table = reader.entry.table
+    if "min" in table or "max" in table:
         raise InputError("shares that must sum to 1 cannot be truncated one by one. Remove min and max.")
-    counts = entry.table.get("counts")
+    counts = table.get("counts")
     if isinstance(counts, dict) and len(counts) > 1:
-        values = {f"{name}_{part}": stated.by_row(f"{name}_{part}", count) for part, count in counts.items()}
-        values = _as_counts(stated, values, sum(values.values()))
-        grouping = stated.grouping(values)
-        parts = {
-            entry.stream(part): dirichlet_gammas(count) for part, count in stated.by_unit(values, grouping).items()
-        }
-        return [
-            stated.drawn(replace(blank, name=part), NamedShare(entry.stream(part), parts), grouping, tie=name)
-            for part in values
-        ]
-    if not isinstance(counts, str | list) or len(strata) == 1 and isinstance(counts, list):
-        raise InputError(
-            'counts should be a column, as in counts = "n", for shares across rows; or two or more named counts, '
-            f"as in counts = {{ early = 60, late = 40 }}, which gives {name}_early and {name}_late."
-        )
-    by_row = stated.by_row("counts", counts)
-    sets = strata.grouping(stated.per).codes if stated.per else np.zeros(len(by_row), np.int64)
-    by_row = _as_counts(stated, {"counts": by_row}, np.bincount(sets, by_row)[sets])["counts"]
-    return [stated.drawn(blank, RowShares(by_row, sets, strata.order), stated.rows(), tie=name)]
+        return _named_shares(template, reader, counts)
+    if isinstance(counts, str) or (isinstance(counts, list) and len(reader.strata) != 1):
+        return [_row_shares(template, reader, counts)]
+    name = template.name
+    raise InputError(
+        'counts should be a column, as in counts = "n", for shares across rows; or two or more named counts, '
+        f"as in counts = {{ early = 60, late = 40 }}, which gives {name}_early and {name}_late."
+    )

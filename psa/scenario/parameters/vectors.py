@@ -1,15 +1,19 @@
-"""A parameter that is a vector, from the rows of a table of its own: a life table, or survival year by year."""
+"""A parameter that is a vector, made from the rows of a separate table, such as a life table.
 
-from collections.abc import Callable, Iterator
+The column that `along` names puts the rows in order. With `per`, each level has its own vector, and a stratum takes
+that of its level.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from psa.arrays import Floats
+from psa.arrays import Floats, Ints
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing, refuse, suggest
 from psa.scenario.files import Files
-from psa.scenario.parameters.entry import Entry
-from psa.scenario.parameters.numbers import StatedNumbers
+from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
 from psa.strata.keys import keyed
 from psa.strata.spans import span
@@ -20,92 +24,129 @@ from psa.tables.table import Table
 from psa.tables.text import plain_label
 from psa.validate import validate
 
+# The labels in the `per` columns. Without `per`, there is one level, which is the empty tuple.
+_Level = tuple[str, ...]
+
+_IF_IRREGULAR = "Add the missing rows. If that is meant, order the vector `along` a column that numbers its rows."
+
+
+def _position(cell: str) -> float | None:
+    """The number in a cell, or the start of a band such as "100+", or None if the cell is neither."""
+    if cell.lstrip("-").replace(".", "", 1).isdigit():
+        return float(cell)
+    band = span(cell)
+    return None if band is None else band[0]
+
 
 def _positions(table: Table, along: str) -> Floats:
-    """The column's numbers; a band such as 100+ stands at its start."""
     cells = table.cells(along)
-    starts = [span(cell) if not cell.lstrip("-").replace(".", "", 1).isdigit() else (float(cell),) for cell in cells]
+    positions = [_position(cell) for cell in cells]
     refuse(
         f'{table.locate(row, along)}: "{cells[row]}" has no number, so its place in the vector is unknown. Leave '
         "such rows out with `drop` in `read`."
-        for row, start in enumerate(starts)
-        if start is None
+        for row, position in enumerate(positions)
+        if position is None
     )
-    return np.array([start[0] for start in starts if start])
+    return np.array(positions)
 
 
-def _rows_of_levels(table: Table, stated: StatedNumbers, along: str) -> dict[tuple[str, ...], list[int]]:
-    """The rows of each level that some stratum has, in order."""
-    levels = list(zip(*(map(plain_label, table.cells(name)) for name in stated.per), strict=True)) or [()] * len(table)
-    rows: dict[tuple[str, ...], list[int]] = {level: [] for level in _levels_of_strata(stated)}
+def _levels_of_strata(reader: EntryReader) -> list[_Level]:
+    """Each stratum's level or, without `per`, just the one level."""
+    columns = (map(plain_label, reader.strata.labels(name).tolist()) for name in reader.per)
+    return list(zip(*columns, strict=True)) or [()]
+
+
+def _rows_by_level(table: Table, reader: EntryReader, along: str) -> dict[_Level, list[int]]:
+    """The table's rows for each level that some stratum has, in the order of `along`."""
+    columns = (map(plain_label, table.cells(name)) for name in reader.per)
+    level_of_row = list(zip(*columns, strict=True)) or [()] * len(table)
+    rows_by_level: dict[_Level, list[int]] = {level: [] for level in _levels_of_strata(reader)}
     for row in np.argsort(_positions(table, along), kind="stable").tolist():
-        rows.get(levels[row], []).append(row)
-    known = {", ".join(level) for level in levels}
+        if level_of_row[row] in rows_by_level:
+            rows_by_level[level_of_row[row]].append(row)
+    available = sorted({", ".join(level) for level in level_of_row})
+    missing = [", ".join(level) for level, rows in rows_by_level.items() if not rows]
     refuse(
-        f'{table.name} has no rows with {" and ".join(stated.per)} "{", ".join(level)}". '
-        f"{suggest(', '.join(level), sorted(known))} Spell the labels as the strata do."
-        for level, own in rows.items()
-        if not own
+        f'{table.name} has no rows with {" and ".join(reader.per)} "{label}". '
+        f"{suggest(label, available)} Spell the labels as the strata do."
+        for label in missing
     )
-    return rows
+    return rows_by_level
 
 
-def _irregular(table: Table, along: str, rows: dict[tuple[str, ...], list[int]]) -> Iterator[str]:
-    """A model reads a vector by position, so a missing row moves all the later ones up."""
-    positions, cells = _positions(table, along), table.cells(along)
-    advice = "If that is meant, order the vector `along` a column that numbers its rows."
-    for own in rows.values():
-        steps = np.diff(positions[own])
-        usual = np.isclose(steps, steps.min(initial=np.inf), rtol=0.2)
-        if len(steps) > 1 and 0.5 <= usual.mean() < 1:
-            before, after = own[usual.argmin()], own[usual.argmin() + 1]
-            yield (
-                f"{table.locate(after, along)}: {along} jumps from {cells[before]} to {cells[after]}, and the model "
-                f"will find them side by side. Add the missing rows. {advice}"
+def _check_spacing(table: Table, along: str, rows_by_level: dict[_Level, list[int]]) -> list[Diagnostic]:
+    """Warn of the first sign of a missing row. A model reads a vector by index, so that would shift the later rows."""
+    positions = _positions(table, along)
+    cells = table.cells(along)
+    for rows in rows_by_level.values():
+        steps = np.diff(positions[rows])
+        is_usual = np.isclose(steps, steps.min(initial=np.inf), rtol=0.2)
+        # If most of the steps are longer than the shortest, the rows were not meant to be evenly spaced.
+        if len(steps) > 1 and 0.5 <= is_usual.mean() < 1:
+            gap = is_usual.argmin()
+            before, after = rows[gap], rows[gap + 1]
+            place = table.locate(after, along)
+            message = (
+                f"{place}: {along} jumps from {cells[before]} to {cells[after]}, and the model will find them side by "
+                f"side. {_IF_IRREGULAR}"
             )
-            return
-    if len(starts := {positions[own[0]]: cells[own[0]] for own in rows.values()}) > 1:
-        yield (
-            f"{table.name}: index 0 is not the same {along} in every level ({listing([*starts.values()])}). Add the "
-            f"missing rows. {advice}"
-        )
+            return [Diagnostic("vector-gap", place, message)]
+    first_cells = {positions[rows[0]]: cells[rows[0]] for rows in rows_by_level.values()}
+    if len(first_cells) > 1:
+        starts = listing(list(first_cells.values()))
+        message = f"{table.name}: index 0 is not the same {along} in every level ({starts}). {_IF_IRREGULAR}"
+        return [Diagnostic("vector-start", table.name, message)]
+    return []
 
 
-def _levels_of_strata(stated: StatedNumbers) -> list[tuple[str, ...]]:
-    labels = (map(plain_label, stated.strata.labels(name).tolist()) for name in stated.per)
-    return list(zip(*labels, strict=True)) or [()]
+def _spans(reader: EntryReader, rows_by_level: dict[_Level, list[int]]) -> Ints:
+    """The start and end of each stratum's vector, when the levels' rows are put end to end. One pair without `per`."""
+    span_of_level = {}
+    start = 0
+    for level, rows in rows_by_level.items():
+        span_of_level[level] = (start, start + len(rows))
+        start += len(rows)
+    spans = np.array([span_of_level[level] for level in _levels_of_strata(reader)])
+    return spans if reader.per else spans[0]
 
 
-def vector(stated: StatedNumbers, files: Files, resolve: Callable[[StatedNumbers], Parameter]) -> Parameter:
-    """`resolve` makes a parameter over the rows of the vector's table, as it would over the strata."""
-    entry, own = stated.entry, dict(stated.entry.table)
-    file, along, read = own.pop("table", None), own.pop("along", None), own.pop("read", {})
+def vector(reader: EntryReader, files: Files, resolve_elements: Callable[[EntryReader], Parameter]) -> Parameter:
+    """Resolve an entry with `table` and `along`.
+
+    The rest of the entry describes the elements. `resolve_elements` resolves it as it would any other entry, with the
+    rows of the vector's table in the place of the strata.
+    """
+    entry = reader.entry
+    elements = dict(entry.table)
+    file = elements.pop("table", None)
+    along = elements.pop("along", None)
+    read = elements.pop("read", {})
     if not isinstance(file, str) or not isinstance(along, str):
         raise InputError(
             'a vector needs its table and the column that orders it, as in table = "life.csv", along = "age". For '
             "one value in each stratum, use [[strata.join]]."
         )
-    if (
-        own.get("dist") in ("empirical", "mvnormal")
-        or {"of", "same_as"} & set(own)
-        or isinstance(own.get("counts"), dict)
-    ):
+    dist = elements.get("dist")
+    refers_to_parameters = "of" in elements or "same_as" in elements
+    if dist in ("empirical", "mvnormal") or refers_to_parameters or isinstance(elements.get("counts"), dict):
         raise InputError("a vector takes a `value`, or a distribution whose numbers are columns of its table.")
-    name, keys, options = entry.path(file), [*stated.per, along], validate(ReadOptions, read, "read")
+    path = entry.path(file)
+    options = validate(ReadOptions, read, "read")
     if options.incomplete_rows:
         raise InputError(
             "a vector cannot lose rows, as the later ones would move up. Choose rows with `keep` or `drop`."
         )
-    # Shares sum to 1 within a level; any other distribution is drawn for each row.
-    inner: Entry = replace(entry, raw=own | {"per": stated.per if own.get("dist") == "dirichlet" else keys})
-    table = read_table(files.read(name), name, options, inner.columns, IN_PARAMETER, keys)
-    rows = _rows_of_levels(table, stated, along)
-    stated.notes += _irregular(table, along, rows)
-    table = keyed(table.taken([row for own_rows in rows.values() for row in own_rows]), keys, "keep")
-    made = resolve(StatedNumbers(inner, Strata(table), table.faults, stated.notes))
+
+    keys = [*reader.per, along]
+    # Shares sum to 1 within a level. Any other distribution is drawn separately for each row.
+    elements["per"] = reader.per if dist == "dirichlet" else keys
+    element_entry = replace(entry, raw=elements)
+    table = read_table(files.read(path), path, options, element_entry.columns, IN_PARAMETER, keys)
+    rows_by_level = _rows_by_level(table, reader, along)
+    reader.notes += _check_spacing(table, along, rows_by_level)
+    ordered_rows = [row for rows in rows_by_level.values() for row in rows]
+    table = keyed(table.taken(ordered_rows), keys, "keep")
+    parameter = resolve_elements(EntryReader(element_entry, Strata(table), table.faults, reader.notes))
     table.faults.raise_any()
-    stated.notes += table.notes
-    ends = np.cumsum([len(own_rows) for own_rows in rows.values()]).tolist()
-    spans = dict(zip(rows, zip([0, *ends], ends, strict=False), strict=True))
-    by_row = np.array([spans[level] for level in _levels_of_strata(stated)])
-    return replace(made, base=np.broadcast_to(made.base, len(table)), spans=by_row if stated.per else by_row[0])
+    reader.notes += table.notes
+    return replace(parameter, base=np.broadcast_to(parameter.base, len(table)), spans=_spans(reader, rows_by_level))

@@ -1,40 +1,64 @@
-"""How many patients lie behind a printed survival curve."""
+"""Estimates how many patients lie behind a printed survival curve, from its standard errors."""
 
 import numpy as np
 from scipy import optimize
 
 from psa.arrays import Floats
 
-# The usual loss to follow-up from one time to the next, on the log scale, where the printed errors cannot tell.
-LOSS = 0.2
+# The usual loss to follow-up from one time to the next, on the log scale. It acts as a prior standard deviation, and
+# matters where the printed errors are too coarse to show the loss.
+TYPICAL_LOSS = 0.2
+# No standard error is taken to be more accurate than this fraction of itself.
+_MIN_RELATIVE_ERROR = 0.005
 
 
-def last_digit(values: Floats) -> float:
-    """The step to which all of these are rounded; 0 if it is too fine to matter."""
-    steps = (10.0**-places for places in range(2, 6))
-    return next((step for step in steps if (abs(values / step - np.rint(values / step)) < 1e-6).all()), 0.0)
+def rounding_step(values: Floats) -> float:
+    """The step, from 0.01 to 0.00001, to which all the values are rounded. It is 0 if it is too fine to matter."""
+    for decimals in range(2, 6):
+        step = 10.0**-decimals
+        if (abs(values / step - np.rint(values / step)) < 1e-6).all():
+            return step
+    return 0.0
 
 
-def patients_behind(survival: Floats, se: Floats, se_rounding: float, rounding: float) -> Floats:
-    """For each interval of one curve: the patients at diagnosis, less the share since lost to follow-up.
+def effective_cohort_sizes(survival: Floats, se: Floats, se_rounding_sd: float, survival_step: float) -> Floats:
+    """For each interval of one curve, the patients at diagnosis, less the share that has since been lost to follow-up.
 
-    Greenwood's formula is fitted to all the standard errors at once, each as far as its rounding allows. Solving
-    it interval by interval would divide by the difference of two rounded numbers. NaN if no one dies.
+    With such a size N(i) for the interval that ends at time i, Greenwood's formula is
+
+        se(k)² = S(k)² * sum over i <= k of (1 / S(i) - 1 / S(i - 1)) / N(i).
+
+    Solving that interval by interval would divide by the difference of two rounded numbers. So it is fitted to all
+    the standard errors at once, each weighted by how little rounding can have changed it.
+
+    `se_rounding_sd` is the standard deviation of the rounding error in `se`, and `survival_step` is the step to which
+    `survival` is rounded. The result is NaN if no one dies, or if a standard error is exactly 0.
     """
-    known = (survival > 0) & (survival < 1)
-    if not known.any():
+    informative = (survival > 0) & (survival < 1)
+    if not informative.any():
         return np.full(len(survival), np.nan)
-    growth = np.nan_to_num(np.diff(1 / survival, prepend=1), posinf=0)
-    own, seen = survival[known], np.maximum(se, se_rounding)[known]
-    if not seen.all():
+    increments = np.nan_to_num(np.diff(1 / survival, prepend=1), posinf=0)
+    printed_survival = survival[informative]
+    printed_se = np.maximum(se, se_rounding_sd)[informative]
+    if not printed_se.all():
         return np.full(len(survival), np.nan)
-    slack = np.sqrt((se_rounding / seen) ** 2 + (rounding / (1 - own)) ** 2 / 48 + 0.005**2)
+    # The error in log(se) from each source. Rounding gives S a variance of step² / 12, and se varies as sqrt(1 - S).
+    log_se_error = np.sqrt(
+        (se_rounding_sd / printed_se) ** 2 + (survival_step / (1 - printed_survival)) ** 2 / 48 + _MIN_RELATIVE_ERROR**2
+    )
 
-    def misfit(logs: Floats) -> Floats:
-        """`logs` is the log of the first interval's patients, and then each fall in that."""
-        variance = np.cumsum(growth * np.exp(np.cumsum(logs) - 2 * logs[0]))[known]
-        return np.append(np.log(own * np.sqrt(variance) / seen) / slack, logs[1:] / LOSS)
+    # The unknowns are the log of the first interval's size, and then the fall in that log at each later interval.
+    def log_sizes(unknowns: Floats) -> Floats:
+        return 2 * unknowns[0] - np.cumsum(unknowns)
 
-    start = np.append(np.log(np.median(own * (1 - own) / seen**2)), np.full(len(survival) - 1, 0.01))
-    logs = optimize.least_squares(misfit, start, bounds=([-np.inf, *[0] * (len(start) - 1)], np.inf), xtol=1e-4).x
-    return np.exp(2 * logs[0] - np.cumsum(logs))  # type: ignore[no-any-return]
+    def residuals(unknowns: Floats) -> Floats:
+        greenwood_sums = np.cumsum(increments * np.exp(-log_sizes(unknowns)))[informative]
+        fitted_se = printed_survival * np.sqrt(greenwood_sums)
+        return np.append(np.log(fitted_se / printed_se) / log_se_error, unknowns[1:] / TYPICAL_LOSS)
+
+    size_without_loss = np.median(printed_survival * (1 - printed_survival) / printed_se**2)
+    start = np.append(np.log(size_without_loss), np.full(len(survival) - 1, 0.01))
+    # The size can only fall with time.
+    lower_bounds = np.append(-np.inf, np.zeros(len(survival) - 1))
+    solution = optimize.least_squares(residuals, start, bounds=(lower_bounds, np.inf), xtol=1e-4)
+    return np.exp(log_sizes(solution.x))

@@ -1,9 +1,11 @@
-"""A per-day hazard ratio from studies' delay groups (Sud et al. 2020, Supplementary Table 1)."""
+"""Fits a hazard ratio for each day of delay to studies' delay groups (Sud et al. 2020, Supplementary Table 1).
 
-import re
+Each study gives a slope, which is the rise in the log hazard ratio for each day. The slopes are then pooled.
+"""
+
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,21 +13,37 @@ from scipy import stats
 
 from psa.arrays import Floats
 from psa.errors import InputError, warn
-from psa.fit.fitted import Fit, flag, name_limits, optional, require_columns
+from psa.fit.delay_groups import REQUIRED, read_delay_groups
+from psa.fit.fitted import Fit
 from psa.settings import Z, one_of
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.tables.table import Table
 from psa.validate import validate
 
-REQUIRED = ("study", "from_days", "to_days", "hr", "patients")
+# Each method of pooling, and how the fitted parameter's source describes it.
 POOLING = {"patients": "weighted by patients", "random": "pooled by inverse-variance random effects"}
 
 
-def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
-    """Each group's median if it is given; else two thirds through the first, and the middle of the others.
+class StudyTrend(NamedTuple):
+    slope: float
+    se: float
+    # The weighted sum of squared residuals about the line.
+    chi_squared: float
 
-    An open last group lies half the previous group's width past its start.
+
+class PooledSlope(NamedTuple):
+    slope: float
+    se: float
+    # The p-value of Cochran's Q. It is small if the studies differ by more than chance.
+    heterogeneity_p: float
+
+
+def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
+    """The delay that stands for each of one study's groups, which are in order of delay.
+
+    It is the group's median if that is given, and otherwise its midpoint, with two exceptions. The first group takes
+    the point two thirds of the way through it. An open last group takes its start plus half the previous group's width.
     """
     delay = (start + end) / 2
     delay[0] = start[0] + 2 / 3 * (end[0] - start[0])
@@ -34,121 +52,95 @@ def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
     return np.where(np.isnan(median), delay, median)
 
 
-def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> tuple[float, float, float]:
-    """The slope of the log hazard ratio, its standard error and its misfit. The reference group's variance is NaN.
+def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> StudyTrend:
+    """Regress one study's log hazard ratios on delay. The reference group is the one whose `variance` is NaN.
 
-    Every ratio shares the reference group's error. That part of each variance is estimated from the groups'
-    sizes and taken out, which leaves independent points for a weighted regression (as in Greenland and
-    Longnecker 1992).
+    The ratios are correlated, because they all share the reference group's error (Greenland and Longnecker 1992).
+    That part of each variance is estimated from `size`, which is in proportion to each group's deaths. Moving it to
+    the reference group leaves independent points for a weighted regression.
     """
-    reference = np.isnan(variance)
-    others = variance[~reference]
-    shared = min(np.mean(others * size[~reference] / (size[~reference] + size[reference])), 0.99 * others.min())
-    weight = 1 / np.where(reference, shared, variance - shared)
-    centred = delay - np.average(delay, weights=weight)
-    information = np.sum(weight * centred**2)
-    slope = np.sum(weight * centred * log_hr) / information
-    misfit = weight @ (log_hr - np.average(log_hr, weights=weight) - slope * centred) ** 2
-    return float(slope), float(information**-0.5), float(misfit)
+    is_reference = np.isnan(variance)
+    other_variances = variance[~is_reference]
+    other_sizes = size[~is_reference]
+    reference_variance = np.mean(other_variances * other_sizes / (other_sizes + size[is_reference]))
+    # Every other group must keep some variance.
+    reference_variance = min(reference_variance, 0.99 * other_variances.min())
+    weight = 1 / np.where(is_reference, reference_variance, variance - reference_variance)
+    centred_delay = delay - np.average(delay, weights=weight)
+    information = np.sum(weight * centred_delay**2)
+    slope = np.sum(weight * centred_delay * log_hr) / information
+    residuals = log_hr - np.average(log_hr, weights=weight) - slope * centred_delay
+    return StudyTrend(float(slope), float(information**-0.5), float(weight @ residuals**2))
 
 
-def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> tuple[float, float, float]:
-    """The pooled slope, its standard error, and the p-value of Cochran's Q."""
-    count, weight = len(slope), se**-2.0
+def _widening(chi_squared: float, degrees_of_freedom: int) -> float:
+    """The factor for a standard error that makes its normal 95% interval the t interval from the observed scatter."""
+    return float(np.sqrt(chi_squared / degrees_of_freedom) * stats.t.ppf(0.975, degrees_of_freedom) / Z)
+
+
+def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> PooledSlope:
+    """Combine the studies' slopes by one of the methods in `POOLING`."""
+    count = len(slope)
     if count == 1:
-        return float(slope[0]), float(se[0]), 1.0
-    q = np.sum(weight * (slope - np.average(slope, weights=weight)) ** 2)
-    agreement = float(stats.chi2.sf(q, count - 1))
+        return PooledSlope(float(slope[0]), float(se[0]), heterogeneity_p=1.0)
+    weight = se**-2.0
+    cochran_q = np.sum(weight * (slope - np.average(slope, weights=weight)) ** 2)
+    heterogeneity_p = float(stats.chi2.sf(cochran_q, count - 1))
     if pooling == "patients":
         share = patients / patients.sum()
-        return float(share @ slope), float(np.sqrt(share**2 @ se**2)), agreement
-    # DerSimonian and Laird's variance between studies; Hartung and Knapp's interval, never below theirs.
-    between = max(0, (q - count + 1) / (weight.sum() - (weight**2).sum() / weight.sum()))
-    weight = 1 / (se**2 + between)
+        return PooledSlope(float(share @ slope), float(np.sqrt(share**2 @ se**2)), heterogeneity_p)
+
+    # This is DerSimonian and Laird's estimate of the variance between studies.
+    tau_squared = max(0, (cochran_q - count + 1) / (weight.sum() - (weight**2).sum() / weight.sum()))
+    weight = 1 / (se**2 + tau_squared)
     mean = np.average(slope, weights=weight)
-    widening = np.sqrt(np.sum(weight * (slope - mean) ** 2) / (count - 1)) * stats.t.ppf(0.975, count - 1) / Z
-    return float(mean), float(max(1, widening) / np.sqrt(weight.sum())), agreement
+    # Hartung and Knapp's interval is used where it is wider than DerSimonian and Laird's.
+    widening = max(1, _widening(np.sum(weight * (slope - mean) ** 2), count - 1))
+    return PooledSlope(float(mean), float(widening / np.sqrt(weight.sum())), heterogeneity_p)
 
 
-def _rewrite(table: Table, name: str, pattern: str, text: str) -> None:
-    """Replace each cell that matches, if the table has this column."""
-    if name in table:
-        column = table.column(name)
-        column.cells = [text if re.fullmatch(pattern, cell, re.IGNORECASE) else cell for cell in column.texts]
-
-
-def _groups(table: Table) -> pd.DataFrame:
-    name_limits(table, "hr")
-    require_columns(table, REQUIRED + (() if "se" in table else ("lower", "upper")))
-    # The reference group, as papers print it.
-    _rewrite(table, "hr", r"(1([.,]0+)?)?\s*\(?ref(erence|erent)?\.?\)?", "1")
-    for column in ("lower", "upper", "se", "to_days", "median_days"):
-        _rewrite(table, column, r"[-–—]|\(?ref(erence|erent)?\.?\)?", "")
-    study = pd.Series(table.labels("study")).replace("", None).ffill()
-    flag(table, study.isna().to_numpy(), "study", "the label is missing. Enter one.")
-    table.keys = {"study": study.fillna("").tolist()}
-    start, hr, patients = (table.numbers(column) for column in ("from_days", "hr", "patients"))
-    end, median, lower, upper, se, deaths = (
-        optional(table, c) for c in ("to_days", "median_days", "lower", "upper", "se", "deaths")
+def _fit_study(table: Table, groups: pd.DataFrame) -> StudyTrend:
+    """Check one study's groups and fit their trend. If a line fits them poorly, widen the standard error to match."""
+    groups = groups.sort_values("start")
+    where = table.locate(int(groups.index[0]))
+    start, end, median, hr, variance = (
+        groups[name].to_numpy() for name in ("start", "end", "median", "hr", "variance")
     )
-    for column, values in (("hr", hr), ("patients", patients), ("lower", lower), ("deaths", deaths)):
-        flag(table, values <= 0, column, f"{column} must be above 0.")
-    flag(table, start < 0, "from_days", "a delay cannot be negative.")
-    flag(table, se < 0, "se", "a standard error cannot be negative.")
-    flag(
-        table,
-        end <= start,
-        "to_days",
-        "to_days must be above from_days. Leave it blank for an open last group.",
-    )
-    flag(table, (median < start) | (median > end), "median_days", "the median is outside its group's delays.")
-    flag(
-        table,
-        (lower > hr) | (upper < hr),
-        "hr",
-        "the hazard ratio is outside its limits, or they are reversed.",
-    )
-    flag(table, np.isnan(lower) != np.isnan(upper), "hr", "one of its limits is missing. Give both.")
-    with np.errstate(all="ignore"):
-        se = np.where(np.isnan(se), np.log(upper / lower) / (2 * Z), se)
-        lopsided = abs(np.log(upper * lower / hr**2)) > 0.3 * np.log(upper / lower) + 0.02
-    table.notes.extend(
-        f"{table.locate(int(row))}: the limits are lopsided about hr. Check them." for row in np.flatnonzero(lopsided)
-    )
-    flag(
-        table,
-        ~(se > 0) & (abs(hr - 1) > 0),
-        "hr",
-        "only the reference group, with hr 1, goes without limits.",
-    )
-    table.faults.raise_any()
-    columns = {"start": start, "end": end, "median": median, "hr": hr, "patients": patients, "deaths": deaths}
-    return pd.DataFrame({"study": study, "variance": np.where(se > 0, se**2, np.nan), **columns})
-
-
-def _study(table: Table, rows: pd.DataFrame) -> tuple[float, float, float]:
-    rows = rows.sort_values("start")
-    where = table.locate(int(rows.index[0]))
-    start, end, median, hr, variance = (rows[c].to_numpy() for c in ("start", "end", "median", "hr", "variance"))
-    if len(rows) < 2 or np.isnan(variance).sum() != 1:
+    if len(groups) < 2 or np.isnan(variance).sum() != 1:
         raise InputError(f"{where}: a study needs one reference group (hr 1, no limits) and at least one other.")
     if not (end[:-1] <= start[1:]).all():
         raise InputError(f"{where}: its delay groups overlap. Only the last may be open; list each group once.")
     delay = typical_delays(start, end, median)
-    if not np.ptp(delay):
+    if np.ptp(delay) == 0:
         raise InputError(f"{where}: its groups have the same median delay, so there is no trend to fit.")
-    # A group's information is its deaths, which go with its patients times its hazard.
-    size = (rows["patients"] * hr if rows["deaths"].isna().any() else rows["deaths"]).to_numpy()
-    slope, se, misfit = trend(delay, np.log(hr), variance, size)
-    if (freedom := len(rows) - 2) and (chance := stats.chi2.sf(misfit, freedom)) < 0.05:
-        widening = np.sqrt(misfit / freedom) * stats.t.ppf(0.975, freedom) / Z
-        se *= widening
-        if chance < 0.01:
+    # A group's information is its deaths, which are roughly in proportion to its patients times its hazard.
+    size = groups["patients"] * hr if groups["deaths"].isna().any() else groups["deaths"]
+    fit = trend(delay, np.log(hr), variance, size.to_numpy())
+
+    degrees_of_freedom = len(groups) - 2
+    p_value = stats.chi2.sf(fit.chi_squared, degrees_of_freedom) if degrees_of_freedom else 1.0
+    if p_value < 0.05:
+        widening = _widening(fit.chi_squared, degrees_of_freedom)
+        fit = fit._replace(se=fit.se * widening)
+        if p_value < 0.01:
             table.notes.append(
                 f"{where}: its ratios do not follow a steady trend, so one per-day ratio describes it poorly. Its "
                 f"standard error was widened {widening:.2f} times."
             )
-    return slope, se, rows["patients"].sum()
+    return fit
+
+
+def _estimates_table(labels: list[str], patients: Floats, slope: Floats, se: Floats) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "study": labels,
+            "patients": patients,
+            "hr_per_day": np.exp(slope),
+            "lower": np.exp(slope - Z * se),
+            "upper": np.exp(slope + Z * se),
+            "log_se": se,
+        }
+    )
 
 
 def fit_delay(
@@ -156,46 +148,120 @@ def fit_delay(
     *,
     pooling: str = "patients",
     name: str = "hr_per_day",
-    read: Mapping[str, Any] | None = None,
+    read: Mapping[str, object] | None = None,
 ) -> Fit:
-    """A per-day hazard ratio from one row for each study's delay group. ``pooling`` is "patients" or "random"."""
+    """Fit a hazard ratio for each day of delay to published hazard ratios for groups of delays.
+
+    Parameters
+    ----------
+    data : str, pathlib.Path or pandas.DataFrame
+        A table with one row for each delay group of each study. Its columns are ``study``, ``from_days``, ``to_days``
+        (blank for an open last group), ``patients``, ``hr``, and either the 95% limits ``lower`` and ``upper`` or the
+        ``se`` of the log ratio. ``median_days`` and ``deaths`` are optional. Each study has one reference group, with
+        ``hr`` 1 and no limits.
+    pooling : {"patients", "random"}, default "patients"
+        How to combine the studies. "patients" weights them by their patients, as in [1]_, and its interval ignores
+        real differences between them. "random" uses random effects [3]_, and the Hartung-Knapp interval [4]_ where
+        that is wider.
+    name : str, default "hr_per_day"
+        The name of the fitted parameter.
+    read : mapping, optional
+        Options for reading the file, such as ``{"sheet": "Table 1"}``.
+
+    Returns
+    -------
+    Fit
+        One lognormal parameter. The ``table`` has a row for each study and a last row, "pooled", with the columns
+        ``study``, ``patients``, ``hr_per_day``, ``lower``, ``upper`` and ``log_se``.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed, or a study has no trend to fit.
+
+    Warns
+    -----
+    PsaWarning
+        If limits are lopsided, a study does not follow a steady trend, or the interval leaves out differences between
+        studies.
+
+    Notes
+    -----
+    Each study's log hazard ratios are regressed on its groups' typical delays, which follow the rules of [1]_. The
+    regression allows for the error that the ratios share through their reference group, in the manner of [2]_. If the
+    line fits poorly (p < 0.05), the study's standard error is widened to match the scatter about it.
+
+    References
+    ----------
+    .. [1] Sud A et al. (2020). Collateral damage: the impact on cancer outcomes of the COVID-19 pandemic. medRxiv
+       2020.04.21.20073833, Supplementary Table 1.
+    .. [2] Greenland S, Longnecker MP (1992). Methods for trend estimation from summarized dose-response data, with
+       applications to meta-analysis. American Journal of Epidemiology 135(11), 1301-1309.
+    .. [3] DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical Trials 7(3), 177-188.
+    .. [4] Hartung J, Knapp G (2001). A refined method for the meta-analysis of controlled clinical trials with binary
+       outcome. Statistics in Medicine 20(24), 3875-3889.
+
+    Examples
+    --------
+    The data are synthetic.
+
+    >>> import pandas as pd
+    >>> import psa
+    >>> studies = pd.DataFrame(
+    ...     [
+    ...         ["A", 0, 30, 2000, 1, None, None],
+    ...         ["A", 30, 60, 1500, 1.12, 0.99, 1.27],
+    ...         ["A", 60, None, 600, 1.27, 1.08, 1.49],
+    ...         ["B", 0, 45, 5000, 1, None, None],
+    ...         ["B", 45, 90, 2500, 1.15, 1.05, 1.26],
+    ...     ],
+    ...     columns=["study", "from_days", "to_days", "patients", "hr", "lower", "upper"],
+    ... )
+    >>> psa.fit_delay(studies).table[["study", "hr_per_day", "lower", "upper"]].round(4)
+        study  hr_per_day   lower   upper
+    0       A      1.0044  1.0015  1.0072
+    1       B      1.0037  1.0013  1.0062
+    2  pooled      1.0040  1.0021  1.0058
+    """
     one_of("pooling", pooling, list(POOLING))
     table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
-    studies = {}
-    for study, rows in _groups(table).groupby("study", sort=False):
+    trends = {}
+    study_patients = []
+    for study, groups in read_delay_groups(table).groupby("study", sort=False):
         with table.faults.gather():
-            studies[study] = _study(table, rows)
+            trends[study] = _fit_study(table, groups)
+            study_patients.append(groups["patients"].sum())
     table.faults.raise_any()
-    slope, se, patients = np.array(list(studies.values())).T
-    pooled, pooled_se, agreement = pool(slope, se, patients, pooling)
-    if pooling == "patients" and agreement < 0.05:
+
+    slope = np.array([fit.slope for fit in trends.values()])
+    se = np.array([fit.se for fit in trends.values()])
+    patients = np.array(study_patients, np.float64)
+    pooled = pool(slope, se, patients, pooling)
+    if pooling == "patients" and pooled.heterogeneity_p < 0.05:
         table.notes.append(
-            f"The studies disagree more than chance allows (Cochran's Q, p = {agreement:.2g}), and the interval "
-            "leaves that out. Consider --pooling random."
+            f"The studies disagree more than chance allows (Cochran's Q, p = {pooled.heterogeneity_p:.2g}), and the "
+            "interval leaves that out. Consider --pooling random."
         )
-    if pooling == "random" and len(studies) == 1:
+    if pooling == "random" and len(trends) == 1:
         table.notes.append("One study cannot show how studies differ, so the interval is that study's own.")
-    slope, se = np.append(slope, pooled), np.append(se, pooled_se)
-    ratios = {"hr_per_day": np.exp(slope), "lower": np.exp(slope - Z * se), "upper": np.exp(slope + Z * se)}
-    shown = pd.DataFrame(
-        {"study": [*studies, "pooled"], "patients": [*patients, patients.sum()], **ratios, "log_se": se}
+
+    estimates = _estimates_table(
+        labels=[*trends, "pooled"],
+        patients=np.append(patients, patients.sum()),
+        slope=np.append(slope, pooled.slope),
+        se=np.append(se, pooled.se),
     )
-    median, *limits = (float(values[-1]) for values in ratios.values())
-    stated = {
+    pooled_row = estimates.iloc[-1]
+    parameter = {
         "dist": "lognormal",
-        "median": median,
-        "ci": limits,
+        "median": float(pooled_row["hr_per_day"]),
+        "ci": [float(pooled_row["lower"]), float(pooled_row["upper"])],
         "label": "Hazard ratio for a day's delay",
         "basis": "derived",
+        "source": (
+            f"The studies in {table.name} ({len(trends)}), {POOLING[pooling]}; "
+            f"standard error of the log ratio {pooled.se:.4g}."
+        ),
     }
-    source = (
-        f"The studies in {table.name} ({len(studies)}), {POOLING[pooling]}; "
-        f"standard error of the log ratio {pooled_se:.4g}."
-    )
     warn(table.notes)
-    return Fit(
-        f"Per-day hazard ratio fitted to {table.name}",
-        {name: stated | {"source": source}},
-        shown,
-        warnings=table.notes,
-    )
+    return Fit(f"Per-day hazard ratio fitted to {table.name}", {name: parameter}, estimates, warnings=table.notes)

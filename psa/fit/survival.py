@@ -1,198 +1,169 @@
-"""The breast model's a, b, c and d, with their covariance, from survival by tumour size and time.
+"""Fits the breast model's a, b, c and d, with their covariance, to survival by tumour size and time.
 
-The log of the cumulative hazard is linear in (log a, b, c, d). Points on one survival curve share their
-patients, so the likelihood is that of a life table: binomial deaths between one time and the next.
+For size D and time T, the model's cumulative hazard H has log H = log a + b log T + c log T log D + d log D. So the
+fit is made in theta = (log a, b, c, d).
 """
 
 from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
-from psa.arrays import Floats, Ints
+from psa.arrays import Floats
 from psa.errors import InputError, warn
-from psa.fit.cohort_size import last_digit, patients_behind
-from psa.fit.fitted import Fit, flag, name_limits, require_columns
+from psa.fit.fitted import Fit
+from psa.fit.life_table import REQUIRED, LifeTable, read_life_table
 from psa.settings import Z
-from psa.tables.incomplete import complete_rows
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
-from psa.tables.table import Table
 from psa.validate import validate
 
-REQUIRED = ("size_mm", "years", "survival")
+_NAMES = ("a", "b", "c", "d")
+_MAX_ITERATIONS = 300
 
 
-class LifeTable(NamedTuple):
-    """`before` is the previous point on the same curve, or -1. `rounding` adds to the covariance of `died`."""
-
-    terms: Floats
-    before: Ints
-    at_risk: Floats
-    died: Floats
-    rounding: Floats
-
-    def chances(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The chance of dying in each interval, and its gradient."""
-        hazard = np.append(np.exp(self.terms @ theta), 0)
-        gradient = hazard[:, None] * np.vstack([self.terms, np.zeros(4)])
-        lived = np.exp(hazard[self.before] - hazard[:-1])
-        return 1 - lived, lived[:, None] * (gradient[:-1] - gradient[self.before])
-
-    def log_likelihood(self, theta: Floats) -> float:
-        chance = self.chances(theta)[0]
-        total = self.at_risk @ (special.xlogy(self.died, chance) + special.xlog1py(1 - self.died, -chance))
-        return float(total) if (chance > 0).all() and np.isfinite(total) else -np.inf
+class _ScoringResult(NamedTuple):
+    theta: Floats
+    covariance: Floats
+    pearson_chi_squared: float
 
 
-def _at_risk(table: Table, survival: Floats, before: Ints, size: Floats) -> Floats:
-    """From the patients at diagnosis, or else the number that Greenwood's formula implies."""
-    earlier = np.append(survival, 1)[before]
-    if "se" in table or "lower" in table:
-        se = table.numbers("se") if "se" in table else (table.numbers("upper") - table.numbers("lower")) / (2 * Z)
-        flag(
-            table,
-            se < 0,
-            "se" if "se" in table else "lower",
-            "a negative standard error, or reversed limits.",
-        )
-        table.faults.raise_any()
-        if "se" in table:
-            rounding = last_digit(se) / 12**0.5
-        else:
-            rounding = last_digit(np.append(table.numbers("lower"), table.numbers("upper"))) / 6**0.5 / (2 * Z)
-        curves = np.split(np.arange(len(size)), np.flatnonzero(before < 0)[1:])
-        implied = np.concatenate(
-            [patients_behind(survival[own], se[own], rounding, last_digit(survival)) for own in curves]
-        )
-        # A cohort without deaths tells nothing of its size, so it takes that of its neighbours.
-        patients = pd.Series(implied).groupby(size).ffill().groupby(size).bfill().to_numpy()
-        flag(
-            table,
-            np.isnan(patients) & np.isfinite(se + survival),
-            "survival",
-            "with no deaths at this size, standard errors say nothing. Give `patients` instead.",
-        )
-        return patients * earlier
-    patients = table.numbers("patients")
-    flag(table, patients < 0, "patients", "a count cannot be negative.")
-    flag(
-        table,
-        (before >= 0) & (abs(patients - patients[before]) > 0),
-        "patients",
-        (
-            "this differs from the earlier time's. Give the patients at diagnosis, "
-            "or use --independent for separate cohorts."
-        ),
-    )
-    return patients * earlier
-
-
-def _life_table(table: Table, independent: bool) -> LifeTable:
-    name_limits(table, "survival")
-    spread = ("se",) if "se" in table else ("lower", "upper") if "lower" in table else ("patients",)
-    require_columns(table, REQUIRED + spread)
-    table = complete_rows(table, REQUIRED + spread)
-    size, years, survival = map(table.numbers, REQUIRED)
-    flag(table, size <= 0, "size_mm", "a size must be above 0.")
-    flag(table, (years < 0) | (years == 0) & (survival < 1), "years", "time starts at 0, with survival 1.")
-    flag(
-        table,
-        (survival < 0) | (survival > 1),
-        "survival",
-        "survival must be between 0 and 1. Write 63.4 as 0.634 or 63.4%.",
-    )
-    table.faults.raise_any()
-    table = table.taken([row for row in np.lexsort([years, size]).tolist() if years[row] > 0])
-    size, years, survival = map(table.numbers, REQUIRED)
-    if len(size) < 4:
-        raise InputError(f"{table.name}: four parameters need at least four points after time 0.")
-    follows = np.append(False, np.diff(size) == 0) & (not independent)
-    before = np.where(follows, np.arange(len(size)) - 1, -1)
-    advice = "If the rows are separate cohorts, use --independent."
-    flag(
-        table,
-        follows & (years == years[before]),
-        "years",
-        f"duplicate of another row's size and time. {advice}",
-    )
-    flag(table, follows & (survival > survival[before]), "survival", f"survival rises with time. {advice}")
-    table.faults.raise_any()
-    died = np.nan_to_num(1 - survival / np.append(survival, 1)[before])
-    at_risk = _at_risk(table, survival, before, size)
-    table.faults.raise_any()
-    terms = np.column_stack([np.ones(len(size)), np.log(years), np.log(years) * np.log(size), np.log(size)])
-    if np.linalg.matrix_rank(terms[at_risk > 0]) < 4:
-        raise InputError(f"{table.name}: a, b, c and d need at least two sizes, each at two or more times.")
-    earlier = np.maximum(np.append(survival, 1)[before], 1e-9)
-    slopes = (np.eye(len(size)) - (1 - died)[:, None] * (before[:, None] == np.arange(len(size)))) / earlier[:, None]
-    # A share of few patients is printed exactly.
-    variance = np.maximum(last_digit(survival) ** 2 - (earlier / at_risk) ** 2, 0) / 12
-    return LifeTable(terms, before, at_risk, died, (slopes * np.nan_to_num(variance)) @ slopes.T)
-
-
-def _maximise(data: LifeTable, name: str, start: Floats | None = None) -> tuple[Floats, Floats, float]:
-    """By Fisher scoring: the estimates, their covariance, and Pearson's chi-squared.
-
-    From a `start`, the rounding counts too, which makes it generalised least squares.
-    """
-    theta, used = np.array([np.log(0.02), 1, 0, 0]) if start is None else start, data.at_risk > 0
-    for _ in range(300):
-        chance, gradient = (own[used] for own in data.chances(theta))
-        spread, gap = np.diag(chance * (1 - chance) / data.at_risk[used]), data.died[used] - chance
-        if not (np.diag(spread) > 0).all():
+def _fisher_scoring(data: LifeTable, table_name: str, start: Floats, *, with_rounding: bool) -> _ScoringResult:
+    """Find theta by maximum likelihood or, `with_rounding`, by generalised least squares that allows for rounding."""
+    theta = start
+    used = data.at_risk > 0
+    for _ in range(_MAX_ITERATIONS):
+        probability, gradient = (values[used] for values in data.death_probabilities(theta))
+        binomial_variance = probability * (1 - probability) / data.at_risk[used]
+        if not (binomial_variance > 0).all():
             break
-        weight = np.linalg.inv(spread if start is None else spread + data.rounding[np.ix_(used, used)])
+        covariance = np.diag(binomial_variance)
+        if with_rounding:
+            covariance = covariance + data.rounding_covariance[np.ix_(used, used)]
+        weight = np.linalg.inv(covariance)
         information = gradient.T @ weight @ gradient
         if not np.isfinite(information).all() or np.linalg.cond(information) > 1e14:
             break
-        step = np.linalg.solve(information, gradient.T @ weight @ gap)
+        residual = data.died[used] - probability
+        step = np.linalg.solve(information, gradient.T @ weight @ residual)
         if abs(step).max() < 1e-6:
-            return theta, np.linalg.inv(information), float(gap @ weight @ gap)
-        step /= max(1, abs(data.terms @ step).max())
-        floor = data.log_likelihood(theta) - 1e-7 if start is None else -np.finfo(float).max
-        while data.log_likelihood(theta + step) < floor:
+            return _ScoringResult(theta, np.linalg.inv(information), float(residual @ weight @ residual))
+
+        # One step may change no log cumulative hazard by more than 1.
+        step /= max(1, abs(data.design_matrix @ step).max())
+        # The likelihood must not fall. With rounding it is no longer the objective, and need only stay finite.
+        min_log_likelihood = -np.finfo(float).max if with_rounding else data.log_likelihood(theta) - 1e-7
+        while data.log_likelihood(theta + step) < min_log_likelihood:
             step /= 2
         theta = theta + step
     raise InputError(
-        f"{name}: the fit does not settle. There are too few deaths, or survival is far from the model's form."
+        f"{table_name}: the fit does not settle. There are too few deaths, or survival is far from the model's form."
     )
+
+
+def _as_fit(theta: Floats, covariance: Floats, points: int, table_name: str, warnings: list[str]) -> Fit:
+    """State the normal distribution of theta as a lognormal a, normal b, c and d, and their six correlations."""
+    se = np.sqrt(np.diag(covariance))
+    # The rows are the estimates, the lower limits and the upper limits.
+    estimates = np.array([theta, theta - Z * se, theta + Z * se])
+    estimates[:, 0] = np.exp(estimates[:, 0])
+    about = {"basis": "derived", "source": f"Maximum likelihood fit to {points} points in {table_name}."}
+    median, lower, upper = estimates[:, 0].tolist()
+    parameters = {"a": {"dist": "lognormal", "median": median, "ci": [lower, upper], **about}}
+    for i in range(1, len(_NAMES)):
+        parameters[_NAMES[i]] = {"dist": "normal", "mean": float(theta[i]), "se": float(se[i]), **about}
+    correlation = [
+        {"between": [_NAMES[i], _NAMES[j]], "rho": float(covariance[i, j] / (se[i] * se[j]))}
+        for i, j in combinations(range(len(_NAMES)), 2)
+    ]
+    table = pd.DataFrame({"parameter": _NAMES, "estimate": estimates[0], "lower": estimates[1], "upper": estimates[2]})
+    return Fit(f"Breast survival model fitted to {table_name}", parameters, table, correlation, warnings)
 
 
 def fit_survival(
-    data: str | Path | pd.DataFrame, *, independent: bool = False, read: Mapping[str, Any] | None = None
+    data: str | Path | pd.DataFrame, *, independent: bool = False, read: Mapping[str, object] | None = None
 ) -> Fit:
-    """a, b, c and d from survival by size and time. Rows of one size are one cohort, unless ``independent``."""
+    """Fit the parameters of the ``breast-survival`` model to survival by tumour size and time.
+
+    The model [1]_ gives the survival for size D and time T as ``exp(-a * T**b * D**(c * log(T) + d))``.
+
+    Parameters
+    ----------
+    data : str, pathlib.Path or pandas.DataFrame
+        A table with the columns ``size_mm``, ``years`` and ``survival``, for at least two sizes at two or more times.
+        It also needs the Kaplan-Meier ``se``, or the 95% limits ``lower`` and ``upper``, or ``patients``. The last is
+        the number at diagnosis, and assumes complete follow-up.
+    independent : bool, default False
+        Whether each row is a separate cohort. By default, the rows of one size are one cohort followed over time.
+    read : mapping, optional
+        Options for reading the file, such as ``{"sheet": "Table 1"}``.
+
+    Returns
+    -------
+    Fit
+        A lognormal ``a`` and normal ``b``, ``c`` and ``d``, with their six correlations. The ``table`` has the columns
+        ``parameter``, ``estimate``, ``lower`` and ``upper``.
+
+    Raises
+    ------
+    InputError
+        If the table is malformed, or the fit does not converge.
+
+    Warns
+    -----
+    PsaWarning
+        If the model fits poorly by Pearson's test (p < 0.01). The standard errors are then widened to match.
+
+    Notes
+    -----
+    The fit is by maximum likelihood on the binomial deaths between one time and the next. It is then refined by
+    generalised least squares, to allow for the rounding of the printed survival. Where standard errors or limits are
+    given, the numbers at risk come from fitting Greenwood's formula [2]_ to all of a curve's errors at once.
+
+    References
+    ----------
+    .. [1] Wang et al. Assessment of the benefits and cost-effectiveness of population-based breast cancer screening in
+       urban China. International Journal of Health Policy and Management, Supplementary file 1.
+    .. [2] Greenwood M (1926). The natural duration of cancer. Reports on Public Health and Medical Subjects 33, 1-26.
+
+    Examples
+    --------
+    The data are synthetic.
+
+    >>> import pandas as pd
+    >>> import psa
+    >>> curves = pd.DataFrame({
+    ...     "size_mm": [10, 10, 10, 20, 20, 20, 40, 40, 40],
+    ...     "years": [2, 5, 10, 2, 5, 10, 2, 5, 10],
+    ...     "survival": [0.989, 0.967, 0.889, 0.963, 0.901, 0.815, 0.869, 0.745, 0.580],
+    ...     "patients": [900, 900, 900, 1400, 1400, 1400, 600, 600, 600],
+    ... })
+    >>> fit = psa.fit_survival(curves)
+    >>> list(fit.parameters)
+    ['a', 'b', 'c', 'd']
+    >>> round(fit.parameters["b"]["mean"], 2), round(fit.parameters["b"]["se"], 2)
+    (2.41, 0.35)
+    """
     table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
     with np.errstate(all="ignore"):
-        life_table = _life_table(table, independent)
-        theta, covariance, pearson = _maximise(life_table, table.name, _maximise(life_table, table.name)[0])
-    freedom = np.count_nonzero(life_table.at_risk) - 4
-    if freedom > 0 and stats.chi2.sf(pearson, freedom) < 0.01:
-        covariance = covariance * pearson / freedom
+        life_table = read_life_table(table, independent)
+        # The search starts from a constant hazard of 2% a year, whatever the size.
+        start = np.array([np.log(0.02), 1, 0, 0])
+        maximum_likelihood = _fisher_scoring(life_table, table.name, start, with_rounding=False)
+        result = _fisher_scoring(life_table, table.name, maximum_likelihood.theta, with_rounding=True)
+
+    covariance = result.covariance
+    chi_squared = result.pearson_chi_squared
+    degrees_of_freedom = np.count_nonzero(life_table.at_risk) - len(_NAMES)
+    if degrees_of_freedom > 0 and stats.chi2.sf(chi_squared, degrees_of_freedom) < 0.01:
+        covariance = covariance * chi_squared / degrees_of_freedom
         table.notes.append(
-            f"The model fits poorly (chi-squared {pearson:.1f} on {freedom} degrees of freedom), so the standard "
-            f"errors were widened {np.sqrt(pearson / freedom):.2f} times."
+            f"The model fits poorly (chi-squared {chi_squared:.1f} on {degrees_of_freedom} degrees of freedom), so the "
+            f"standard errors were widened {np.sqrt(chi_squared / degrees_of_freedom):.2f} times."
         )
-    se = np.sqrt(np.diag(covariance))
-    estimates = np.array([theta, theta - Z * se, theta + Z * se])
-    estimates[:, 0] = np.exp(estimates[:, 0])
-    about = {"basis": "derived", "source": f"Maximum likelihood fit to {len(life_table.died)} points in {table.name}."}
-    median, *limits = estimates[:, 0].tolist()
-    parameters = {"a": {"dist": "lognormal", "median": median, "ci": limits, **about}}
-    parameters |= {
-        n: {"dist": "normal", "mean": float(theta[i]), "se": float(se[i]), **about} for i, n in enumerate("bcd", 1)
-    }
-    correlation = [
-        {"between": ["abcd"[i], "abcd"[j]], "rho": float(covariance[i, j] / (se[i] * se[j]))}
-        for i, j in combinations(range(4), 2)
-    ]
-    shown = pd.DataFrame(
-        {"parameter": list("abcd"), **dict(zip(("estimate", "lower", "upper"), estimates, strict=True))}
-    )
     warn(table.notes)
-    return Fit(f"Breast survival model fitted to {table.name}", parameters, shown, correlation, table.notes)
+    return _as_fit(result.theta, covariance, len(life_table.died), table.name, table.notes)

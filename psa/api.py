@@ -11,11 +11,11 @@ import pandas as pd
 from psa.analysis import pipeline
 from psa.analysis.decision.strategies import require_decision
 from psa.analysis.external.analyze import analyse_external_draws
-from psa.analysis.uncertainty.alternatives import COMPARED, paired
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
+from psa.estimators.differences import PairedDifference, paired_difference
 from psa.output.files import OutputOptions, report_folder, write_all
 from psa.output.folder import RESULTS, claim
 from psa.output.run import checkpointing
@@ -128,8 +128,8 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
             "These results cannot be paired: the sobol sampler gives other random numbers when the uncertain "
             "parameters differ. Use another sampler, or make one an alternative of the other."
         )
-    rows = [[name, o, *paired(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
-    return pd.DataFrame(rows, columns=["alternative", "output", *COMPARED])
+    rows = [[name, o, *paired_difference(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
+    return pd.DataFrame(rows, columns=["alternative", "output", *PairedDifference._fields])
 
 
 def analyze(

@@ -5,10 +5,11 @@ from dataclasses import asdict, replace
 
 import xarray as xr
 
-from psa.analysis.analysis import Run
 from psa.analysis.decision import strategies, studies
 from psa.analysis.external import importance
-from psa.analysis.sensitivity import research, shapley, sobol, tornado
+from psa.analysis.sensitivity import research, shapley, sobol
+from psa.analysis.sensitivity.tornado import diagrams as tornado
+from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty import (
     alternatives,
     base_case,
@@ -26,6 +27,7 @@ from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import record
 from psa.settings import Settings
 
+# The analyses run in this order, which is also the order of their warnings.
 _MODULES = (
     base_case,
     summary,
@@ -43,35 +45,56 @@ _MODULES = (
     shapley,
 )
 ANALYSES = [module.ANALYSIS for module in _MODULES]
-TABLES = {name: table for own in (summary.ANALYSIS, *ANALYSES) for name, table in own.tables.items()}
+# Every table that results can have, by name. The summary comes first.
+TABLES = {name: table for analysis in (summary.ANALYSIS, *ANALYSES) for name, table in analysis.tables.items()}
 TABLES |= importance.TABLES
 
 
 def disk_needed(problem: Problem, settings: Settings) -> int:
-    """Bytes for the checkpoints and the results file, a little on the high side."""
-    values = sum(analysis.values(problem, settings) for analysis in ANALYSES if analysis.applies(problem, settings))
-    return 8 * values + sum(map(len, problem.source.files.kept.values())) + 2**20 * (2 + len(problem.outputs) // 2)
+    """Estimate the bytes that the checkpoints and the results file will take, a little on the high side."""
+    analyses = [analysis for analysis in ANALYSES if analysis.applies(problem, settings)]
+    numbers = 8 * sum(analysis.values_on_disk(problem, settings) for analysis in analyses)
+    input_files = sum(map(len, problem.source.files.kept.values()))
+    everything_else = 2**20 * (2 + len(problem.outputs) // 2)
+    return numbers + input_files + everything_else
+
+
+def _labels(problem: Problem) -> xr.Dataset:
+    """Return the names, labels and units of the outputs and the levels."""
+    report = problem.spec.report
+    levels = problem.levels
+    labels = frame(problem.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
+    labels["level_parts"] = ("level", [json.dumps(parts) for parts in levels.parts])
+    return labels
 
 
 def analyse(sim: Simulator) -> xr.Dataset:
-    problem, report, levels = sim.problem, sim.problem.spec.report, sim.problem.levels
+    """Run every analysis that applies, and return the whole dataset behind a `Results`."""
     if sim.settings.precision:
         sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
-    labels = frame(problem.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
-    labels["level_parts"] = ("level", [json.dumps(own) for own in levels.parts])
-    run, settings = Run(sim), sim.settings
-    parts = [analysis.compute(run) for analysis in ANALYSES if analysis.applies(problem, settings)]
-    blocks = [{"names": b.names, "matrix": b.matrix.tolist()} for b in problem.main.blocks if len(b.names) > 1]
+    problem = sim.problem
+    settings = sim.settings
+    run = Run(sim)
+    results = [analysis.compute(run) for analysis in ANALYSES if analysis.applies(problem, settings)]
+    input_files = problem.once("files", lambda: record(problem.source)).copy(deep=True)
+
+    report = problem.spec.report
+    labels = report.labels | {MAIN: report.main} if report.main else report.labels
+    parameters = problem.main.parameters
+    input_labels = {name: parameter.about.label for name, parameter in parameters.items() if parameter.about.label}
+    correlations = [
+        {"names": block.names, "matrix": block.matrix.tolist()} for block in problem.main.blocks if len(block.names) > 1
+    ]
     return combine(
-        [labels, problem.once("files", lambda: record(problem.source)).copy(deep=True), *parts],
+        [_labels(problem), input_files, *results],
         [*problem.notes, *sim.notes],
         title=problem.spec.title or problem.source.name,
         description=problem.spec.description,
         remarks=json.dumps(problem.remarks),
-        labels=json.dumps(report.labels | {MAIN: report.main} if report.main else report.labels),
-        input_labels=json.dumps({n: p.about.label for n, p in problem.main.parameters.items() if p.about.label}),
+        labels=json.dumps(labels),
+        input_labels=json.dumps(input_labels),
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiler.compiled else "numpy",
-        correlations=json.dumps(blocks),
+        correlations=json.dumps(correlations),
     )

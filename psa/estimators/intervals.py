@@ -35,6 +35,10 @@ class Summary(NamedTuple):
     upper_se: float
     defined: float
 
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
 
 _UNDEFINED = Summary._make([np.nan] * 8 + [0.0])
 

@@ -1,7 +1,6 @@
-"""What a study of a given size would be worth, and how much it would narrow the headline's interval.
+"""What a study of a given size would be worth (EVSI), and how much it would narrow the headline's interval.
 
-Each draw is taken as the truth, and a study's summary statistics are simulated from it. Regression on those gives
-what would be expected after the study (Strong, Oakley, Brennan and Breeze 2015).
+`psa.estimators.study_data` simulates each study's results. Regression on those gives what would be expected after it.
 """
 
 import zlib
@@ -10,74 +9,108 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
 from psa.analysis.decision.strategies import costs_and_effects
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
 from psa.engine.sampled import SampledInputs
 from psa.errors import InputError
+from psa.estimators.cost_effectiveness import net_benefit
 from psa.estimators.narrowing import study_narrowing
 from psa.estimators.study_data import simulate_study
 from psa.estimators.value_of_information import distinct_varying, evppi
 from psa.scenario.schema import Study
 
+# The inputs of a parameter are sampled this many draws at a time.
+_BLOCK = 1024
 
-def _truth(run: Run, name: str) -> Floats:
-    """(values, draws) of a parameter, as the first case in which it is uncertain has it; or of an output."""
+
+def _true_values(run: Run, name: str) -> Floats:
+    """Return the draws of the parameter or output that a study observes, as (values, draws).
+
+    If several strategies give a parameter different distributions, the study observes the first uncertain version.
+    """
+    draws = run.settings.draws
     for case in (run.problem.main, *run.problem.alternatives.values()):
         if name in case.uncertain:
             inputs = SampledInputs.of([Inputs(case).drawn(run.design)])
-            places, draws = inputs.placings[0].places[np.unique(case.series[name])], run.settings.draws
-            return np.hstack([inputs.run(start, start + 1024)[places] for start in range(0, draws, 1024)])[:, :draws]
+            rows = inputs.placings[0].places[np.unique(case.series[name])]
+            blocks = [inputs.run(start, start + _BLOCK)[rows] for start in range(0, draws, _BLOCK)]
+            return np.hstack(blocks)[:, :draws]
     return run.main.of(name)[None]
 
 
-def _statistics(run: Run, label: str, study: Study) -> Iterator[tuple[float, Floats]]:
-    truth = {name: _truth(run, name) for name in study.observed}
-    for kind, names, most in (("binomial", study.binomial, 1), ("poisson", study.poisson, np.inf)):
-        for name in (name for name in names if not ((truth[name] >= 0) & (truth[name] <= most)).all()):
-            raise InputError(
-                f'[studies.{label}]: "{name}" runs from {truth[name].min():.4g} to {truth[name].max():.4g}, which a '
-                f"{kind} study cannot observe. Bound it with min and max, or observe it under `normal`."
-            )
-    for n in sorted(set(study.n)):
-        random = np.random.default_rng([run.settings.seed, zlib.crc32(label.encode())])
+def _require_observable(label: str, study: Study, truth: dict[str, Floats]) -> None:
+    """Raise unless every probability lies between 0 and 1, and every rate is at least 0."""
+    for kind, names, upper_bound in (("binomial", study.binomial, 1), ("poisson", study.poisson, np.inf)):
+        for name in names:
+            values = truth[name]
+            if not ((values >= 0) & (values <= upper_bound)).all():
+                raise InputError(
+                    f'[studies.{label}]: "{name}" runs from {values.min():.4g} to {values.max():.4g}, which a '
+                    f"{kind} study cannot observe. Bound it with min and max, or observe it under `normal`."
+                )
+
+
+def _simulated_studies(run: Run, label: str, study: Study) -> Iterator[tuple[float, Floats]]:
+    """Yield each size of the study, with its simulated statistics as (statistics, draws)."""
+    truth = {name: _true_values(run, name) for name in study.observed}
+    _require_observable(label, study, truth)
+    for size in sorted(set(study.n)):
+        # Every size starts from the same random numbers, so that the sizes can be compared with little noise.
+        rng = np.random.default_rng([run.settings.seed, zlib.crc32(label.encode())])
         statistics = simulate_study(
-            n,
-            random,
+            size,
+            rng,
             normal=[(truth[name], sd) for name, sd in study.normal.items()],
             binomial=[truth[name] for name in study.binomial],
             poisson=[truth[name] for name in study.poisson],
         )
-        yield n, distinct_varying(statistics)
+        yield size, distinct_varying(statistics)
 
 
 def studies(run: Run) -> xr.Dataset:
-    headline, wtp = run.main.of(run.problem.outputs[0]), run.settings.wtp
-    cost, effect = costs_and_effects(run) if wtp else (headline, headline)
-    designs, narrowed, worth = [], [], []
+    """Each size of each study has a place along the dimension "study". The EVSI needs a willingness to pay."""
+    headline = run.problem.outputs[0]
+    headline_draws = run.main.of(headline)
+    thresholds = run.settings.wtp
+    if thresholds:
+        cost, effect = costs_and_effects(run)
+
+    labels, sizes, narrowings, evsis = [], [], [], []
     for label, study in run.problem.spec.studies.items():
-        for n, statistics in _statistics(run, label, study):
-            designs.append((label, n))
-            narrowed.append(study_narrowing(statistics, headline))
-            worth.append([evppi([statistics], k * effect - cost) for k in wtp])
-    columns = {"name": [label for label, _ in designs], "n": [n for _, n in designs]}
-    columns |= dict(zip(("narrowing", "narrowing_conf"), np.transpose(narrowed), strict=True))
-    dataset = xr.Dataset({f"study_{name}": ("study", values) for name, values in columns.items()})
-    dataset["study_output"] = run.problem.outputs[0]
-    for name, values in zip(("evsi", "evsi_conf"), np.transpose(worth), strict=True) if wtp else ():
-        dataset[name] = (("wtp", "study"), values)
+        for size, statistics in _simulated_studies(run, label, study):
+            labels.append(label)
+            sizes.append(size)
+            narrowings.append(study_narrowing(statistics, headline_draws))
+            evsis.append([evppi([statistics], net_benefit(cost, effect, wtp)) for wtp in thresholds])
+
+    narrowing, narrowing_half_width = np.transpose(narrowings)
+    dataset = xr.Dataset(
+        {
+            "study_name": ("study", labels),
+            "study_n": ("study", sizes),
+            "study_narrowing": ("study", narrowing),
+            "study_narrowing_conf": ("study", narrowing_half_width),
+            "study_output": headline,
+        }
+    )
+    if thresholds:
+        evsi, evsi_half_width = np.transpose(evsis)
+        dataset["evsi"] = (("wtp", "study"), evsi)
+        dataset["evsi_conf"] = (("wtp", "study"), evsi_half_width)
     return dataset
 
 
-_DESIGN = {"study": "study_name", "n": "study_n"}
-_NARROWING = {"output": "study_output"} | _DESIGN | named(["narrowing", "narrowing_conf"], "study_")
+_STUDY_COLUMNS = {"study": "study_name", "n": "study_n"}
+_NARROWING_COLUMNS = {"output": "study_output"} | _STUDY_COLUMNS | named(["narrowing", "narrowing_conf"], "study_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.spec.studies,
     compute=studies,
     tables={
-        "studies": flat_table("study_narrowing", _NARROWING, "study"),
-        "evsi": flat_table("evsi", {"wtp": "wtp"} | _DESIGN | named(["evsi", "evsi_conf"]), "wtp", "study"),
+        "studies": flat_table("study_narrowing", _NARROWING_COLUMNS, "study"),
+        "evsi": flat_table("evsi", {"wtp": "wtp"} | _STUDY_COLUMNS | named(["evsi", "evsi_conf"]), "wtp", "study"),
     },
 )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from psa.analysis.decision.comparison import EvppiGroup, decision
+from psa.analysis.decision.comparison import EvppiGroup, compare_strategies
 from psa.analysis.external.columns import Found, find_strategies
 from psa.analysis.external.importance import importance
 from psa.analysis.external.summary_rows import refuse_summaries
@@ -89,10 +89,10 @@ def analyse_external_draws(
 
     names = list(values)
     labels = frame(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
-    summary = intervals.intervals(lambda name, level: values[name], names, [TOTAL])
+    summary = intervals.summarise_levels(lambda name, level: values[name], names, [TOTAL])
     notes = [
         *table.notes,
-        *intervals.cautions(summary, np.array(names), np.array([TOTAL]), len(rows), values.__getitem__),
+        *intervals.interval_warnings(summary, names, [TOTAL], len(rows), values.__getitem__),
     ]
     notes += [f'Output "{name}" is constant, so nothing explains it.' for name in named if is_constant(values[name])]
     draws = {
@@ -114,7 +114,7 @@ def analyse_external_draws(
         learnable = (
             (n, EvppiGroup(frozenset(own), np.array([parameters[p] for p in own]))) for n, own in members.items()
         )
-        parts.append(decision(list(found.strategies), cost, effect, wtp, learnable))
+        parts.append(compare_strategies(list(found.strategies), cost, effect, wtp, learnable))
     settings = {
         "draws": len(rows),
         "wtp": wtp,

@@ -1,16 +1,13 @@
-"""Shapley effects (Owen 2014; Song, Nelson and Staum 2016), which share variance among correlated inputs.
+"""Runs the simulations for Shapley effects. `psa.estimators.shapley` describes the method and has its arithmetic."""
 
-A set's worth is the variance left when it alone is unknown: half the mean squared change in the output
-when it is drawn again, from its exact conditional distribution. Independent batches give the limits.
-"""
-
-from itertools import accumulate
+import math
 
 import numpy as np
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
-from psa.analysis.sensitivity.variation import Variation
+from psa.analysis.definition import Analysis
+from psa.analysis.sensitivity.variation import RoundOffCheck
+from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table
 from psa.engine.inputs import Inputs
@@ -21,76 +18,83 @@ from psa.scenario.parameters.factors import connected, joint_name, ties
 from psa.scenario.problem import Problem
 from psa.settings import REPLICATES, Settings
 
-MOST_TO_ENUMERATE = 8
+# With more players than this, orders of the players are sampled instead of simulating every subset.
+MAX_PLAYERS_TO_ENUMERATE = 8
 PERMUTATIONS = 64
 
 
-class _Game:
+class _ShapleyGame:
+    """Estimates Shapley values, as (outputs, players, batches). A player is a set of tied variables."""
+
     def __init__(self, sim: Simulator) -> None:
-        self.sim, self.case = sim, sim.problem.main
+        self.sim = sim
+        self.case = sim.problem.main
         self.players = connected(self.case.variables, ties(self.case.variables))
-        self.inputs, self.variation = Inputs(self.case), Variation(sim)
+        self.inputs = Inputs(self.case)
+        self.round_off = RoundOffCheck(sim)
+        # Each output keeps one scale through all the batches. It is NaN for an output that does not vary.
         self.scales: dict[str, float] = {}
 
-    def worth(self, subsets: list[Subset], designs: list[Design], draws: int, first: int = 0) -> Floats:
-        """(outputs, subsets, replicates). The first subset is the empty one."""
-        redrawn = [{name for player in subset for name in self.players[player]} for subset in subsets]
-        variants = dict(enumerate(self.inputs.drawn(designs[0], designs[1], names) for names in redrawn))
-        drawn = self.sim.simulate("Shapley effects", variants, draws, first=first)
+    def worths(self, subsets: list[Subset], designs: list[Design], draws: int, first_draw: int = 0) -> Floats:
+        """Simulate each subset's worth, as (outputs, subsets, replicates). The first subset must be the empty one."""
+        original, redrawn = designs
+        variants = {}
+        for position, subset in enumerate(subsets):
+            names = {name for player in subset for name in self.players[player]}
+            variants[position] = self.inputs.drawn(original, redrawn, names)
+        drawn = self.sim.simulate("Shapley effects", variants, draws, first=first_draw)
         worths = []
         for output in self.sim.problem.outputs:
-            y = drawn.across_variants(output)
+            values = drawn.across_variants(output)
             if output not in self.scales:
-                self.scales[output] = float(np.ptp(y)) if self.variation.is_real(y, output) else np.nan
-            worths.append(subset_worths(y, self.scales[output], designs[0].replicates))
+                self.scales[output] = float(np.ptp(values)) if self.round_off.really_varies(values, output) else np.nan
+            worths.append(subset_worths(values, self.scales[output], original.replicates))
         return np.array(worths)
 
-    def by_enumeration(self) -> Floats:
-        """(outputs, players, batches)."""
-        count, settings = len(self.players), self.sim.settings
-        subsets = all_subsets(count)
-        weights = shapley_weights(subsets, count)
+    def values_by_enumeration(self) -> Floats:
+        """Simulate every subset. Each batch is a replicate of the design."""
+        settings = self.sim.settings
+        subsets = all_subsets(len(self.players))
         designs = paired_designs(settings.seed, "shapley", self.case.variables.values(), REPLICATES)
-        draws = -(-settings.sobol_draws // REPLICATES) * REPLICATES
-        return np.einsum("ps,osb->opb", weights, self.worth(subsets, designs, draws))
+        draws = math.ceil(settings.sobol_draws / REPLICATES) * REPLICATES
+        weights = shapley_weights(subsets, len(self.players))
+        return np.einsum("ps,osb->opb", weights, self.worths(subsets, designs, draws))
 
-    def by_permutation(self) -> Floats:
+    def values_by_permutation(self) -> Floats:
         """Each batch is a random order of the players and its reverse, on draws of its own."""
-        count, settings = len(self.players), self.sim.settings
+        settings = self.sim.settings
         designs = [Design(settings.seed, f"shapley {name}") for name in "AB"]
-        draws, random = max(64, settings.sobol_draws // 8), np.random.default_rng(settings.seed)
-        gains = np.zeros((len(self.sim.problem.outputs), count, PERMUTATIONS))
+        draws = max(64, settings.sobol_draws // 8)
+        rng = np.random.default_rng(settings.seed)
+        values = np.zeros((len(self.sim.problem.outputs), len(self.players), PERMUTATIONS))
         for batch in range(PERMUTATIONS):
-            forward = random.permutation(count).tolist()
+            forward = rng.permutation(len(self.players)).tolist()
             orders = (forward, forward[::-1])
-            empty: Subset = frozenset()
-            subsets = [s for order in orders for s in accumulate(order, lambda s, p: s | {p}, initial=empty)]
-            worth = self.worth(subsets, designs, draws, batch * draws)[:, :, 0]
-            for order, chain in zip(orders, np.split(worth, 2, axis=1), strict=True):
-                gains[:, order, batch] += np.diff(chain) / 2
-        return gains
+            subsets = [frozenset(order[:size]) for order in orders for size in range(len(order) + 1)]
+            worths = self.worths(subsets, designs, draws, first_draw=batch * draws)[:, :, 0]
+            for order, worths_as_players_join in zip(orders, np.split(worths, 2, axis=1), strict=True):
+                values[:, order, batch] += np.diff(worths_as_players_join) / 2
+        return values
 
 
 def shapley(run: Run) -> xr.Dataset:
-    sim, game = run.sim, _Game(run.sim)
-    effect: Floats = np.zeros((len(sim.problem.outputs), 0))
-    conf = effect
-    enumerated = len(game.players) <= MOST_TO_ENUMERATE
+    game = _ShapleyGame(run.sim)
+    can_enumerate = len(game.players) <= MAX_PLAYERS_TO_ENUMERATE
     if game.players:
-        gains = game.by_enumeration() if enumerated else game.by_permutation()
-        effect, conf = shapley_effects(gains)
+        values = game.values_by_enumeration() if can_enumerate else game.values_by_permutation()
+        effects, half_widths = shapley_effects(values)
+    else:
+        effects = half_widths = np.zeros((len(run.problem.outputs), 0))
     names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
-    dims, method = (
-        ("output", "player"),
-        "every subset" if enumerated else f"{2 * PERMUTATIONS} sampled orders",
-    )
-    variables = {"shapley_effect": (dims, effect, {"method": method}), "shapley_conf": (dims, conf)}
+    method = "every subset" if can_enumerate else f"{2 * PERMUTATIONS} sampled orders"
+    dims = ("output", "player")
+    variables = {"shapley_effect": (dims, effects, {"method": method}), "shapley_conf": (dims, half_widths)}
     return xr.Dataset(variables, {"player": np.array(names, str)})
 
 
-def _values(problem: Problem, settings: Settings) -> int:
+def _values_on_disk(problem: Problem, settings: Settings) -> int:
     players = len(problem.main.variables)
-    return settings.sobol_draws * len(problem.outputs) * min(1 << players, 256 + 16 * players)
+    return settings.sobol_draws * len(problem.outputs) * min(2**players, 256 + 16 * players)
 
 
 _COLUMNS = {"output": "output", "parameter": "player", "effect": "shapley_effect", "effect_conf": "shapley_conf"}
@@ -98,5 +102,5 @@ ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.shapley,
     compute=shapley,
     tables={"shapley": flat_table("shapley_effect", _COLUMNS, "output", "player")},
-    values=_values,
+    values_on_disk=_values_on_disk,
 )

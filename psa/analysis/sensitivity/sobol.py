@@ -1,19 +1,19 @@
-"""Sobol indices by factor. SALib estimates them (Saltelli et al. 2010; Saltelli 2002 for second order)."""
+"""Runs a Saltelli design for Sobol indices by factor, and warns where they fail. See `psa.estimators.sobol`."""
 
 import json
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
-from psa.analysis.sensitivity.variation import Variation
+from psa.analysis.definition import Analysis
+from psa.analysis.sensitivity.variation import RoundOffCheck
+from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableDefinition, flat, named
 from psa.engine.inputs import Inputs, Variant
+from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators.sobol import sobol_indices
 from psa.estimators.tails import (
@@ -22,138 +22,174 @@ from psa.estimators.tails import (
     effective_draws_for_variance,
     tail_index,
 )
-from psa.sampling.design import Design, paired_designs
+from psa.sampling.design import paired_designs
 from psa.scenario.case import Case
 from psa.scenario.parameters.factors import connected, ties
 from psa.scenario.problem import Problem
-from psa.settings import SOBOL_SCRAMBLES as SCRAMBLES
-from psa.settings import Settings
+from psa.settings import SOBOL_SCRAMBLES, Settings
 
-COLUMNS = ("S1", "S1_conf", "ST", "ST_conf")
-WIDE = 0.15
-# Fewer draws than this, in effect, cannot tell a variance.
-FEW_EVENTS = 40
+_STATISTICS = ("S1", "S1_conf", "ST", "ST_conf")
+# The headline's indices get a warning if a 95% half-width is larger than this, or if they have too few base draws.
+MAX_HALF_WIDTH = 0.15
+MIN_BASE_DRAWS = 64
+# A variance cannot be estimated from fewer effective draws than this.
+MIN_EFFECTIVE_DRAWS = 40
+
 _INFINITE = "{} has no finite variance, or so long a tail that a few draws decide it. Its Sobol indices are left blank."
 _LONG_TAIL = "{} may have no finite variance, so its Sobol indices and their limits cannot be relied on."
 _RARE = "A few rare draws decide {}: the sample is too small to tell its Sobol indices. Raise --sobol-draws."
 
 
-@dataclass(frozen=True)
-class Saltelli:
-    """Owns the order of the design's variants: A, each AB, each BA for second order, then B."""
-
-    groups: list[frozenset[str]]
-    second_order: bool
-
-    def variants(self, inputs: Inputs, a: Design, b: Design) -> dict[Any, Variant]:
-        swapped = {("AB", group): inputs.drawn(a, b, group) for group in self.groups}
-        if self.second_order:
-            swapped |= {("BA", group): inputs.drawn(b, a, group) for group in self.groups}
-        return {"A": inputs.drawn(a), **swapped, "B": inputs.drawn(b)}
+def _saltelli_variants(case: Case, groups: list[frozenset[str]], settings: Settings) -> dict[Hashable, Variant]:
+    """Return the samples in the order that `sobol_indices` expects: A, each AB, each BA for second order, then B."""
+    inputs = Inputs(case)
+    a, b = paired_designs(settings.seed, "sobol", case.variables.values(), SOBOL_SCRAMBLES)
+    mixed: dict[Hashable, Variant] = {("AB", group): inputs.drawn(a, b, group) for group in groups}
+    if settings.second_order:
+        for group in groups:
+            mixed["BA", group] = inputs.drawn(b, a, group)
+    return {"A": inputs.drawn(a), **mixed, "B": inputs.drawn(b)}
 
 
-def _doubt(values: Floats) -> str:
-    effective = effective_draws_for_variance(values)
-    # A normal distribution has a third of its draws, in effect.
-    if effective < len(values) / 20 and (index := tail_index(values)) < DOUBTFUL_TAIL_INDEX:
-        return _INFINITE if index < INFINITE_VARIANCE_TAIL_INDEX else _LONG_TAIL
-    return _RARE if effective < min(FEW_EVENTS, len(values) / 20) else ""
+def _variance_warning(values: Floats) -> str | None:
+    """Return the template of a warning if a few of these draws decide their variance."""
+    effective_draws = effective_draws_for_variance(values)
+    # For a normal distribution, a third of the draws are effective.
+    if not effective_draws < len(values) / 20:
+        return None
+    index = tail_index(values)
+    if index < INFINITE_VARIANCE_TAIL_INDEX:
+        return _INFINITE
+    if index < DOUBTFUL_TAIL_INDEX:
+        return _LONG_TAIL
+    return _RARE if effective_draws < MIN_EFFECTIVE_DRAWS else None
 
 
 def assumed_variables(case: Case) -> frozenset[str]:
-    """The variables marked assumed, with any that cannot be drawn apart from them."""
-    marked = {p.variable.name for p in case.parameters.values() if p.variable and p.about.basis == "assumed"}
+    """Name the variables that are marked as assumed, with any that cannot be drawn apart from them."""
+    marked = {
+        parameter.variable.name
+        for parameter in case.parameters.values()
+        if parameter.variable and parameter.about.basis == "assumed"
+    }
     dependent = connected(case.variables, [*ties(case.variables), *(block.names for block in case.blocks)])
     return frozenset(name for names in dependent if marked.intersection(names) for name in names)
 
 
-def sobol(run: Run) -> xr.Dataset:
-    sim = run.sim
-    problem, settings, case = sim.problem, sim.settings, sim.problem.main
-    groups, assumed = [factor.names for factor in case.factors], assumed_variables(case)
-    count = len(groups)
-    # The assumed inputs are swapped as one more group: their separate indices would miss their interactions.
-    extra = [assumed] if assumed and assumed not in groups and assumed != set(case.variables) else []
-    layout = Saltelli(groups + extra, settings.second_order)
-    table = np.full((len(problem.outputs), len(problem.levels), count + len(extra), len(COLUMNS)), np.nan)
-    pairs = np.full((len(problem.outputs), count, count, 2), np.nan)
-    if count:
-        variants = layout.variants(
-            Inputs(case), *paired_designs(settings.seed, "sobol", case.variables.values(), SCRAMBLES)
-        )
-        which = {"levels": problem.levels, "by_level": problem.outputs[:1]}
-        draws = sim.simulate("Sobol indices", variants, settings.sobol_draws, **which)  # type: ignore[arg-type]
-        variation, undefined = Variation(sim, **which), []
-        doubts: dict[str, list[str]] = defaultdict(list)
-        for o, output in enumerate(problem.outputs):
-            for level, name in enumerate(draws.levels_of(output)):
-                y = draws.across_variants(output, name)
-                if np.isnan(y).any() or not variation.is_real(y[[0, -1]], output, name):
-                    # Outputs and levels that are plainly constant need no warning, unless it is the headline.
-                    if np.ptp(y) != 0 or (o == level == 0 and not settings.wtp):
-                        undefined.append(output if level == 0 else f"{output} in {name}")
-                    continue
-                table[o, level], second = sobol_indices(y, len(layout.groups), settings.second_order)
-                if doubt := _doubt(y[[0, -1]].ravel()):
-                    doubts[doubt] += [output] * (level == 0)
-                if doubt == _INFINITE:
-                    table[o, level], second = np.nan, second * np.nan
-                if level == 0:
-                    pairs[o] = second[:count, :count]
-        if undefined:
-            sim.notes.append(
-                f"Sobol indices are undefined for {listing(undefined)}: constant in these draws, or a division by zero."
-            )
-        sim.notes += [doubt.format(listing(names)) for doubt, names in doubts.items() if names]
-        if np.max(table[0, 0, :, 1::2]) > WIDE or settings.sobol_draws < 64:
-            sim.notes.append(
-                f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws."
-            )
+def _estimate_indices(sim: Simulator, groups: list[frozenset[str]]) -> tuple[Floats, Floats]:
+    """Estimate the indices of these groups of variables, and add any warnings to `sim.notes`.
 
-    dims = ("output", "level", "factor")
-    names = np.array([factor.name for factor in case.factors], str)
-    dataset = xr.Dataset({name: (dims, table[:, :, :count, i]) for i, name in enumerate(COLUMNS)}, {"factor": names})
-    dataset["S1"].attrs["scrambles"] = SCRAMBLES
-    if assumed in layout.groups:
-        share = table[:, 0, layout.groups.index(assumed)]
-    else:
-        defined = np.isfinite(table[:, 0, :, 0]).any(axis=1)
-        share = np.where(defined[:, None], [bool(assumed), 0, bool(assumed), 0], np.nan)
-    dataset = dataset.assign({f"assumed_{name}": ("output", share[:, i]) for i, name in enumerate(COLUMNS)})
-    dataset["assumed_S1"].attrs["inputs"] = json.dumps(sorted(assumed))
-    if settings.second_order:
-        dims = ("output", "factor", "other_factor")
-        dataset = dataset.assign(S2=(dims, pairs[..., 0]), S2_conf=(dims, pairs[..., 1])).assign_coords(
-            other_factor=names
+    The results are (outputs, levels, groups, statistics), and (outputs, groups, groups, 2) for the second-order indices
+    of the totals. Only the headline has indices by level. An index that is not estimated is NaN.
+    """
+    problem = sim.problem
+    settings = sim.settings
+    by_group = np.full((len(problem.outputs), len(problem.levels), len(groups), len(_STATISTICS)), np.nan)
+    by_pair = np.full((len(problem.outputs), len(groups), len(groups), 2), np.nan)
+    if not groups:
+        return by_group, by_pair
+
+    headline = problem.outputs[:1]
+    variants = _saltelli_variants(problem.main, groups, settings)
+    drawn = sim.simulate("Sobol indices", variants, settings.sobol_draws, levels=problem.levels, by_level=headline)
+    round_off = RoundOffCheck(sim, levels=problem.levels, by_level=headline)
+    undefined = []
+    outputs_by_warning: dict[str, list[str]] = {}
+    for row, output in enumerate(problem.outputs):
+        for column, level in enumerate(drawn.levels_of(output)):
+            is_total = column == 0
+            values = drawn.across_variants(output, level)
+            samples_a_and_b = values[[0, -1]]
+            if np.isnan(values).any() or not round_off.really_varies(samples_a_and_b, output, level):
+                # An output that is exactly constant needs no warning, unless it is the main result of the run.
+                is_main_result = row == 0 and is_total and not settings.wtp
+                if np.ptp(values) != 0 or is_main_result:
+                    undefined.append(output if is_total else f"{output} in {level}")
+                continue
+
+            warning = _variance_warning(samples_a_and_b.ravel())
+            if warning:
+                warned_outputs = outputs_by_warning.setdefault(warning, [])
+                if is_total:
+                    warned_outputs.append(output)
+            if warning != _INFINITE:
+                indices = sobol_indices(values, len(groups), settings.second_order)
+                by_group[row, column] = indices.by_factor
+                if is_total:
+                    by_pair[row] = indices.by_pair
+
+    if undefined:
+        sim.notes.append(
+            f"Sobol indices are undefined for {listing(undefined)}: constant in these draws, or a division by zero."
         )
+    sim.notes += [warning.format(listing(outputs)) for warning, outputs in outputs_by_warning.items() if outputs]
+    headline_half_widths = by_group[0, 0, :, 1::2]
+    if np.max(headline_half_widths) > MAX_HALF_WIDTH or settings.sobol_draws < MIN_BASE_DRAWS:
+        sim.notes.append(f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws.")
+    return by_group, by_pair
+
+
+def _indices_of_assumed(assumed: frozenset[str], groups: list[frozenset[str]], totals: Floats) -> Floats:
+    """Return the joint indices of the assumed variables, given the (outputs, groups, statistics) of the totals."""
+    if assumed in groups:
+        return totals[:, groups.index(assumed)]
+    # Either all the variables are assumed or none is, so the share is known exactly.
+    share = 1.0 if assumed else 0.0
+    has_indices = np.isfinite(totals[:, :, 0]).any(axis=1, keepdims=True)
+    return np.where(has_indices, [share, 0, share, 0], np.nan)
+
+
+def sobol(run: Run) -> xr.Dataset:
+    case = run.problem.main
+    groups = [factor.names for factor in case.factors]
+    assumed = assumed_variables(case)
+    # The assumed variables are swapped as one more group, as their separate indices would miss their interactions.
+    if assumed and assumed not in groups and assumed != set(case.variables):
+        groups.append(assumed)
+    by_group, by_pair = _estimate_indices(run.sim, groups)
+
+    factors = np.array([factor.name for factor in case.factors], str)
+    count = len(factors)
+    dims = ("output", "level", "factor")
+    variables = {name: (dims, by_group[:, :, :count, i]) for i, name in enumerate(_STATISTICS)}
+    dataset = xr.Dataset(variables, {"factor": factors})
+    dataset["S1"].attrs["scrambles"] = SOBOL_SCRAMBLES
+    of_assumed = _indices_of_assumed(assumed, groups, by_group[:, 0])
+    dataset = dataset.assign({f"assumed_{name}": ("output", of_assumed[:, i]) for i, name in enumerate(_STATISTICS)})
+    dataset["assumed_S1"].attrs["inputs"] = json.dumps(sorted(assumed))
+    if run.settings.second_order:
+        pair_dims = ("output", "factor", "other_factor")
+        dataset["S2"] = (pair_dims, by_pair[:, :count, :count, 0])
+        dataset["S2_conf"] = (pair_dims, by_pair[:, :count, :count, 1])
+        dataset = dataset.assign_coords(other_factor=factors)
     return dataset
 
 
-def _sobol(dataset: xr.Dataset) -> pd.DataFrame:
-    columns, dims = (
-        LEVEL | named(["factor", "S1", "S1_conf", "ST", "ST_conf"]),
-        ["output", "level", "factor"],
-    )
+def _indices_table(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = LEVEL | named(["factor", *_STATISTICS])
     # Only the headline has indices by level.
     parts = [dataset.isel(output=[0]), dataset.isel(output=slice(1, None), level=[0])]
-    return pd.concat([flat(part, columns, dims) for part in parts], ignore_index=True)
+    return pd.concat([flat(part, columns, ["output", "level", "factor"]) for part in parts], ignore_index=True)
 
 
-def _second_order(dataset: xr.Dataset) -> pd.DataFrame:
+def _pairs_table(dataset: xr.Dataset) -> pd.DataFrame:
     dims = ["output", "factor", "other_factor"]
-    above = np.triu(np.ones((dataset.sizes["factor"],) * 2, bool), 1)
     table = flat(dataset, named([*dims, "S2", "S2_conf"]), dims)
-    return table[np.tile(above.ravel(), dataset.sizes["output"])].reset_index(drop=True)
+    count = dataset.sizes["factor"]
+    above_diagonal = np.triu(np.ones((count, count), bool), 1)
+    return table[np.tile(above_diagonal.ravel(), dataset.sizes["output"])].reset_index(drop=True)
 
 
-def _values(problem: Problem, settings: Settings) -> int:
-    variants = (len(problem.main.factors) + 3) * (1 + settings.second_order)
+def _values_on_disk(problem: Problem, settings: Settings) -> int:
+    variants = len(problem.main.factors) + 3
+    if settings.second_order:
+        variants *= 2
     return settings.sobol_draws * variants * (len(problem.outputs) + len(problem.levels) + 4)
 
 
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("sobol"),
     compute=sobol,
-    tables={"sobol": TableDefinition("S1", _sobol), "sobol_pairs": TableDefinition("S2", _second_order)},
-    values=_values,
+    tables={"sobol": TableDefinition("S1", _indices_table), "sobol_pairs": TableDefinition("S2", _pairs_table)},
+    values_on_disk=_values_on_disk,
 )

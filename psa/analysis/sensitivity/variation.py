@@ -1,8 +1,8 @@
-"""Tells an output that really varies from one that is constant but for round-off."""
+"""Tells an output that really varies from one that is constant apart from round-off, such as (x + w) - x - w."""
 
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,25 +12,38 @@ from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.estimators.intervals import is_constant
 from psa.sampling.design import Design
-from psa.strata.levels import TOTAL
+from psa.strata.levels import TOTAL, Levels
+
+# A range wider than this is taken to be real without a check.
+MAX_ROUND_OFF = 1e-2
+# The check moves every random number by this much.
+NUDGE = 1e-7
 
 
-class Variation:
-    def __init__(self, sim: Simulator, **which: Any) -> None:
-        """`which` selects outputs and levels, as for `Simulator.simulate`."""
-        self.sim, self.which = sim, which
+@dataclass
+class RoundOffCheck:
+    """Checks the main case's outputs. `outputs`, `levels` and `by_level` select them as for `Simulator.simulate`."""
+
+    sim: Simulator
+    outputs: Sequence[str] = ()
+    levels: Levels | None = None
+    by_level: Collection[str] | None = None
 
     @cached_property
-    def _nudged(self) -> Draws:
-        case, design = self.sim.problem.main, Design(self.sim.settings.seed)
-        variants = {nudge: Inputs(case).drawn(replace(design, nudge=nudge)) for nudge in (0, 1e-7)}
-        return self.sim.simulate("checking round-off", variants, 256, **self.which)
+    def _before_and_after_nudge(self) -> Draws:
+        design = Design(self.sim.settings.seed)
+        variants = {nudge: Inputs(self.sim.problem.main).drawn(replace(design, nudge=nudge)) for nudge in (0, NUDGE)}
+        return self.sim.simulate(
+            "checking round-off", variants, 256, outputs=self.outputs, levels=self.levels, by_level=self.by_level
+        )
 
-    def is_real(self, values: Floats, output: str, level: str = TOTAL) -> bool:
+    def really_varies(self, values: Floats, output: str, level: str = TOTAL) -> bool:
+        """Return whether these draws of an output are all defined, and vary by more than round-off."""
         if np.isnan(values).any() or is_constant(values):
             return False
-        if np.ptp(values) > 1e-2:
+        if np.ptp(values) > MAX_ROUND_OFF:
             return True
-        # Small may be real, or the residue of a cancellation. Only a residue jumps when the inputs barely move.
-        before, after = self._nudged.across_variants(output, level)
-        return bool(np.mean(abs(after - before) > 1e-3 * np.ptp(before)) < 0.02)
+        # A small range may be real, or the residue of a cancellation. Only a residue jumps when the inputs barely move.
+        before, after = self._before_and_after_nudge.across_variants(output, level)
+        jumped = abs(after - before) > 1e-3 * np.ptp(before)
+        return bool(jumped.mean() < 0.02)

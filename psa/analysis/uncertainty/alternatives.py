@@ -1,4 +1,4 @@
-"""Alternatives, on the same random numbers as the main case."""
+"""Compares each alternative with the main case, on common random numbers."""
 
 from functools import cache
 from itertools import product
@@ -7,52 +7,77 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.analysis import MOST_BY_LEVEL, Analysis, Run
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import MAX_DRAWS_BY_LEVEL, Run
 from psa.analysis.uncertainty.common_random_numbers import common_random_number_warnings
 from psa.dataset.tables import LEVEL, TableDefinition, flat, flat_table, named
 from psa.estimators.differences import PairedDifference, paired_difference
+from psa.scenario.problem import Problem
+from psa.settings import Settings
 from psa.strata.levels import TOTAL
 
-COMPARED = PairedDifference._fields
-paired = paired_difference
+_STATISTICS = PairedDifference._fields
+
+
+def _differences(run: Run) -> list[PairedDifference]:
+    """Compare each alternative with the main case, for each output and each level in turn."""
+
+    # An alternative often leaves many levels as they are, and those need to be summarised only once.
+    @cache
+    def unchanged(output: str, level: str) -> PairedDifference:
+        return paired_difference(run.main.of(output, level), run.main.of(output, level))
+
+    differences = []
+    for name in run.problem.alternatives:
+        by_level = run.alternative_by_level(name)
+        for output, level in product(run.problem.outputs, run.problem.levels.names):
+            alternative = by_level.of(output, level)
+            # The levels may have only the first draws, but the total always uses them all.
+            if level == TOTAL and len(alternative) < run.settings.draws:
+                alternative = run.alternatives[name].of(output, level)
+            main = run.main.of(output, level)[: len(alternative)]
+            if np.array_equal(main, alternative):
+                differences.append(unchanged(output, level))
+            else:
+                differences.append(paired_difference(main, alternative))
+    return differences
 
 
 def alternatives(run: Run) -> xr.Dataset:
-    problem, main, others, dims = run.problem, run.main, list(run.problem.alternatives), ("alternative", "output")
+    problem = run.problem
+    # The main case is simulated first, so that a fault in it is reported before any in an alternative.
+    _ = run.main
     run.sim.notes.extend(common_random_number_warnings(run.sim))
-    rows, unchanged = [], cache(lambda *place: paired(main.of(*place), main.of(*place)))
-    for name in others:
-        drawn = run.by_level(name)
-        for place in product(problem.outputs, problem.levels.names):
-            theirs = drawn.of(*place)
-            if place[1] == TOTAL and len(theirs) < run.settings.draws:
-                theirs = run.alternatives[name].of(*place)
-            ours = main.of(*place)[: len(theirs)]
-            rows.append(unchanged(*place) if np.array_equal(ours, theirs) else paired(ours, theirs))
-    table = np.reshape(rows, (len(others), len(problem.outputs), len(problem.levels), len(COMPARED)))
+    shape = (len(problem.alternatives), len(problem.outputs), len(problem.levels), len(_STATISTICS))
+    table = np.reshape(_differences(run), shape)
     base = [run.sim.base(case)[:, 0] for case in problem.alternatives.values()]
-    dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(others)})
-    for i, name in enumerate(COMPARED):
+
+    dims = ("alternative", "output")
+    dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(problem.alternatives)})
+    for i, name in enumerate(_STATISTICS):
         dataset[f"alternative_{name}"] = (dims, table[:, :, 0, i])
         if len(problem.levels) > 1:
             dataset[f"alternative_level_{name}"] = ((*dims, "level"), table[..., i])
     return dataset
 
 
-def _alternatives_by(dataset: xr.Dataset) -> pd.DataFrame:
-    columns = {"alternative": "alternative"} | LEVEL | named(COMPARED, "alternative_level_")
+def _table_by_level(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {"alternative": "alternative"} | LEVEL | named(_STATISTICS, "alternative_level_")
     return flat(dataset.isel(level=slice(1, None)), columns, ["alternative", "output", "level"])
 
 
-_COLUMNS = named(["alternative", "output"]) | named(COMPARED, "alternative_")
+def _values_on_disk(problem: Problem, settings: Settings) -> int:
+    by_level = min(settings.draws, MAX_DRAWS_BY_LEVEL) * len(problem.levels)
+    return len(problem.outputs) * len(problem.alternatives) * (settings.draws + by_level)
+
+
+_COLUMNS = named(["alternative", "output"]) | named(_STATISTICS, "alternative_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.alternatives,
     compute=alternatives,
     tables={
         "alternatives": flat_table("alternative_mean", _COLUMNS, "alternative", "output"),
-        "alternatives_by": TableDefinition("alternative_level_mean", _alternatives_by),
+        "alternatives_by": TableDefinition("alternative_level_mean", _table_by_level),
     },
-    values=lambda problem, s: (
-        len(problem.outputs) * len(problem.alternatives) * (s.draws + min(s.draws, MOST_BY_LEVEL) * len(problem.levels))
-    ),
+    values_on_disk=_values_on_disk,
 )

@@ -1,74 +1,112 @@
 """The outputs under each option of each choice, from the draws that take it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import Run
+from psa.arrays import Array, Floats
 from psa.dataset.tables import flat_table, named
 from psa.engine.inputs import Inputs
 from psa.estimators.intervals import summarise
 from psa.sampling.discrete import Choice
 from psa.scenario.case import Case
+from psa.scenario.problem import Problem
+from psa.settings import Settings
 
 # A choice that is made afresh in more levels than this has too many options to show.
-MOST_LEVELS = 8
-ENOUGH = 4096
-_KEPT = ("mean", "lower", "upper")
+MAX_LEVELS = 8
+# An option that fewer draws than this take gets a simulation of its own.
+MIN_DRAWS_PER_OPTION = 4096
+_LABELS = ("choice", "level", "option", "weight")
+_STATISTICS = ("mean", "lower", "upper")
+
+
+class HeldValue(NamedTuple):
+    """One unit of a variable, and the value to hold it at. `Inputs.drawn` takes this as `held`."""
+
+    variable: str
+    unit: int
+    value: float
 
 
 class Option(NamedTuple):
-    """`held` is as `Inputs.drawn` takes it."""
+    """One option of a choice. `level` is empty unless the choice is made separately in several levels."""
 
     choice: str
     level: str
     option: str
     weight: float
-    held: tuple[str, int, float]
+    held: HeldValue
 
 
 def options_of(case: Case) -> Iterator[Option]:
+    """Yield every option that can be drawn, for each choice that is made in few enough levels."""
     for name, variable in case.variables.items():
-        if isinstance(own := variable.distribution, Choice) and len(variable.free_units) <= MOST_LEVELS:
-            labels = own.labels
-            for unit in variable.free_units.tolist():
-                for i in np.flatnonzero(own.weights[unit]):
-                    level = variable.label(unit) if len(variable.keys) > 1 else ""
-                    yield Option(
-                        name,
-                        level,
-                        labels[i],
-                        round(own.weights[unit, i], 12),
-                        (name, unit, float(own.values[unit, i])),
-                    )
+        choice = variable.distribution
+        if not isinstance(choice, Choice) or len(variable.free_units) > MAX_LEVELS:
+            continue
+        labels = choice.labels
+        for unit in variable.free_units.tolist():
+            level = variable.label(unit) if len(variable.keys) > 1 else ""
+            for i in np.flatnonzero(choice.weights[unit]):
+                held = HeldValue(name, unit, float(choice.values[unit, i]))
+                yield Option(name, level, labels[i], round(choice.weights[unit, i], 12), held)
 
 
-def options(run: Run) -> xr.Dataset:
-    inputs, found, outputs = Inputs(run.problem.main), list(options_of(run.problem.main)), run.problem.outputs
-    nodes = {o.held[:2]: inputs.unit(run.design, inputs.case.variables[o.choice], o.held[1]) for o in found}
+def _draws_that_take(options: Sequence[Option], run: Run) -> dict[Option, Array]:
+    """For each option, mark the main case's draws that take it."""
+    inputs = Inputs(run.problem.main)
+    nodes = {}
+    for option in options:
+        name, unit, _ = option.held
+        nodes[name, unit] = inputs.unit(run.design, inputs.case.variables[name], unit)
+    # The engine's annotations ask for text as a name, but any hashable name works.
     picks = run.sim.sample("choices", nodes, run.settings.draws)  # type: ignore[arg-type]
-    taken = {option: picks.of(option.held[:2]) == option.held[2] for option in found}  # type: ignore[arg-type]
-    # An option that few of the draws take gets a run of its own.
-    rare = {o: inputs.drawn(run.design, held=o.held) for o in found if taken[o].sum() < ENOUGH}
-    own = run.sim.simulate("options", rare, min(run.settings.draws, 4 * ENOUGH)) if rare else run.main
-    summaries = [
-        [summarise(own.of(name, variant=o) if o in rare else run.main.of(name)[taken[o]]) for name in outputs]
-        for o in found
-    ]
-    dataset = xr.Dataset(
-        {f"option_{name}": ("option_row", [getattr(o, name) for o in found]) for name in Option._fields[:4]}
-    )
-    for name in _KEPT:
-        dataset[f"option_{name}"] = (("option_row", "output"), [[getattr(s, name) for s in own] for own in summaries])
+    return {
+        option: picks.of((option.choice, option.held.unit)) == option.held.value  # type: ignore[arg-type]
+        for option in options
+    }
+
+
+def choices(run: Run) -> xr.Dataset:
+    options = list(options_of(run.problem.main))
+    taken = _draws_that_take(options, run)
+    inputs = Inputs(run.problem.main)
+    rare = {
+        option: inputs.drawn(run.design, held=option.held)
+        for option in options
+        if taken[option].sum() < MIN_DRAWS_PER_OPTION
+    }
+    if rare:
+        rare_draws = run.sim.simulate("options", rare, min(run.settings.draws, 4 * MIN_DRAWS_PER_OPTION))
+
+    def draws_under(option: Option, output: str) -> Floats:
+        if option in rare:
+            return rare_draws.of(output, variant=option)
+        return run.main.of(output)[taken[option]]
+
+    summaries = [[summarise(draws_under(option, output)) for output in run.problem.outputs] for option in options]
+    dataset = xr.Dataset()
+    for name in _LABELS:
+        dataset[f"option_{name}"] = ("option_row", [getattr(option, name) for option in options])
+    for name in _STATISTICS:
+        values = [[getattr(summary, name) for summary in row] for row in summaries]
+        dataset[f"option_{name}"] = (("option_row", "output"), values)
     return dataset
 
 
-_COLUMNS = named(Option._fields[:4], "option_") | {"output": "output"} | named(_KEPT, "option_")
+def _values_on_disk(problem: Problem, settings: Settings) -> int:
+    return settings.draws * len(problem.outputs) * len(list(options_of(problem.main)))
+
+
+_COLUMNS = named(_LABELS, "option_") | {"output": "output"} | named(_STATISTICS, "option_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and any(options_of(problem.main)),
-    compute=options,
+    compute=choices,
     tables={"choices": flat_table("option_mean", _COLUMNS, "option_row", "output")},
-    values=lambda problem, settings: settings.draws * len(problem.outputs) * len([*options_of(problem.main)]),
+    values_on_disk=_values_on_disk,
 )

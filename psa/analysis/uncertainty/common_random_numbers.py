@@ -1,9 +1,15 @@
-"""Warns where an alternative restates a parameter, and sharing its random numbers shapes the difference."""
+"""Warns where common random numbers may not be what the user means.
+
+If an alternative gives a parameter another distribution, both cases still draw it at the same quantile. That is right
+if the two distributions rest on the same evidence, and wrong if they do not. A small simulation checks whether it
+makes any difference.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from psa.arrays import Floats
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
 from psa.errors import listing
@@ -14,57 +20,73 @@ from psa.scenario.problem import MAIN
 
 DRAWS = 2048
 # How much wider or narrower a difference must be with separate draws. Chance moves it by about 3%.
-NOTICEABLE = 1.15
+NOTICEABLE_RATIO = 1.15
 
 
-def _differ(a: Variable, b: Variable) -> bool:
-    """Columns of one file of draws were made together, so their pairing is the user's own."""
-    if a is b or a.stream != b.stream or a.tie == a.stream:
+def _share_stream_but_differ(first: Variable, second: Variable) -> bool:
+    """Return whether two versions of a variable use the same random numbers for different distributions."""
+    if first is second or first.stream != second.stream:
         return False
-    _, mine, theirs = np.intersect1d(a.keys, b.keys, return_indices=True)
-    both = ~a.distribution.fixed[mine] & ~b.distribution.fixed[theirs]
-    mine, theirs = mine[both], theirs[both]
-    return any(
-        not np.allclose(a.distribution.ppf(q)[mine], b.distribution.ppf(q)[theirs], 1e-9, 0) for q in (0.05, 0.5, 0.9)
-    )
+    # Columns of one file of draws were made together, so their pairing is the user's choice.
+    if first.tie == first.stream:
+        return False
+    _, first_units, second_units = np.intersect1d(first.keys, second.keys, return_indices=True)
+    both_uncertain = ~first.distribution.fixed[first_units] & ~second.distribution.fixed[second_units]
+    for probability in (0.05, 0.5, 0.9):
+        first_quantiles = first.distribution.ppf(probability)[first_units[both_uncertain]]
+        second_quantiles = second.distribution.ppf(probability)[second_units[both_uncertain]]
+        if not np.allclose(first_quantiles, second_quantiles, rtol=1e-9, atol=0):
+            return True
+    return False
 
 
-def _restated(case: Case, earlier: Case) -> list[str]:
-    unsettled = (
-        name for name in case.variables if name in earlier.variables and name not in case.settled | earlier.settled
-    )
-    return [name for name in unsettled if _differ(case.variables[name], earlier.variables[name])]
+def _restated_variables(case: Case, comparator: Case) -> list[str]:
+    """Name the variables with another distribution in each case, unless the user has said how to pair them."""
+    settled = case.settled | comparator.settled
+    shared = [name for name in case.variables if name in comparator.variables and name not in settled]
+    return [name for name in shared if _share_stream_but_differ(case.variables[name], comparator.variables[name])]
 
 
-def _matters(sim: Simulator, label: str, case: Case, earlier: Case, names: list[str]) -> bool:
-    same, other, inputs = Design(sim.settings.seed), Design(sim.settings.seed, "apart"), Inputs(case)
+def _mean_absolute_deviation(values: Floats) -> float:
+    if not np.isfinite(values).any():
+        return 0.0
+    return float(np.nanmean(abs(values - np.nanmean(values))))
+
+
+def _pairing_matters(sim: Simulator, label: str, case: Case, comparator: Case, names: list[str]) -> bool:
+    """Return whether drawing these variables separately changes the spread of any output's difference."""
+    common = Design(sim.settings.seed)
+    separate = Design(sim.settings.seed, "apart")
+    inputs = Inputs(case)
     variants = {
-        "earlier": Inputs(earlier).drawn(same),
-        "together": inputs.drawn(same),
-        "apart": inputs.drawn(same, other, names),
+        "earlier": Inputs(comparator).drawn(common),
+        "together": inputs.drawn(common),
+        "apart": inputs.drawn(common, separate, names),
     }
     drawn = sim.simulate(f"checking {label}", variants, DRAWS)
     for output in sim.problem.outputs:
-        first, *later = drawn.across_variants(output)
-        spreads = [
-            np.nanmean(abs(own - first - np.nanmean(own - first))) if np.isfinite(own - first).any() else 0
-            for own in later
-        ]
-        if max(spreads) > NOTICEABLE * min(spreads) + 1e-9 * np.nanmax(abs(first), initial=0):
+        baseline, together, apart = drawn.across_variants(output)
+        spreads = [_mean_absolute_deviation(together - baseline), _mean_absolute_deviation(apart - baseline)]
+        round_off = 1e-9 * np.nanmax(abs(baseline), initial=0)
+        if max(spreads) > NOTICEABLE_RATIO * min(spreads) + round_off:
             return True
     return False
 
 
 def common_random_number_warnings(sim: Simulator) -> Iterator[str]:
-    """Alternatives are compared with the main case, and as strategies also with each other."""
-    cases = {MAIN: sim.problem.main, **sim.problem.alternatives}
-    for place, (label, case) in enumerate(cases.items()):
-        for before, earlier in [*cases.items()][: place if sim.settings.wtp else min(place, 1)]:
-            if (names := _restated(case, earlier)) and _matters(sim, f"{label} against {before}", case, earlier, names):
+    """Yield at most one warning for each alternative."""
+    comparators = {MAIN: sim.problem.main}
+    for label, case in sim.problem.alternatives.items():
+        for other_label, comparator in comparators.items():
+            names = _restated_variables(case, comparator)
+            if names and _pairing_matters(sim, f"{label} against {other_label}", case, comparator, names):
                 yield (
-                    f'The alternative "{label}" gives {listing(names)} another distribution than {earlier.name} does, '
-                    "and the two move in lockstep: high in one is high in the other, which shapes their difference. "
-                    "If they rest on separate evidence, add `independent = true` to the alternative; if on the same, "
-                    "`independent = false`."
+                    f'The alternative "{label}" gives {listing(names)} another distribution than {comparator.name} '
+                    "does, and the two move in lockstep: high in one is high in the other, which shapes their "
+                    "difference. If they rest on separate evidence, add `independent = true` to the alternative; if on "
+                    "the same, `independent = false`."
                 )
                 break
+        # In a decision, the alternatives are strategies and are also compared with each other.
+        if sim.settings.wtp:
+            comparators[label] = case

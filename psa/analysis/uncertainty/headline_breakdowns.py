@@ -6,33 +6,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
-from psa.analysis.uncertainty.intervals import intervals
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import Run
+from psa.analysis.uncertainty.intervals import summarise_levels
 from psa.dataset.tables import flat, named
 from psa.engine.inputs import Inputs
 from psa.estimators.intervals import Summary
 
 
-def cells(run: Run) -> xr.Dataset:
-    problem, levels, headline = run.problem, run.problem.headline_levels, run.problem.outputs[:1]
+def headline_breakdowns(run: Run) -> xr.Dataset:
+    """Summarise the headline in each of these levels. They lie along the dimension "cell", without the total."""
+    problem = run.problem
+    levels = problem.headline_levels
+    headline = problem.outputs[:1]
     variants = {"": Inputs(problem.main).drawn(run.design)}
     drawn = run.sim.simulate("breakdowns", variants, run.settings.draws, outputs=headline, levels=levels, kept=False)
-    summary = intervals(drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads)
+    summary = summarise_levels(drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads)
     columns = {name: summary[name].values[0] for name in Summary._fields}
-    columns |= {"base": run.sim.base(problem.main, levels)[0, 1:], "by": np.array(levels.by[1:])}
-    columns |= {"label": np.array(levels.labels[1:]), "parts": np.array([*map(json.dumps, levels.parts[1:])])}
+    columns["base"] = run.sim.base(problem.main, levels)[0, 1:]
+    columns["by"] = np.array(levels.by[1:])
+    columns["label"] = np.array(levels.labels[1:])
+    columns["parts"] = np.array([json.dumps(parts) for parts in levels.parts[1:]])
     return xr.Dataset({f"cell_{name}": ("cell", values) for name, values in columns.items()})
 
 
-def rows(dataset: xr.Dataset, columns: list[str]) -> pd.DataFrame:
-    """As summary.csv has them."""
-    return flat(
-        dataset.isel(output=0),
-        {"output": "output", "by": "cell_by", "level": "cell_label"} | named(columns, "cell_"),
-        ["cell"],
-    )
+def summary_rows(dataset: xr.Dataset, statistics: list[str]) -> pd.DataFrame:
+    """Return the rows that these breakdowns add to the summary table."""
+    labels = {"output": "output", "by": "cell_by", "level": "cell_label"}
+    return flat(dataset.isel(output=0), labels | named(statistics, "cell_"), ["cell"])
 
 
 ANALYSIS = Analysis(
-    applies=lambda problem, settings: settings.does("intervals") and len(problem.headline_levels) > 1, compute=cells
+    applies=lambda problem, settings: settings.does("intervals") and len(problem.headline_levels) > 1,
+    compute=headline_breakdowns,
 )

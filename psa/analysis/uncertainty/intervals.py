@@ -1,9 +1,8 @@
-"""Uncertainty intervals, and the Monte Carlo error of their mean and limits."""
+"""Summarises the draws of several outputs in several levels, and warns where an interval cannot be relied on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,56 +13,94 @@ from psa.estimators.intervals import Summary, summarise
 from psa.estimators.tails import DOUBTFUL_TAIL_INDEX, tail_index
 
 # A limit whose standard error is more than this share of the interval's width is too rough to report.
-ROUGH = 0.02
-FEW_DRAWS = 400
+MAX_LIMIT_ERROR = 0.02
+MIN_DRAWS = 400
+# Threads pay only for series longer than this. Each thread holds a copy of one series, so only a few are used.
+LONG_SERIES = 2**16
+MAX_THREADS = 4
 
 
-def intervals(
-    series: Callable[[str, str], Floats],
+def summarise_levels(
+    draws_of: Callable[[str, str], Floats],
     outputs: Sequence[str],
     levels: Sequence[str],
     replicates: int = 1,
     threads: int = 1,
 ) -> xr.Dataset:
-    # Threads pay only for long series. Each holds a copy of one, so only some are used.
-    with ThreadPoolExecutor(min(threads, 4)) as pool:
-        each: Any = pool.map if len(series(outputs[0], levels[0])) > 2**16 else map
-        summaries = each(lambda place: summarise(series(*place), replicates), product(outputs, levels))
-        table = np.reshape(list(summaries), (len(outputs), len(levels), -1))
+    """Return each field of `Summary` as a variable over (output, level). `draws_of(output, level)` gives a series."""
+
+    def summarise_one(output_and_level: tuple[str, str]) -> Summary:
+        return summarise(draws_of(*output_and_level), replicates)
+
+    if len(draws_of(outputs[0], levels[0])) > LONG_SERIES:
+        with ThreadPoolExecutor(min(threads, MAX_THREADS)) as pool:
+            summaries = list(pool.map(summarise_one, product(outputs, levels)))
+    else:
+        summaries = list(map(summarise_one, product(outputs, levels)))
+    table = np.reshape(summaries, (len(outputs), len(levels), -1))
     return xr.Dataset({name: (("output", "level"), table[:, :, i]) for i, name in enumerate(Summary._fields)})
 
 
-def cautions(
-    summary: xr.Dataset, outputs: Array, names: Array, draws: int, series: Callable[[str], Floats]
+def interval_warnings(
+    summaries: xr.Dataset,
+    outputs: Sequence[str],
+    levels: Sequence[str],
+    draws: int,
+    draws_of_total: Callable[[str], Floats],
 ) -> list[str]:
-    """What a reader should know about these intervals. `names` are those of the levels."""
-    notes, total = [], {name: summary.variables[name].values[:, 0] for name in Summary._fields}
-    width = total["upper"] - total["lower"]
-    varies = width > 1e-9 * np.maximum(abs(total["mean"]), 1e-3)
-    roughness = np.maximum(total["lower_se"], total["upper_se"]) / np.where(varies, width, np.inf)
-    rough = varies & ((roughness > ROUGH) | (draws < FEW_DRAWS))
-    if rough.any():
-        enough = max(2000, 2 * draws * (roughness[rough].max() / ROUGH) ** 2)
-        notes.append(
-            f"Too few draws: with {draws:,}, the interval of {listing(outputs[rough].tolist())} has a large Monte "
-            f"Carlo error. Use {float(f'{enough:.1g}'):,.0f} draws or more."
+    """Return what a reader should know about the result of `summarise_levels`. The first level is the total."""
+    table = np.stack([summaries.variables[name].values[:, 0] for name in Summary._fields], axis=1)
+    totals = dict(zip(outputs, map(Summary._make, table), strict=True))
+    varying = {
+        output: total for output, total in totals.items() if total.width > 1e-9 * np.maximum(abs(total.mean), 1e-3)
+    }
+    return [
+        *_too_few_draws(varying, draws),
+        *_heavy_tails(varying, draws_of_total),
+        *_divisions_by_zero(summaries, outputs, np.array(levels)),
+    ]
+
+
+def _too_few_draws(totals: dict[str, Summary], draws: int) -> Iterator[str]:
+    errors = {output: max(total.lower_se, total.upper_se) / total.width for output, total in totals.items()}
+    rough = [output for output, error in errors.items() if error > MAX_LIMIT_ERROR or draws < MIN_DRAWS]
+    if rough:
+        worst = max(errors[output] for output in rough)
+        enough = max(2000, 2 * draws * (worst / MAX_LIMIT_ERROR) ** 2)
+        rounded = float(f"{enough:.1g}")
+        yield (
+            f"Too few draws: with {draws:,}, the interval of {listing(rough)} has a large Monte Carlo error. "
+            f"Use {rounded:,.0f} draws or more."
         )
-    heavy = varies & (total["sd"] > width)
-    # A normal distribution's SD is 0.26 of its interval's width.
-    for place in np.flatnonzero(varies & ~heavy & (total["sd"] > 0.3 * width)):
-        heavy[place] = tail_index(series(str(outputs[place]))) < DOUBTFUL_TAIL_INDEX
-    if heavy.any():
-        notes.append(
-            f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(outputs[heavy].tolist())}, "
+
+
+def _heavy_tails(totals: dict[str, Summary], draws_of_total: Callable[[str], Floats]) -> Iterator[str]:
+    def is_heavy(output: str, total: Summary) -> bool:
+        if total.sd > total.width:
+            return True
+        # A normal distribution's SD is 0.26 of its interval's width.
+        return total.sd > 0.3 * total.width and tail_index(draws_of_total(output)) < DOUBTFUL_TAIL_INDEX
+
+    heavy = [output for output, total in totals.items() if is_heavy(output, total)]
+    if heavy:
+        yield (
+            f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(heavy)}, "
             "which may have no finite variance. Rely on the median and the interval."
         )
-    # A level in which every other output is 0 has no patients, and so plainly no ratios.
-    zero = (summary["mean"].values == 0) & (summary["sd"].values == 0)
-    empty = zero.any(axis=0) & (zero | (summary["defined"].values == 0)).all(axis=0) & (np.arange(len(names)) > 0)
-    for output, shares in zip(outputs, summary["defined"].values, strict=True):
-        if (blank := (shares == 0) & ~empty).any():
-            notes.append(f"{output} divides by zero, and is left blank, in: {listing(names[blank].tolist())}.")
-        if (partly := (shares > 0) & (shares < 1)).any():
-            places = [f"{name} ({1 - share:.2%})" for name, share in zip(names[partly], shares[partly], strict=True)]
-            notes.append(f"{output} divides by zero in some draws, which its summary leaves out: {listing(places)}.")
-    return notes
+
+
+def _divisions_by_zero(summaries: xr.Dataset, outputs: Sequence[str], levels: Array) -> Iterator[str]:
+    defined = summaries["defined"].values
+    # A level in which every defined output is 0 has no patients, so its blank ratios need no warning.
+    always_zero = (summaries["mean"].values == 0) & (summaries["sd"].values == 0)
+    has_no_patients = always_zero.any(axis=0) & (always_zero | (defined == 0)).all(axis=0)
+    # The total gets the warning in any case.
+    has_no_patients[0] = False
+
+    for output, shares in zip(outputs, defined, strict=True):
+        never_defined = (shares == 0) & ~has_no_patients
+        if never_defined.any():
+            yield f"{output} divides by zero, and is left blank, in: {listing(levels[never_defined].tolist())}."
+        places = [f"{level} ({1 - share:.2%})" for level, share in zip(levels, shares, strict=True) if 0 < share < 1]
+        if places:
+            yield f"{output} divides by zero in some draws, which its summary leaves out: {listing(places)}."

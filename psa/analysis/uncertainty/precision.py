@@ -6,28 +6,37 @@ from scipy import special
 from psa import limits
 from psa.engine.inputs import Inputs
 from psa.engine.simulator import Simulator
-from psa.estimators.intervals import summarise
+from psa.estimators.intervals import Summary, summarise
 from psa.sampling.design import main_design
 from psa.scenario.problem import MAIN
 from psa.settings import Z
 
-# A figure near zero is judged against this share of the interval's width, as no run could meet its own size.
-FLOOR = 0.1
+# No run could estimate a figure near zero to a share of its own size. A figure is therefore judged against at least
+# this share of the interval's width.
+MIN_SIZE = 0.1
+
+
+def _relative_error(summary: Summary, replicates: int) -> float:
+    """Return the largest 95% Monte Carlo half-width of the mean and the two limits, as a share of its own figure."""
+    width = summary.width or summary.sd
+    sizes = np.maximum(np.abs([summary.mean, summary.lower, summary.upper]), MIN_SIZE * width)
+    standard_errors = np.array([summary.mc_se, summary.lower_se, summary.upper_se])
+    critical_value = Z if replicates == 1 else special.stdtrit(replicates - 1, 0.975)
+    return float(critical_value * np.max(standard_errors / sizes))
 
 
 def draws_for_precision(sim: Simulator, target: float) -> int:
-    """Draws at which the 95% Monte Carlo half-width of the mean and of each limit is within the target."""
-    settings, case, headline = sim.settings, sim.problem.main, sim.problem.outputs[0]
+    """Raise the number of draws until the headline's relative Monte Carlo error is within `target`, and return it."""
+    settings = sim.settings
+    headline = sim.problem.outputs[0]
     draws = max(settings.draws, 1024)
     while True:
         design = main_design(settings.seed, settings.sampler, draws, *sim.problem.variables)
-        values = sim.simulate("precision", {MAIN: Inputs(case).drawn(design)}, draws, outputs=[headline])
-        s = summarise(values.of(headline), design.replicates)
-        if not s.sd > 0:
+        drawn = sim.simulate("precision", {MAIN: Inputs(sim.problem.main).drawn(design)}, draws, outputs=[headline])
+        summary = summarise(drawn.of(headline), design.replicates)
+        if not summary.sd > 0:
             return draws
-        sizes = np.maximum(np.abs([s.mean, s.lower, s.upper]), FLOOR * (s.upper - s.lower or s.sd))
-        multiple = Z if design.replicates == 1 else special.stdtrit(design.replicates - 1, 0.975)
-        reached = multiple * np.max([s.mc_se, s.lower_se, s.upper_se] / sizes)
+        reached = _relative_error(summary, design.replicates)
         if reached <= target:
             return draws
         needed = draws * (reached / target) ** 2
@@ -37,4 +46,5 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
                 f"is {limits.DRAWS:,}. These {draws:,} draws reach {reached:.2%}."
             )
             return draws
-        draws = min(limits.DRAWS, draws * 2 ** int(np.clip(np.ceil(np.log2(needed / draws)), 1, 3)))
+        doublings = int(np.clip(np.ceil(np.log2(needed / draws)), 1, 3))
+        draws = min(limits.DRAWS, draws * 2**doublings)

@@ -1,42 +1,56 @@
-"""How the levels of each breakdown rank on the headline, draw by draw. 1 is the largest."""
+"""How the levels of each breakdown rank on the headline, draw by draw. The largest has rank 1."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import Run
+from psa.arrays import Floats
 from psa.dataset.tables import LEVEL, TableDefinition, flat, named
-from psa.estimators.ranks import summarise_ranks
+from psa.estimators.ranks import RankSummary, summarise_ranks
 
-COLUMNS = ("p_first", "rank_median", "rank_lower", "rank_upper")
+_STATISTICS = RankSummary._fields
 # A breakdown with very many levels is ranked on its first draws, to bound memory.
-MOST_VALUES = 2**23
+MAX_VALUES_IN_MEMORY = 2**23
+
+
+def _rank_breakdown(run: Run, level_names: list[str]) -> Floats:
+    """Rank the levels of one breakdown, and return (levels, statistics)."""
+    headline = run.problem.outputs[0]
+    draws = min(run.settings.draws, MAX_VALUES_IN_MEMORY // len(level_names))
+    values = np.empty((len(level_names), draws))
+    for row, level in enumerate(level_names):
+        values[row] = run.main.of(headline, level)[:draws]
+
+    # A level whose ratio is never defined has no rank. A draw in which any other level is undefined has no order.
+    undefined = np.isnan(values)
+    has_rank = ~undefined.all(axis=1)
+    if undefined.any():
+        has_order = ~undefined[has_rank].any(axis=0)
+        values = values[has_rank][:, has_order]
+    table = np.full((len(level_names), len(_STATISTICS)), np.nan)
+    if values.size:
+        table[has_rank] = np.column_stack(summarise_ranks(values))
+    return table
 
 
 def ranks(run: Run) -> xr.Dataset:
-    main, headline, levels = run.main, run.problem.outputs[0], run.problem.levels
-    table, by = np.full((len(levels), len(COLUMNS)), np.nan), np.array(levels.by)
-    for name in dict.fromkeys(levels.by[1:]):
-        own = np.flatnonzero(by == name)
-        values = np.empty((len(own), min(run.settings.draws, MOST_VALUES // len(own))))
-        for row, level in zip(values, own.tolist(), strict=True):
-            row[:] = main.of(headline, levels.names[level])[: len(row)]
-        if (undefined := np.isnan(values)).any():
-            # A level whose ratio is never defined has no rank, and a draw in which another is undefined has no order.
-            defined = ~undefined.all(axis=1)
-            own, values = own[defined], values[defined][:, ~undefined[defined].any(axis=0)]
-        if values.size:
-            table[own] = np.column_stack(summarise_ranks(values))
-    return xr.Dataset({name: ("level", table[:, i]) for i, name in enumerate(COLUMNS)})
+    levels = run.problem.levels
+    table = np.full((len(levels), len(_STATISTICS)), np.nan)
+    # The first level is the total, which has no rank.
+    for breakdown in dict.fromkeys(levels.by[1:]):
+        positions = [position for position, by in enumerate(levels.by) if by == breakdown]
+        table[positions] = _rank_breakdown(run, [levels.names[position] for position in positions])
+    return xr.Dataset({name: ("level", table[:, i]) for i, name in enumerate(_STATISTICS)})
 
 
-def _ranks(dataset: xr.Dataset) -> pd.DataFrame:
-    columns = LEVEL | named(COLUMNS)
-    return flat(dataset.isel(output=0, level=slice(1, None)), columns, ["level"])
+def _table(dataset: xr.Dataset) -> pd.DataFrame:
+    return flat(dataset.isel(output=0, level=slice(1, None)), LEVEL | named(_STATISTICS), ["level"])
 
 
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and len(problem.levels) > 1,
     compute=ranks,
-    tables={"ranks": TableDefinition("p_first", _ranks)},
+    tables={"ranks": TableDefinition("p_first", _table)},
 )

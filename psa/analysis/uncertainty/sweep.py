@@ -2,19 +2,27 @@
 
 import xarray as xr
 
-from psa.analysis.analysis import Analysis, Run
-from psa.analysis.uncertainty.intervals import intervals
+from psa.analysis.definition import Analysis
+from psa.analysis.shared_draws import Run
+from psa.analysis.uncertainty.intervals import summarise_levels
 from psa.dataset.tables import flat_table, named
+from psa.scenario.problem import Problem
+from psa.settings import Settings
 
-_KEPT = ["mean", "median", "lower", "upper"]
+_STATISTICS = ["mean", "median", "lower", "upper"]
 
 
 def sweep(run: Run) -> xr.Dataset:
-    sim, problem, levels, points = run.sim, run.problem, run.problem.sweep_levels, []
+    """A point of a sweep is one parameter at one value. All of them lie along the dimension "sweep_point"."""
+    sim = run.sim
+    problem = run.problem
+    levels = problem.sweep_levels
+    summaries = []
     for point, drawn in sim.simulate_cases("sweep", problem.sweeps, run.design, run.settings.draws, levels):
-        summary = intervals(drawn.of, problem.outputs, levels.names, threads=sim.threads)[_KEPT]
-        points.append(summary.assign(base=(("output", "level"), sim.base(problem.sweeps[point], levels))))
-    curves = xr.concat(points, "sweep_point")
+        summary = summarise_levels(drawn.of, problem.outputs, levels.names, threads=sim.threads)[_STATISTICS]
+        base = sim.base(problem.sweeps[point], levels)
+        summaries.append(summary.assign(base=(("output", "level"), base)))
+    dataset = xr.concat(summaries, "sweep_point")
     coords = {
         "sweep_parameter": ("sweep_point", [name for name, _ in problem.sweeps]),
         "sweep_value": ("sweep_point", [float(value) for _, value in problem.sweeps]),
@@ -22,14 +30,19 @@ def sweep(run: Run) -> xr.Dataset:
         "sweep_by": ("sweep_level", levels.by),
         "sweep_label": ("sweep_level", levels.labels),
     }
-    return curves.rename({name: f"sweep_{name}" for name in [*curves.data_vars, "level"]}).assign_coords(coords)
+    prefixed = {name: f"sweep_{name}" for name in [*dataset.data_vars, "level"]}
+    return dataset.rename(prefixed).assign_coords(coords)
+
+
+def _values_on_disk(problem: Problem, settings: Settings) -> int:
+    return settings.draws * len(problem.outputs) * len(problem.sweeps) * len(problem.sweep_levels)
 
 
 _COLUMNS = named(["parameter", "value"], "sweep_") | {"output": "output", "by": "sweep_by", "level": "sweep_label"}
-_COLUMNS |= named(["base", *_KEPT], "sweep_")
+_COLUMNS |= named(["base", *_STATISTICS], "sweep_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.sweeps,
     compute=sweep,
     tables={"sweep": flat_table("sweep_mean", _COLUMNS, "output", "sweep_level", "sweep_point")},
-    values=lambda problem, s: s.draws * len(problem.outputs) * len(problem.sweeps) * len(problem.sweep_levels),
+    values_on_disk=_values_on_disk,
 )

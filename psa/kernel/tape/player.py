@@ -1,7 +1,7 @@
-"""A tape: an unrolled model as a list of instructions, each a compiled loop over a block of draws.
+"""The tape and its interpreter, and `tapes`, which takes recordings through the compiler's passes to make one.
 
-Only the instructions are compiled, once for all models, so compiling takes no longer for more cycles. The
-registers are reused, so memory does not grow with them either.
+Only the kinds of instruction are compiled, once for all models, so compiling takes no longer for more cycles. The
+registers are reused, so memory does not grow with the cycles either.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,21 +14,27 @@ from numba import types
 from psa.arrays import Array, Floats, Ints
 from psa.kernel.cache import once_compiled
 from psa.kernel.emit import compiled_instruction
-from psa.kernel.fused.driver import call_section
-from psa.kernel.fused.program import PADDING, aligned_zeros
-from psa.kernel.tape.recording import ACCUMULATE, ADD, CONST, DRAWN, OPERATIONS
-from psa.kernel.tape.schedule import MergedGraph
+from psa.kernel.memory import DOUBLE_BYTES, PADDING, aligned_zeros, call_address
+from psa.kernel.signatures import FLOAT_1D, FLOAT_2D, INT32_2D, INT64_1D
+from psa.kernel.tape.encoding import FIRST, OPCODE, RESULT, SECOND, THIRD, InstructionKind, encode
+from psa.kernel.tape.linear import collect_like_terms
+from psa.kernel.tape.merge import MergedGraph
+from psa.kernel.tape.registers import allocate_registers
+from psa.kernel.tape.schedule import count_uses, fuse_multiply_adds, schedule
 from psa.kernel.vector import LANES
 
-# Strata are merged, and share their common work, this many nodes at a time.
-NODES_TOGETHER = 2**21
+# Strata are merged, and share their common subexpressions, up to this many nodes at a time.
+MAX_MERGED_NODES = 2**21
+# A block is shortened, within these limits, until the registers fit in this much of the processor's cache.
 CACHE_BYTES = 2**17
+MIN_BLOCK, MAX_BLOCK = 64, 256
 
 
 class Template(NamedTuple):
-    """One recording, and the strata that it serves.
+    """One recording, and the strata that share it.
 
-    `leaves` is (strata, leaves, 2): whether each is a const or a series of draws, and which.
+    `recorded` holds the recording's nodes, and `rows` the numbers of the strata. `leaves` has shape
+    (strata, leaves, 2), and says what each leaf is in each stratum: CONST and a number, or DRAWN and a series of draws.
     """
 
     recorded: Floats
@@ -38,13 +44,13 @@ class Template(NamedTuple):
 
 @dataclass(frozen=True)
 class Tape:
-    """An instruction is its kind, and the places in the work space of three operands and its result.
+    """A compiled model. `encoding.py` describes its instructions and its work space.
 
-    A kind is an operation and which of its operands are consts. The work space holds a block of draws for each
-    series of the result and each register, then the consts.
+    `series` and `registers` count the series of the result and the registers. `block` is the number of draws that each
+    instruction handles at a time.
     """
 
-    kinds: list[tuple[str, tuple[bool, ...]]]
+    kinds: list[InstructionKind]
     instructions: Array
     consts: Floats
     series: int
@@ -52,100 +58,98 @@ class Tape:
     block: int
 
     def addresses(self) -> list[int]:
+        """Compile or load each opcode's loop, and return their addresses. "drawn" needs no loop, and gets 0."""
         _play.prepare()
-        return [0 if op == "drawn" else compiled_instruction(op, consts).address for op, consts in self.kinds]
+        return [0 if op == "drawn" else compiled_instruction(op, is_const).address for op, is_const in self.kinds]
 
     def add_to(self, result: Floats, drawn: Floats, places: Ints) -> None:
-        """`result` is (series, draws). The tape's series of draws number i is drawn[places[i]]."""
-        blocks = (self.series + self.registers) * (self.block + PADDING)
-        work = aligned_zeros(blocks + len(self.consts))
-        work[blocks:] = self.consts
+        """Run the tape, and add its sums to `result`, which has shape (series, draws).
+
+        The tape reads its series of draws number i from ``drawn[places[i]]``, in whole vectors of LANES draws.
+        """
+        consts_start = (self.series + self.registers) * (self.block + PADDING)
+        work = aligned_zeros(consts_start + len(self.consts))
+        work[consts_start:] = self.consts
         _play(self.instructions, np.array(self.addresses()), drawn, places, work, result, self.block)
 
 
-_I, _F = types.int64, types.float64
-
-
-@once_compiled(types.void(types.int32[:, ::1], _I[::1], _F[:, ::1], _I[::1], _F[::1], _F[:, ::1], _I))
+@once_compiled(types.void(INT32_2D, INT64_1D, FLOAT_2D, INT64_1D, FLOAT_1D, FLOAT_2D, types.int64))
 def _play(
     instructions: Array, addresses: Ints, drawn: Floats, places: Ints, work: Floats, result: Floats, block: int
 ) -> None:
-    origin, draws = np.int64(work.ctypes.data), result.shape[1]
-    for done in range(0, draws, block):
-        n = min(block, draws - done)
+    """Interpret the tape: run every instruction on one block of draws, and then move on to the next block."""
+    work_address = np.int64(work.ctypes.data)
+    draws = result.shape[1]
+    for block_start in range(0, draws, block):
+        block_draws = min(block, draws - block_start)
+        vector_count = (block_draws + LANES - 1) // LANES
         for i in range(len(instructions)):
-            own = instructions[i]
-            address = addresses[own[0]]
-            if address:
-                a, b, c = origin + 8 * own[1], origin + 8 * own[2], origin + 8 * own[3]
-                call_section(address, (a, b, c, origin + 8 * own[4], (n + LANES - 1) // LANES))  # type: ignore[call-arg]
+            instruction = instructions[i]
+            loop_address = addresses[instruction[OPCODE]]
+            if loop_address:
+                first = work_address + DOUBLE_BYTES * instruction[FIRST]
+                second = work_address + DOUBLE_BYTES * instruction[SECOND]
+                third = work_address + DOUBLE_BYTES * instruction[THIRD]
+                destination = work_address + DOUBLE_BYTES * instruction[RESULT]
+                call_address(loop_address, (first, second, third, destination, vector_count))  # type: ignore[call-arg]
             else:
-                source, target = drawn[places[own[1]], done:], work[own[4] :]
-                for j in range((n + LANES - 1) // LANES * LANES):
-                    target[j] = source[j]
+                # A "drawn" instruction loads a block of draws into its register.
+                source = drawn[places[instruction[FIRST]], block_start:]
+                register = work[instruction[RESULT] :]
+                for draw in range(vector_count * LANES):
+                    register[draw] = source[draw]
         for series in range(len(result)):
-            total, running = result[series, done:], work[series * (block + PADDING) :]
-            for j in range(n):
-                total[j] += running[j]
-                running[j] = 0.0
-
-
-def _tape(merged: MergedGraph, series: int) -> Tape:
-    merged.shorten(series)
-    order, register, registers = merged.scheduled()
-    nodes, values = merged.nodes[: merged.size], merged.values[: merged.size]
-    block = 256
-    while block > 64 and 8 * block * registers > CACHE_BYTES:
-        block //= 2
-    ops, args, stride = nodes[order, 0], nodes[order, 1:], block + PADDING
-    is_const = nodes[:, 0] == CONST
-    needed = np.zeros(len(nodes), bool)
-    needed[args] = True
-    consts = np.flatnonzero(is_const & needed)
-    place = (series + register) * stride
-    place[consts] = (series + registers) * stride + np.arange(len(consts))
-    instructions = np.column_stack([ops, place[args], place[order]]).astype(np.int32)
-    # Accumulating is an addition whose result and second operand are a series of the result.
-    adds, reads = ops == ACCUMULATE, ops == DRAWN
-    instructions[adds, 2] = instructions[adds, 4] = values[order[adds]] * stride
-    instructions[reads, 1] = values[order[reads]]
-    # Each operand is absent, a register or a const.
-    forms = (args > 0) * (1 + is_const[args])
-    forms[adds, 1] = 1
-    code = np.where(adds, ADD, ops) * 27 + forms @ [1, 3, 9]
-    present = np.bincount(code) > 0
-    instructions[:, 0] = (np.cumsum(present) - 1)[code]
-    kinds = [
-        (OPERATIONS[own // 27], tuple(form == 2 for form in (own % 3, own // 3 % 3, own // 9 % 3) if form))
-        for own in np.flatnonzero(present).tolist()
-    ]
-    return Tape(kinds, instructions, values[consts], series, registers, block)
-
-
-def _batches(templates: Sequence[Template], ends: int) -> Iterator[list[tuple[int, int]]]:
-    """Each stratum as (template, place among its rows)."""
-    batch: list[tuple[int, int]] = []
-    size = 0
-    for number, template in enumerate(templates):
-        for place in range(len(template.rows)):
-            if batch and size + len(template.recorded) + ends > NODES_TOGETHER:
-                yield batch
-                batch, size = [], 0
-            batch.append((number, place))
-            size += len(template.recorded) + ends
-    yield batch
+            total = result[series, block_start:]
+            block_sum = work[series * (block + PADDING) :]
+            for draw in range(block_draws):
+                total[draw] += block_sum[draw]
+                block_sum[draw] = 0.0
 
 
 def tapes(templates: Sequence[Template], outputs: Sequence[Ints], series: Ints) -> list[Tape]:
-    """Tapes whose results add up to the sums. `outputs` has each template's nodes to sum.
+    """Compile recordings into tapes, one for each batch of strata. The tapes' results add up to the sums over strata.
 
-    `series` is (strata, those nodes) and says where each is added.
+    `outputs` lists, for each template, the recorded nodes to sum. `series` has shape (strata, outputs), and gives the
+    series of the result that each stratum's output is added to.
     """
-    made = []
-    for batch in _batches(templates, series.shape[1]):
-        merged = MergedGraph(sum(len(templates[number].recorded) + series.shape[1] for number, _ in batch))
-        for number, place in batch:
-            recorded, rows, leaves = templates[number]
-            merged.accumulate(merged.add(recorded, leaves[place], outputs[number]), series[rows[place]])
-        made.append(_tape(merged, int(series.max()) + 1))
-    return made
+    output_count = series.shape[1]
+    series_count = int(series.max()) + 1
+    compiled_tapes = []
+    for batch in _batches(templates, output_count):
+        graph = MergedGraph(capacity=sum(len(templates[number].recorded) + output_count for number, _ in batch))
+        for number, position in batch:
+            template = templates[number]
+            output_nodes = graph.add(template.recorded, template.leaves[position], outputs[number])
+            graph.accumulate(output_nodes, series[template.rows[position]])
+        compiled_tapes.append(_tape(graph, series_count))
+    return compiled_tapes
+
+
+def _batches(templates: Sequence[Template], output_count: int) -> Iterator[list[tuple[int, int]]]:
+    """Yield the strata to merge together. Each is its template's number and its position in that template's rows."""
+    batch: list[tuple[int, int]] = []
+    batch_nodes = 0
+    for number, template in enumerate(templates):
+        stratum_nodes = len(template.recorded) + output_count
+        for position in range(len(template.rows)):
+            if batch and batch_nodes + stratum_nodes > MAX_MERGED_NODES:
+                yield batch
+                batch = []
+                batch_nodes = 0
+            batch.append((number, position))
+            batch_nodes += stratum_nodes
+    yield batch
+
+
+def _tape(graph: MergedGraph, series_count: int) -> Tape:
+    """Take a merged graph through the remaining passes."""
+    nodes, values = collect_like_terms(graph.nodes, graph.values, series_count)
+    use_counts = count_uses(nodes)
+    fuse_multiply_adds(nodes, use_counts)
+    order = schedule(nodes, use_counts)
+    allocation = allocate_registers(nodes, use_counts, order)
+    block = MAX_BLOCK
+    while block > MIN_BLOCK and DOUBLE_BYTES * block * allocation.register_count > CACHE_BYTES:
+        block //= 2
+    kinds, instructions, consts = encode(nodes, values, order, allocation, series_count, stride=block + PADDING)
+    return Tape(kinds, instructions, consts, series_count, allocation.register_count, block)

@@ -1,28 +1,47 @@
-"""A recording of one stratum's arithmetic: a list of operations on single numbers, with every loop unrolled."""
+"""The trace of one stratum's arithmetic: a list of operations on single numbers, with every loop unrolled."""
 
 from array import array
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psa import limits
 from psa.arrays import Floats
 from psa.kernel.ufuncs import BY_NAME, TraceError
 
-# The first four are leaves or ends: a number; one of the recording's own inputs; a series of draws; and
-# adding a value to a series of the result. The schedule folds or fuses the next few.
-_NAMED = "const leaf drawn accumulate add subtract multiply divide power where muladd exp log negative equal"
-OPERATIONS = [*_NAMED.split(), "minimum", "maximum"]
-OPERATIONS += [name for name in BY_NAME if name not in OPERATIONS]
-CODE = {name: float(number) for number, name in enumerate(OPERATIONS)}
+# An operation's number is its position in this list. The passes refer to the first 17 by the constants below.
+OPERATIONS = [
+    "const",  # A known number.
+    "leaf",  # An input of the recording. For each stratum, merging replaces it with a "const" or a "drawn".
+    "drawn",  # A series of draws.
+    "accumulate",  # Adds its operand to a series of the result.
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "power",
+    "where",
+    "muladd",
+    "exp",
+    "log",
+    "negative",
+    "equal",
+    "minimum",
+    "maximum",
+]
 CONST, LEAF, DRAWN, ACCUMULATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE, MULADD = range(11)
 EXP, LOG, NEGATIVE, EQUAL, MINIMUM, MAXIMUM = range(11, 17)
+OPERATIONS += [name for name in BY_NAME if name not in OPERATIONS]
+# Each operation's number, as the double that a recording stores.
+CODE = {name: float(number) for number, name in enumerate(OPERATIONS)}
 
 
 class Recording:
-    """Each node is four doubles: its operation, and the numbers of up to three earlier nodes, or 0 for none.
+    """A list of nodes that grows as the model runs. A node is known by its number, which is its position in the list.
 
-    A const or a leaf holds its value in place of the first. Node 0 is never used.
+    Each node is four doubles: its operation, and the numbers of up to three earlier nodes that are its operands.
+    Node 0 is a placeholder, so that 0 can mean "no operand". In place of the first operand, a const holds its value
+    and a leaf holds its number among the leaves.
     """
 
     def __init__(self) -> None:
@@ -30,34 +49,40 @@ class Recording:
         self.size = 1
 
     def one(self, code: float, a: float, b: float = 0, c: float = 0) -> int:
+        """Append one node with the operands `a`, `b` and `c`, and return its number."""
         self._flat.extend((code, a, b, c))
         self.size += 1
         if self.size > limits.RECORDED:
-            self._too_long()
+            raise _too_long()
         return self.size - 1
 
-    def many(self, code: float, *args: Any) -> Floats:
-        """A node for each element of the broadcast arguments. Returns their numbers."""
-        shape = np.broadcast(*args, 0).shape
+    def many(self, code: float, *operands: ArrayLike) -> Floats:
+        """Append a node for each element of the broadcast operands, and return their numbers in the same shape."""
+        shape = np.broadcast(*operands, 0).shape
         if self.size + np.prod(shape) > limits.RECORDED:
-            self._too_long()
+            raise _too_long()
         nodes = np.zeros((*shape, 4))
-        for place, values in enumerate((code, *args)):
-            nodes[..., place] = values
+        nodes[..., 0] = code
+        for column, operand in enumerate(operands, start=1):
+            nodes[..., column] = operand
         self._flat.frombytes(nodes.tobytes())
-        first, self.size = self.size, self.size + nodes.size // 4
+        first = self.size
+        self.size += nodes.size // 4
         return np.arange(first, self.size, dtype=np.float64).reshape(shape)
 
     def running(self, code: float, nodes: Floats) -> Floats:
-        """Running sums, products or extremes down the first axis."""
-        made = self.size + np.arange(nodes[1:].size, dtype=np.float64).reshape(nodes[1:].shape)
-        running = np.concatenate([nodes[:1], made])
-        self.many(code, running[:-1], nodes[1:])
-        return running
-
-    def _too_long(self) -> None:
-        raise TraceError(f"one stratum takes more than {limits.RECORDED:,} operations")
+        """Record a cumulative sum, product or extreme of `nodes` down the first axis, and return its nodes."""
+        # Each partial result is an operand of the next, so their numbers are worked out before they are appended.
+        new_numbers = self.size + np.arange(nodes[1:].size, dtype=np.float64).reshape(nodes[1:].shape)
+        partial_results = np.concatenate([nodes[:1], new_numbers])
+        self.many(code, partial_results[:-1], nodes[1:])
+        return partial_results
 
     @property
     def nodes(self) -> Floats:
+        """The recording as an array of shape (nodes, 4)."""
         return np.frombuffer(self._flat).reshape(-1, 4)
+
+
+def _too_long() -> TraceError:
+    return TraceError(f"one stratum takes more than {limits.RECORDED:,} operations")

@@ -35,11 +35,11 @@ def _no_unrolling(module: ir.Module) -> ir.MDValue:
 
 
 def local_variable(builder: ir.IRBuilder, kind: ir.Type) -> ir.Value:
-    """The address of a variable on the stack. It is made in the entry block, so that a loop does not make many."""
+    """Return the address of a new stack variable. It is allocated in the entry block, so that a loop reuses it."""
     with builder.goto_entry_block():
         return builder.alloca(kind)
 
 
 def declared_function(builder: ir.IRBuilder, name: str, kind: ir.FunctionType) -> ir.Function:
-    """The function of this name, which the linker or LLVM itself provides."""
+    """Declare a function that the linker or LLVM itself provides, unless the module has declared it already."""
     return builder.module.globals.get(name) or ir.Function(builder.module, kind, name)

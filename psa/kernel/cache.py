@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import llvmlite
 import numba
@@ -17,8 +17,19 @@ import numpy as np
 
 from psa.kernel.processor import target_processor
 
+if TYPE_CHECKING:
+    from numba.core.typing import Signature
+
+
+class CFunction(Protocol):
+    """Machine code with the C calling convention, as ``numba.cfunc`` returns it."""
+
+    @property
+    def address(self) -> int: ...
+
 
 def folder() -> Path:
+    """Return the folder that holds the cached machine code."""
     if chosen := os.environ.get("PSA_CACHE_DIR"):
         return Path(chosen)
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
@@ -27,15 +38,15 @@ def folder() -> Path:
 
 
 @cache
-def _toolchain() -> str:
-    """Everything besides a function's own description that decides its machine code."""
+def _toolchain_digest() -> str:
+    """Hash everything, besides a function's own description, that decides its machine code."""
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
     return hashlib.sha256(repr((sources, target_processor(), versions)).encode()).hexdigest()
 
 
 def _cache_path(description: str) -> Path:
-    key = hashlib.sha256((_toolchain() + description).encode()).hexdigest()[:32]
+    key = hashlib.sha256((_toolchain_digest() + description).encode()).hexdigest()[:32]
     return folder() / f"{key}.kernel"
 
 
@@ -44,18 +55,19 @@ _lock = threading.RLock()
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """One thread at a time. The kernels have no Python form, so NUMBA_DISABLE_JIT does not apply to them."""
+    """Let one thread compile at a time, and override NUMBA_DISABLE_JIT, since the kernels have no Python form."""
     config: Any = numba.config
     with _lock:
-        disabled, config.DISABLE_JIT = getattr(config, "DISABLE_JIT", 0), 0
+        was_disabled = getattr(config, "DISABLE_JIT", 0)
+        config.DISABLE_JIT = 0
         try:
             yield
         finally:
-            config.DISABLE_JIT = disabled
+            config.DISABLE_JIT = was_disabled
 
 
 @compiling()
-def compile_function(function: Callable[..., Any], signature: Any, description: str) -> Any:
+def compile_function(function: Callable[..., object], signature: "Signature", description: str) -> CFunction:
     """Compile a numba cfunc. `description` must say everything that decides what the function computes."""
     path = _cache_path(description)
     # Symbol names must differ between functions that separate processes have cached.
@@ -65,33 +77,40 @@ def compile_function(function: Callable[..., Any], signature: Any, description: 
         from psa.kernel.numba_internals import cached_cfunc
 
         return cached_cfunc(function, signature, path)
-    return numba.cfunc(signature, error_model="numpy")(function)
+    return cast(CFunction, numba.cfunc(signature, error_model="numpy")(function))
 
 
 @dataclass
 class Compiled:
-    """A numba function that lets other threads run. It is compiled, or read from the cache, when first needed."""
+    """A numba function that releases the GIL. It is compiled, or read from the cache, when it is first needed.
 
-    signature: Any
-    function: Callable[..., Any]
-    _made: Any = None
+    The cache knows it by its name, which must therefore be unique in the kernel. It must not allocate arrays.
+    """
 
-    def prepare(self) -> Any:
-        if self._made is None:
+    signature: "Signature"
+    function: Callable[..., object]
+    _dispatcher: Callable[..., Any] | None = None
+
+    def prepare(self) -> Callable[..., Any]:
+        """Compile or load the function now, if that has not been done yet, and return it."""
+        if self._dispatcher is None:
             with compiling():
-                self._made = self._made or self._compiled()
-        return self._made
+                # Another thread may have compiled it while this one waited for the lock.
+                if self._dispatcher is None:
+                    self._dispatcher = self._compile()
+        return self._dispatcher
 
-    def _compiled(self) -> Any:
+    def _compile(self) -> Callable[..., Any]:
         with suppress(Exception):
             from psa.kernel.numba_internals import cached_njit
 
             return cached_njit(self.function, self.signature, _cache_path(self.function.__qualname__))
         return numba.njit(self.signature, nogil=True, error_model="numpy")(self.function)
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> Any:
         return self.prepare()(*args)
 
 
-def once_compiled(signature: Any) -> Callable[[Callable[..., Any]], Compiled]:
+def once_compiled(signature: "Signature") -> Callable[[Callable[..., object]], Compiled]:
+    """Decorate a function so that numba compiles it, for this one signature, on its first call."""
     return lambda function: Compiled(signature, function)

@@ -1,32 +1,44 @@
-"""Compiles a section, or one of a tape's instructions, into a vector loop over a block of draws."""
+"""Code generation: compiles a section, or one kind of tape instruction, into a SIMD loop over a block of draws.
 
+The loop is written directly as LLVM vector instructions, because numba's own `exp` and `log` would stop a loop from
+vectorising. It is wrapped in a numba intrinsic, so that numba has LLVM optimise it and turn it into machine code.
+"""
+
+import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from psa.kernel.builder import counted_loop
-from psa.kernel.cache import compile_function, compiling
+from psa.kernel.cache import CFunction, compile_function, compiling
 from psa.kernel.fused.stage import Code
 from psa.kernel.maths import elementary, normal, quantiles, scalar
-from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, patch, splat
+from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, splat, with_scalar_fallback
 
-_LONGS, _DOUBLES = types.CPointer(types.int64), types.CPointer(types.float64)
-# (operands, this row's class offsets, constants, work space, row, draws): see driver.Plan
-SIGNATURE = types.void(_LONGS, _LONGS, _DOUBLES, _DOUBLES, types.int64, types.int64)
+_INT_POINTER, _FLOAT_POINTER = types.CPointer(types.int64), types.CPointer(types.float64)
+# A section takes its operands, this row's class offsets, the constants and the work space (see `driver.Plan`), and
+# then the row and the number of draws.
+SECTION_SIGNATURE = types.void(_INT_POINTER, _INT_POINTER, _FLOAT_POINTER, _FLOAT_POINTER, types.int64, types.int64)
+# An instruction takes the addresses of three operands and of its result, and then the number of vectors.
+INSTRUCTION_SIGNATURE = types.void(types.int64, types.int64, types.int64, types.int64, types.int64)
 
 
 def _indicator(compare: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
-    return lambda a, b: compare(a, b).choose(1.0, 0.0)
+    """Make an operation that gives 1.0 where a comparison holds, and 0.0 elsewhere."""
+    return lambda a, b: compare(a, b).select(1.0, 0.0)
 
 
-def _scalar(symbol: str) -> Callable[..., Vec]:
-    return lambda x, *others: patch(x, x.equals(x), symbol, x, *others)
+def _lane_by_lane(symbol: str) -> Callable[..., Vec]:
+    """Make an operation with no vector form. It calls a scalar C function for each lane whose `x` is not NaN."""
+    return lambda x, *others: with_scalar_fallback(x, x.equals(x), symbol, x, *others)
 
 
+# For each of the kernel's operations, the function that writes its vector instructions.
 OPERATIONS: dict[str, Callable[..., Vec]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -39,16 +51,16 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
     "ceil": lambda x: x.intrinsic("ceil"),
     "rint": lambda x: x.intrinsic("rint"),
     "trunc": lambda x: x.intrinsic("trunc"),
-    # A NaN in either operand must come through.
-    "maximum": lambda a, b: b.differs(b).choose(b, (b > a).choose(b, a)),
-    "minimum": lambda a, b: b.differs(b).choose(b, (b < a).choose(b, a)),
+    # A NaN in either operand must propagate, as it does in NumPy.
+    "maximum": lambda a, b: b.not_equals(b).select(b, (b > a).select(b, a)),
+    "minimum": lambda a, b: b.not_equals(b).select(b, (b < a).select(b, a)),
     "less": _indicator(operator.lt),
     "less_equal": _indicator(operator.le),
     "greater": _indicator(operator.gt),
     "greater_equal": _indicator(operator.ge),
     "equal": _indicator(Vec.equals),
-    "not_equal": _indicator(Vec.differs),
-    "where": lambda condition, yes, no: condition.differs(0.0).choose(yes, no),
+    "not_equal": _indicator(Vec.not_equals),
+    "where": lambda condition, yes, no: condition.not_equals(0.0).select(yes, no),
     "exp": elementary.exp,
     "expm1": elementary.expm1,
     "log": elementary.natural_log,
@@ -61,13 +73,13 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
     "cos": elementary.cos,
     "tan": lambda x: elementary.sin(x) / elementary.cos(x),
     "tanh": elementary.tanh,
-    "arctan": _scalar("atan"),
+    "arctan": _lane_by_lane("atan"),
     "ndtr": normal.ndtr,
     "log_ndtr": normal.log_ndtr,
-    "erf": _scalar("erf"),
-    "gammaln": _scalar("psa_gammaln"),
-    "gammainc": _scalar("psa_gammainc"),
-    "gammaincc": _scalar("psa_gammaincc"),
+    "erf": _lane_by_lane("erf"),
+    "gammaln": _lane_by_lane("psa_gammaln"),
+    "gammainc": _lane_by_lane("psa_gammainc"),
+    "gammaincc": _lane_by_lane("psa_gammaincc"),
     "muladd": Vec.muladd,
     "binomial": quantiles.binomial,
     "ndtri": quantiles.ndtri,
@@ -78,45 +90,54 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
 }
 
 
-def _write_loop(b: Any, code: Code, arguments: Any) -> None:
-    operands, offsets, constants, work, row, draws = arguments
-    stated = (b.load(b.gep(operands, [LONG(i)])) for i in range(2**31))
-
-    def vector_address() -> Any:
-        offset, partition = next(stated), next(stated)
-        start = b.gep(work, [b.add(offset, b.load(b.gep(offsets, [partition])))])
-        return b.bitcast(start, DOUBLES.as_pointer())
-
-    def const() -> Vec:
-        offset, stride = next(stated), next(stated)
-        address = b.gep(constants, [b.add(offset, b.mul(row, stride))])
-        return splat(b, b.load(address), address)
-
-    inputs = [vector_address() for _ in range(code.vectors)]
-    consts = [const() for _ in range(code.consts)]
-    outputs = [vector_address() for _ in code.outputs]
-    with counted_loop(b, b.udiv(draws, LONG(LANES))) as index:
-
-        def load(start: Any) -> Vec:
-            return Vec(b, b.load(b.gep(start, [index]), align=8))
-
-        values = [*map(load, inputs), *consts]
-        for op, args in code.instructions:
-            values.append(OPERATIONS[op](*(values[arg] for arg in args)))
-        for start, number in zip(outputs, code.outputs, strict=True):
-            result = load(start) + values[number] if code.accumulate else values[number]
-            b.store(result.value, b.gep(start, [index]), align=8)
+def compiled(code: Code) -> CFunction:
+    """Return a section's machine code, which lives as long as the process."""
+    with compiling():
+        return _compile_section(code)
 
 
-def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
-    """An intrinsic that takes one tuple of arguments, and whose body `write` makes."""
-    for function in (function for op in ops for function in scalar.NEEDED_BY.get(op, [])):
-        scalar.provide(function)
+def compiled_instruction(op: str, is_const: tuple[bool, ...]) -> CFunction:
+    """Return the machine code for one kind of tape instruction. `is_const` says which operands are single numbers."""
+    with compiling():
+        return _compile_instruction(op, is_const)
+
+
+@cache
+def _compile_section(code: Code) -> CFunction:
+    _link_fallbacks([op for op, _ in code.instructions])
+    loop = _as_intrinsic(lambda builder, arguments: _write_section(builder, code, arguments))
+
+    def section(operands: object, offsets: object, constants: object, work: object, row: int, draws: int) -> None:
+        loop((operands, offsets, constants, work, row, draws))
+
+    return compile_function(section, SECTION_SIGNATURE, repr(code))
+
+
+@cache
+def _compile_instruction(op: str, is_const: tuple[bool, ...]) -> CFunction:
+    _link_fallbacks([op])
+    loop = _as_intrinsic(lambda builder, arguments: _write_instruction(builder, op, is_const, arguments))
+
+    def instruction(first: int, second: int, third: int, result: int, vector_count: int) -> None:
+        loop((first, second, third, result, vector_count))
+
+    return compile_function(instruction, INSTRUCTION_SIGNATURE, repr((op, is_const)))
+
+
+def _link_fallbacks(ops: list[str]) -> None:
+    """Make sure that the linker can find the scalar functions that these operations fall back on."""
+    for op in ops:
+        for function in scalar.FALLBACKS.get(op, []):
+            scalar.compile_and_register(function)
+
+
+def _as_intrinsic(write_body: Callable[[ir.IRBuilder, list[ir.Value]], None]) -> Callable[..., None]:
+    """Make a numba intrinsic that takes one tuple of arguments, and whose instructions `write_body` writes."""
 
     @intrinsic
-    def loop(typing: Any, arguments: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            write(builder, [builder.extract_value(values[0], i) for i in range(len(arguments))])
+    def loop(typing_context: object, arguments: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, signature: object, values: list[ir.Value]) -> ir.Value:
+            write_body(builder, [builder.extract_value(values[0], i) for i in range(len(arguments))])
             return context.get_dummy_value()
 
         return types.void(arguments), generate
@@ -124,46 +145,61 @@ def _loop(ops: list[str], write: Callable[[Any, Any], None]) -> Any:
     return loop
 
 
-@cache
-def _compile(code: Code) -> Any:
-    loop = _loop([op for op, _ in code.instructions], lambda builder, arguments: _write_loop(builder, code, arguments))
-
-    def section(operands: Any, offsets: Any, constants: Any, work: Any, row: int, draws: int) -> None:
-        loop((operands, offsets, constants, work, row, draws))
-
-    return compile_function(section, SIGNATURE, repr(code))
+def _load_vector(builder: ir.IRBuilder, start: ir.Value, index: ir.Value) -> Vec:
+    return Vec(builder, builder.load(builder.gep(start, [index]), align=8))
 
 
-def _write_instruction(b: Any, op: str, consts: tuple[bool, ...], arguments: Any) -> None:
-    *places, result, vectors = arguments
-    starts = [
-        b.inttoptr(place, (DOUBLE if const else DOUBLES).as_pointer())
-        for place, const in zip(places, consts, strict=False)
+def _write_section(builder: ir.IRBuilder, code: Code, arguments: Sequence[ir.Value]) -> None:
+    """Write a section: find its operands, and then run all its instructions in one loop over vectors of draws."""
+    operands, class_offsets, constants, work, row, draws = arguments
+    operand_positions = itertools.count()
+
+    def next_operand() -> ir.Value:
+        return builder.load(builder.gep(operands, [LONG(next(operand_positions))]))
+
+    def next_vector_address() -> ir.Value:
+        offset = next_operand()
+        partition = next_operand()
+        class_offset = builder.load(builder.gep(class_offsets, [partition]))
+        start = builder.gep(work, [builder.add(offset, class_offset)])
+        return builder.bitcast(start, DOUBLES.as_pointer())
+
+    def next_const() -> Vec:
+        offset = next_operand()
+        row_stride = next_operand()
+        address = builder.gep(constants, [builder.add(offset, builder.mul(row, row_stride))])
+        return splat(builder, builder.load(address), address)
+
+    inputs = [next_vector_address() for _ in range(code.vectors)]
+    consts = [next_const() for _ in range(code.consts)]
+    outputs = [next_vector_address() for _ in code.outputs]
+    with counted_loop(builder, builder.udiv(draws, LONG(LANES))) as index:
+        values = [_load_vector(builder, start, index) for start in inputs] + consts
+        for op, args in code.instructions:
+            values.append(OPERATIONS[op](*(values[arg] for arg in args)))
+        for start, number in zip(outputs, code.outputs, strict=True):
+            result = values[number]
+            if code.accumulate:
+                result = _load_vector(builder, start, index) + result
+            builder.store(result.value, builder.gep(start, [index]), align=8)
+
+
+def _write_instruction(
+    builder: ir.IRBuilder, op: str, is_const: tuple[bool, ...], arguments: Sequence[ir.Value]
+) -> None:
+    """Write a tape instruction: a loop that applies one operation to each vector of draws."""
+    *operand_addresses, result_address, vector_count = arguments
+    pointers = [
+        builder.inttoptr(address, (DOUBLE if const else DOUBLES).as_pointer())
+        for address, const in zip(operand_addresses, is_const, strict=False)
     ]
-    fixed = [splat(b, b.load(start)) if const else None for start, const in zip(starts, consts, strict=True)]
-    with counted_loop(b, vectors) as index:
-        args = [own or Vec(b, b.load(b.gep(start, [index]), align=8)) for own, start in zip(fixed, starts, strict=True)]
-        value = OPERATIONS[op](*args, *(elementary.log_parts(args[0]) if op == "power" else ()))
-        b.store(value.value, b.gep(b.inttoptr(result, DOUBLES.as_pointer()), [index]), align=8)
-
-
-@cache
-def _compile_instruction(op: str, consts: tuple[bool, ...]) -> Any:
-    loop = _loop([op], lambda builder, arguments: _write_instruction(builder, op, consts, arguments))
-
-    def instruction(a: int, b: int, c: int, result: int, vectors: int) -> None:
-        loop((a, b, c, result, vectors))
-
-    return compile_function(instruction, types.void(*[types.int64] * 5), repr((op, consts)))
-
-
-def compiled(code: Code) -> Any:
-    """The section as a numba cfunc, which lives as long as the process."""
-    with compiling():
-        return _compile(code)
-
-
-def compiled_instruction(op: str, consts: tuple[bool, ...]) -> Any:
-    """It takes the addresses of three operands and of the result, and the number of vectors."""
-    with compiling():
-        return _compile_instruction(op, consts)
+    # Consts are broadcast once, before the loop.
+    consts = {i: splat(builder, builder.load(pointer)) for i, pointer in enumerate(pointers) if is_const[i]}
+    with counted_loop(builder, vector_count) as index:
+        args = [consts[i] if is_const[i] else _load_vector(builder, start, index) for i, start in enumerate(pointers)]
+        if op == "power":
+            # A fused graph has nodes for the logarithm of the base, but a tape does not.
+            args.extend(elementary.log_parts(args[0]))
+        value = OPERATIONS[op](*args)
+        result = builder.inttoptr(result_address, DOUBLES.as_pointer())
+        builder.store(value.value, builder.gep(result, [index]), align=8)

@@ -8,6 +8,8 @@ import numba
 
 
 class Processor(NamedTuple):
+    """A compilation target: LLVM's target triple, the processor's name, and its features."""
+
     triple: str
     name: str
     # LLVM's names of the instruction sets that compiled code may use, such as "fma" and "avx512f".
@@ -35,6 +37,6 @@ def has_fma() -> bool:
     return "fma" in processor.features or processor.triple.startswith(("aarch64", "arm64"))
 
 
-def can_pick() -> bool:
+def has_table_permute() -> bool:
     """Whether one instruction looks each lane up in a table of 16 numbers, which makes polynomials much shorter."""
     return "avx512f" in target_processor().features

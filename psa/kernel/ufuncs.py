@@ -1,4 +1,7 @@
-"""NumPy's and SciPy's element-wise functions in terms of the kernel's operations, for any kind of stand-in."""
+"""Lowers NumPy's and SciPy's element-wise functions to the kernel's operations. The tracers of both compilers use it.
+
+An argument typed `Any` here may be a number, an array or any kind of tracer.
+"""
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -11,27 +14,33 @@ from scipy import special
 class TraceError(Exception):
     """The model did something that cannot be recorded."""
 
-    # Each one made during a trace, since a model's own `except` may hide it.
+    # While a model is traced, every TraceError is listed here, since an `except` in the model may hide it.
     made: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar("made", default=None)
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
-        if (made := self.made.get()) is not None:
-            made.append(self)
+        errors = self.made.get()
+        if errors is not None:
+            errors.append(self)
 
 
 def clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    """Do what `np.clip` does, under either spelling of its limits, with operations that can be traced."""
     for bound, limit in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
-        x = x if limit is None else bound(x, limit)
+        if limit is not None:
+            x = bound(x, limit)
     return x
 
 
 def select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
+    """Do what `np.select` does, with operations that can be traced."""
+    result = default
     for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
-        default = np.where(condition, choice, default)
-    return default
+        result = np.where(condition, choice, result)
+    return result
 
 
+# Strength reduction: powers with these literal exponents need no logarithm.
 LITERAL_POWERS: dict[float, Callable[[Any], Any]] = {
     -1: lambda x: 1.0 / x,
     0.5: np.sqrt,
@@ -40,8 +49,8 @@ LITERAL_POWERS: dict[float, Callable[[Any], Any]] = {
     3: lambda x: x * x * x,
     4: lambda x: (x * x) * (x * x),
 }
-COMPARISONS: tuple[Any, ...] = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-_DIRECT: tuple[Any, ...] = (
+COMPARISONS: tuple[np.ufunc, ...] = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_DIRECT: tuple[np.ufunc, ...] = (
     *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.absolute, np.sqrt),
     *(np.maximum, np.minimum, np.floor, np.ceil, np.rint, np.trunc),
     *(np.exp, np.expm1, np.log, np.log1p, np.sin, np.cos, np.tan, np.tanh, np.arctan),
@@ -49,7 +58,8 @@ _DIRECT: tuple[Any, ...] = (
 )
 # The kernel has an operation of each of these names.
 BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *COMPARISONS)}
-_COMPOSED: dict[Any, Callable[..., Any]] = {
+# These functions are rewritten in terms of others.
+_COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.float_power: np.power,
     np.positive: lambda x: x.copy(),
     np.fabs: np.absolute,
@@ -76,11 +86,13 @@ _COMPOSED: dict[Any, Callable[..., Any]] = {
     special.erfc: lambda x: 2.0 * special.ndtr(x * -np.sqrt(2)),
     special.expm1: np.expm1,
     special.log1p: np.log1p,
+    # The gamma function is negative where x is negative and floor(x) is odd.
     special.gamma: lambda x: (
         np.where((x < 0) * np.floor(x) / 2 != np.floor((x < 0) * x / 2), -1.0, 1.0) * np.exp(special.gammaln(x))
     ),
 }
-_ON_BOOLEANS = {
+# What NumPy's functions mean when all their arguments are booleans.
+_ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
     np.add: np.logical_or,
     np.multiply: np.logical_and,
     np.maximum: np.logical_or,
@@ -97,16 +109,23 @@ _NAMES = {ufunc: name for name, ufunc in BY_NAME.items()}
 
 
 def is_boolean(value: Any) -> bool:
+    """Whether a tracer, a number or an array holds conditions."""
     return bool(value.boolean if hasattr(value, "boolean") else np.asarray(value).dtype == bool)
 
 
-def lowered(ufunc: Any, args: Sequence[Any], apply: Callable[..., Any], power: Callable[[Any, Any], Any]) -> Any:
-    """`apply(name, *args, boolean=...)` records one operation of the kernel."""
+def lowered(ufunc: np.ufunc, args: Sequence[Any], apply: Callable[..., Any], power: Callable[[Any, Any], Any]) -> Any:
+    """Trace ``ufunc(*args)`` as operations of the kernel, and return the result's tracer.
+
+    The calling tracer supplies ``apply(name, *args, boolean=...)``, which records one operation, and
+    ``power(base, exponent)``, which records a general power.
+    """
     if ufunc in _ON_BOOLEANS and all(map(is_boolean, args)):
         ufunc = _ON_BOOLEANS[ufunc]
     if ufunc is np.power:
-        literal = type(args[1]) in (int, float) and args[1] in LITERAL_POWERS
-        return LITERAL_POWERS[args[1]](args[0]) if literal else power(*args)
+        base, exponent = args
+        if type(exponent) in (int, float) and exponent in LITERAL_POWERS:
+            return LITERAL_POWERS[exponent](base)
+        return power(base, exponent)
     if ufunc in _COMPOSED:
         return _COMPOSED[ufunc](*args)
     if ufunc not in _NAMES:
@@ -115,5 +134,9 @@ def lowered(ufunc: Any, args: Sequence[Any], apply: Callable[..., Any], power: C
 
 
 def invalidate(array: np.ndarray) -> None:
-    """After `real_array += stand_in`. It cannot hold the result, so it must fail the trace's check if read again."""
+    """Overwrite a plain array that was the target of ``array += tracer``.
+
+    The array cannot hold the uncertain result. If the model reads it again under another name, the wrong values make
+    the trace fail its check against the function.
+    """
     array[...] = np.nan if array.dtype.kind == "f" else array == 0

@@ -1,62 +1,77 @@
 """Python operators that write LLVM vector instructions, for use inside a numba intrinsic.
 
+For example, ``x * y + 1.0`` on two `Vec` objects computes nothing: it appends an fmul and an fadd to the function that
+is being built.
+
 Explicit vectors make a loop vector code whatever its length, on any CPU: LLVM splits them into the
 registers the target has. No fast-math flag is set, so NaN and infinity behave as in NumPy.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 
 from psa.kernel.builder import counted_loop, declared_function, local_variable
 
-# Several registers' worth, so that independent chains of a polynomial hide each other's latency.
+# The number of draws in a vector. It is several registers' worth, so that independent chains of a polynomial
+# hide each other's latency.
 LANES = 16
 DOUBLE, LONG, INT = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 DOUBLES, LONGS = ir.VectorType(DOUBLE, LANES), ir.VectorType(LONG, LANES)
 
 
-def _binary(instruction: str, reflected: bool = False) -> Callable[["Vec", Any], "Vec"]:
-    def method(self: "Vec", other: Any) -> "Vec":
-        operands = (self.value, self.like(other).value)
-        return Vec(self.b, getattr(self.b, instruction)(*operands[:: -1 if reflected else 1]))
+def _binary(instruction: str, reflected: bool = False) -> Callable[["Vec", "Vec | float"], "Vec"]:
+    """Make the method for a binary operator. `instruction` names the IRBuilder method that writes it."""
+
+    def method(self: "Vec", other: "Vec | float") -> "Vec":
+        left, right = self.value, self.like(other).value
+        if reflected:
+            left, right = right, left
+        return Vec(self.builder, getattr(self.builder, instruction)(left, right))
 
     return method
 
 
-def _comparison(symbol: str) -> Callable[["Vec", Any], "Vec"]:
-    def method(self: "Vec", other: Any) -> "Vec":
-        compare = self.b.fcmp_unordered if symbol == "!=" else self.b.fcmp_ordered
-        return Vec(self.b, compare(symbol, self.value, self.like(other).value))
+def _comparison(symbol: str) -> Callable[["Vec", "Vec | float"], "Vec"]:
+    """Make the method for a comparison, which gives a mask. As in NumPy, only "!=" is true of a NaN."""
+
+    def method(self: "Vec", other: "Vec | float") -> "Vec":
+        compare = self.builder.fcmp_unordered if symbol == "!=" else self.builder.fcmp_ordered
+        return Vec(self.builder, compare(symbol, self.value, self.like(other).value))
 
     return method
 
 
 @dataclass(eq=False)
 class Vec:
-    """LANES doubles, their bits, or a mask. A const also knows its address, which a table needs."""
+    """An LLVM vector of LANES doubles, of their bits as 64-bit integers, or of mask bits.
 
-    b: Any
-    value: Any
-    address: Any = None
+    Arithmetic and comparisons are for doubles. Shifts, `add_bits` and `subtract_bits` are for integers, and the logical
+    operators are for integers and masks. A vector that was broadcast from one of a section's consts also has the
+    const's `address`, through which the rest of a table can be read.
+    """
 
-    __add__, __radd__ = _binary("fadd"), _binary("fadd", True)
-    __sub__, __rsub__ = _binary("fsub"), _binary("fsub", True)
-    __mul__, __rmul__ = _binary("fmul"), _binary("fmul", True)
-    __truediv__, __rtruediv__ = _binary("fdiv"), _binary("fdiv", True)
+    builder: ir.IRBuilder
+    value: ir.Value
+    address: ir.Value | None = None
+
+    __add__, __radd__ = _binary("fadd"), _binary("fadd", reflected=True)
+    __sub__, __rsub__ = _binary("fsub"), _binary("fsub", reflected=True)
+    __mul__, __rmul__ = _binary("fmul"), _binary("fmul", reflected=True)
+    __truediv__, __rtruediv__ = _binary("fdiv"), _binary("fdiv", reflected=True)
     __and__, __or__, __xor__ = _binary("and_"), _binary("or_"), _binary("xor")
     __lshift__, __rshift__ = _binary("shl"), _binary("lshr")
     add_bits, subtract_bits = _binary("add"), _binary("sub")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
-    equals, differs = _comparison("=="), _comparison("!=")
+    equals, not_equals = _comparison("=="), _comparison("!=")
 
-    def like(self, other: Any) -> "Vec":
-        return other if isinstance(other, Vec) else Vec(self.b, ir.Constant(self.value.type, [other] * LANES))
+    def like(self, other: "Vec | float") -> "Vec":
+        """Return `other` as a vector. A number becomes a constant of this vector's type."""
+        return other if isinstance(other, Vec) else Vec(self.builder, ir.Constant(self.value.type, [other] * LANES))
 
     def __neg__(self) -> "Vec":
-        return Vec(self.b, self.b.fneg(self.value))
+        return Vec(self.builder, self.builder.fneg(self.value))
 
     def __invert__(self) -> "Vec":
         return self ^ 1
@@ -64,83 +79,110 @@ class Vec:
     def __abs__(self) -> "Vec":
         return self.intrinsic("fabs")
 
-    def intrinsic(self, name: str, *others: Any) -> "Vec":
+    def intrinsic(self, name: str, *others: "Vec | float") -> "Vec":
+        """Call the LLVM intrinsic `name`, such as "sqrt", on this vector of doubles and any others."""
         args = [self.value, *(self.like(other).value for other in others)]
         kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(args))
-        function = declared_function(self.b, f"llvm.{name}.v{LANES}f64", kind)
-        return Vec(self.b, self.b.call(function, args))
+        function = declared_function(self.builder, f"llvm.{name}.v{LANES}f64", kind)
+        return Vec(self.builder, self.builder.call(function, args))
 
-    def muladd(self, factor: Any, term: Any) -> "Vec":
+    def muladd(self, factor: "Vec | float", term: "Vec | float") -> "Vec":
+        """Return ``self * factor + term``, as a fused multiply-add if the processor has one."""
         return self.intrinsic("fmuladd", factor, term)
 
     def bits(self) -> "Vec":
-        return Vec(self.b, self.b.bitcast(self.value, LONGS))
+        """Reinterpret doubles as 64-bit integers."""
+        return Vec(self.builder, self.builder.bitcast(self.value, LONGS))
 
     def doubles(self) -> "Vec":
-        return Vec(self.b, self.b.bitcast(self.value, DOUBLES))
+        """Reinterpret 64-bit integers as doubles."""
+        return Vec(self.builder, self.builder.bitcast(self.value, DOUBLES))
 
-    def choose(self, yes: Any, no: Any) -> "Vec":
-        """Lane by lane, `yes` where this mask is set and `no` elsewhere."""
-        template = Vec(self.b, ir.Constant(DOUBLES, None))
-        return Vec(self.b, self.b.select(self.value, template.like(yes).value, template.like(no).value))
+    def select(self, yes: "Vec | float", no: "Vec | float") -> "Vec":
+        """Return `yes` in the lanes where this mask is set, and `no` in the others."""
+        template = Vec(self.builder, ir.Constant(DOUBLES, None))
+        return Vec(self.builder, self.builder.select(self.value, template.like(yes).value, template.like(no).value))
 
-    def pick(self, table: Sequence[float]) -> "Vec":
-        """The entries that these bits point to, modulo the table's length: 1 or, if `can_pick`, 16."""
+    def permute_from(self, table: Sequence[float]) -> "Vec":
+        """Look up each lane's integer, modulo the table's length, in a table that is held in registers.
+
+        The table has 1 entry, or 16 if `processor.has_table_permute()`.
+        """
         if len(table) == 1:
-            return Vec(self.b, ir.Constant(DOUBLES, list(table) * LANES))
-        b, eight = self.b, ir.VectorType(DOUBLE, 8)
-        kind = ir.FunctionType(eight, [eight, ir.VectorType(LONG, 8), eight])
-        permute = declared_function(b, "llvm.x86.avx512.vpermi2var.pd.512", kind)
-        low, high = ir.Constant(eight, list(table[:8])), ir.Constant(eight, list(table[8:]))
+            return Vec(self.builder, ir.Constant(DOUBLES, list(table) * LANES))
+        # The AVX-512 instruction takes 8 lanes at a time, and the table as two registers of 8 entries.
+        builder = self.builder
+        register = ir.VectorType(DOUBLE, 8)
+        kind = ir.FunctionType(register, [register, ir.VectorType(LONG, 8), register])
+        permute = declared_function(builder, "llvm.x86.avx512.vpermi2var.pd.512", kind)
+        table_low = ir.Constant(register, list(table[:8]))
+        table_high = ir.Constant(register, list(table[8:]))
 
-        def lanes(first: Any, second: Any, numbers: range) -> Any:
-            return b.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(numbers)), list(numbers)))
+        def shuffle(first: ir.Value, second: ir.Value, lanes: range) -> ir.Value:
+            return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT, len(lanes)), list(lanes)))
 
-        halves = [b.call(permute, [low, lanes(self.value, self.value, range(i, i + 8)), high]) for i in (0, 8)]
-        return Vec(b, lanes(halves[0], halves[1], range(LANES)))
+        halves = []
+        for first_lane in (0, 8):
+            indices = shuffle(self.value, self.value, range(first_lane, first_lane + 8))
+            halves.append(builder.call(permute, [table_low, indices, table_high]))
+        return Vec(builder, shuffle(halves[0], halves[1], range(LANES)))
 
-    def any(self) -> Any:
-        packed = self.b.bitcast(self.value, ir.IntType(LANES))
-        return self.b.icmp_unsigned("!=", packed, packed.type(0))
+    def any(self) -> ir.Value:
+        """Return a scalar condition: whether this mask is set in any lane."""
+        packed = self.builder.bitcast(self.value, ir.IntType(LANES))
+        return self.builder.icmp_unsigned("!=", packed, packed.type(0))
 
-    def first(self) -> Any:
-        return self.b.extract_element(self.value, INT(0))
+    def first(self) -> ir.Value:
+        """Return the scalar in lane 0."""
+        return self.builder.extract_element(self.value, INT(0))
 
 
-def splat(b: Any, scalar: Any, address: Any = None) -> Vec:
-    one = b.insert_element(ir.Constant(DOUBLES, ir.Undefined), scalar, INT(0))
-    return Vec(b, b.shuffle_vector(one, one, ir.Constant(ir.VectorType(INT, LANES), None)), address)
+def splat(builder: ir.IRBuilder, scalar: ir.Value, address: ir.Value | None = None) -> Vec:
+    """Broadcast a scalar double to every lane."""
+    in_first_lane = builder.insert_element(ir.Constant(DOUBLES, ir.Undefined), scalar, INT(0))
+    return Vec(
+        builder,
+        builder.shuffle_vector(in_first_lane, in_first_lane, ir.Constant(ir.VectorType(INT, LANES), None)),
+        address,
+    )
 
 
 class Cell:
-    """A Vec that a loop or a branch can change."""
+    """A mutable vector variable on the stack, for a value that a loop or a branch changes."""
 
     def __init__(self, start: Vec) -> None:
-        self.b = start.b
-        self.address = local_variable(self.b, DOUBLES)
+        self.builder = start.builder
+        self.address = local_variable(self.builder, DOUBLES)
         self.set(start)
 
     def set(self, vec: Vec) -> None:
-        self.b.store(vec.value, self.address)
+        self.builder.store(vec.value, self.address)
 
     def get(self) -> Vec:
-        return Vec(self.b, self.b.load(self.address))
+        return Vec(self.builder, self.builder.load(self.address))
 
-    def lane(self, index: Any) -> Any:
-        return self.b.gep(self.b.bitcast(self.address, DOUBLE.as_pointer()), [index])
+    def lane(self, index: ir.Value) -> ir.Value:
+        """Return the address of one lane."""
+        return self.builder.gep(self.builder.bitcast(self.address, DOUBLE.as_pointer()), [index])
 
 
-def patch(fast: Vec, wrong: Vec, symbol: str, *args: Vec) -> Vec:
-    """`fast`, but with a scalar C function's value in the lanes where the mask `wrong` is set."""
-    b = fast.b
+def with_scalar_fallback(fast: Vec, mask: Vec, symbol: str, *args: Vec) -> Vec:
+    """Return `fast`, except in the lanes where `mask` is set, which get the scalar C function ``symbol(*args)``.
+
+    The mask is expected to be empty nearly always, and the cost is then one branch.
+    """
+    builder = fast.builder
     result = Cell(fast)
-    function = declared_function(b, symbol, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)))
-    with b.if_then(wrong.any(), likely=False):
-        mended, flags, *inputs = (Cell(vec) for vec in (fast, wrong.choose(1.0, 0.0), *args))
-        with counted_loop(b, LONG(LANES)) as index:
-            flag = b.load(flags.lane(index))
-            with b.if_then(b.fcmp_ordered("!=", flag, DOUBLE(0))):
-                value = b.call(function, [b.load(cell.lane(index)) for cell in inputs])
-                b.store(value, mended.lane(index))
-        result.set(mended.get())
+    function = declared_function(builder, symbol, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)))
+    with builder.if_then(mask.any(), likely=False):
+        mask_as_doubles = mask.select(1.0, 0.0)
+        corrected = Cell(fast)
+        flags = Cell(mask_as_doubles)
+        inputs = [Cell(arg) for arg in args]
+        with counted_loop(builder, LONG(LANES)) as lane:
+            flag = builder.load(flags.lane(lane))
+            with builder.if_then(builder.fcmp_ordered("!=", flag, DOUBLE(0))):
+                value = builder.call(function, [builder.load(cell.lane(lane)) for cell in inputs])
+                builder.store(value, corrected.lane(lane))
+        result.set(corrected.get())
     return result.get()

@@ -19,16 +19,16 @@ from psa.kernel.fused.link import elementwise
 from psa.kernel.fused.stage import Code
 from psa.tracing.formulas import parse
 
-RANDOM = np.random.default_rng(0)
+RNG = np.random.default_rng(0)
 ROWS = 300
 TABLE = pd.DataFrame(
     {
         "id": [f"r{i}" for i in range(ROWS)],
-        "site": RANDOM.choice(list("abcde"), ROWS),
-        "age": RANDOM.choice(list("xyz"), ROWS),
-        "n": RANDOM.uniform(10, 100, ROWS),
-        "few": RANDOM.choice([0.0, 1, 2, 5], ROWS),
-        "many": RANDOM.integers(0, 150, ROWS) / 100,
+        "site": RNG.choice(list("abcde"), ROWS),
+        "age": RNG.choice(list("xyz"), ROWS),
+        "n": RNG.uniform(10, 100, ROWS),
+        "few": RNG.choice([0.0, 1, 2, 5], ROWS),
+        "many": RNG.integers(0, 150, ROWS) / 100,
     }
 )
 PARAMETERS = {
@@ -52,6 +52,7 @@ def markov(p, q, r, many, cycles):
 
 
 def staged(p, q, r, n, few, many):
+    """Parts of this model depend on different columns, so it is cut into several sections."""
     shared = (1 - p) ** few
     both = np.exp(shared * q) + many**q
     return {
@@ -103,9 +104,9 @@ def booleans(r, n, p):
 
 @pytest.fixture(scope="module")
 def inputs():
-    drawn = (
-        simulate(48, **SCENARIO, by=["id"], formulas={"p_": "p", "q_": "q", "r_": "r"}).dataset["draws"].values[:, 1:]
-    )
+    """The arguments that a model gets in each of 48 draws, read back from a run that outputs its inputs."""
+    results = simulate(48, **SCENARIO, by=["id"], formulas={"p_": "p", "q_": "q", "r_": "r"})
+    drawn = results.dataset["draws"].values[:, 1:]
     columns = {name: TABLE[name].to_numpy() for name in ("n", "few", "many")}
     return [{"p": p[0], "q": q, "r": r, "cycles": 60, **columns} for p, q, r in drawn.transpose(2, 0, 1)]
 
@@ -159,12 +160,12 @@ def test_changing_an_input_in_place_is_refused_where_it_matters():
         left *= 1 - p
         return {"lost": r - left}
 
-    def placeholder_arguments(r, p):
+    def not_aliased(r, p):
         r *= p
         return {"kept": r}
 
     assert "changes its input r in place" in refusal(simulate, **SCENARIO, model=aliased)
-    assert total(simulate(64, **SCENARIO, model=placeholder_arguments)).base == pytest.approx(0.1 * TABLE.n.sum())
+    assert total(simulate(64, **SCENARIO, model=not_aliased)).base == pytest.approx(0.1 * TABLE.n.sum())
 
 
 def test_an_output_that_is_already_a_sum_is_refused():
@@ -172,9 +173,7 @@ def test_an_output_that_is_already_a_sum_is_refused():
 
 
 def test_a_model_with_its_own_random_numbers_is_refused():
-    assert "different results" in refusal(
-        simulate, model=lambda x: {"y": x + RANDOM.random()}, parameters={"x": NORMAL}
-    )
+    assert "different results" in refusal(simulate, model=lambda x: {"y": x + RNG.random()}, parameters={"x": NORMAL})
 
 
 LEAVES = st.sampled_from(["x", "y", "2", "0.5", "0", "3"])
@@ -216,23 +215,22 @@ def test_a_value_that_is_not_finite_is_traced_to_its_stratum_and_draw():
 
 def test_new_values_and_tables_need_no_compiling():
     psa.run(psa.Scenario(**SCENARIO, model=staged), draws=64, sobol_draws=16)
-    compiled = emit._compile.cache_info().misses
+    compiled = emit._compile_section.cache_info().misses
     changed = {
         "strata": TABLE[:40].assign(few=TABLE.n[:40]),
         "parameters": PARAMETERS | {"p": {"dist": "beta", "mean": 0.3, "se": 0.2}},
     }
     results = psa.run(psa.Scenario(**SCENARIO | changed, model=staged), draws=100, sobol_draws=32, seed=5)
     assert total(results, "c").base == pytest.approx(40 * 0.3)
-    assert emit._compile.cache_info().misses == compiled
+    assert emit._compile_section.cache_info().misses == compiled
 
 
 def test_the_loops_are_vector_instructions(tmp_path, monkeypatch):
     monkeypatch.setenv("PSA_CACHE_DIR", str(tmp_path))
     code = Code(2, 0, (("exp", (0,)), ("log", (1,)), ("multiply", (2, 3))), (4,), False)
-    assembly = emit._compile.__wrapped__(code)._library.get_asm_str()
-    packed, scalar = (
-        len(re.findall(p, assembly)) for p in (r"(mul|add\d*)pd|fm(ul|la)\s+v", r"(mul|add\d*)sd|fmul\s+d")
-    )
+    assembly = emit._compile_section.__wrapped__(code)._library.get_asm_str()
+    packed = len(re.findall(r"(mul|add\d*)pd|fm(ul|la)\s+v", assembly))
+    scalar = len(re.findall(r"(mul|add\d*)sd|fmul\s+d", assembly))
     assert packed > 40
     assert scalar == 0
 

@@ -8,17 +8,17 @@ from scipy import special
 
 from psa.kernel.fused.link import elementwise
 
-RANDOM = np.random.default_rng(0)
+RNG = np.random.default_rng(0)
 N = 50_000
 SPECIAL = [0.0, 5e-324, 1e-310, 2.3e-308, 1e-17, 0.5, 1.0, 2.0, 3.0, 709.7, 710.0, 745.0, 1e22, 1.7e308, np.inf, np.nan]
 SPECIAL = np.array(SPECIAL + [-x for x in SPECIAL])
-WIDE = RANDOM.choice([-1, 1], N) * 10 ** RANDOM.uniform(-320, 308, N)
+WIDE = RNG.choice([-1, 1], N) * 10 ** RNG.uniform(-320, 308, N)
 
 
-def assert_within_ulp(got, expected, most=4):
+def assert_within_ulp(got, expected, max_ulp=4):
     finite = np.isfinite(expected)
     np.testing.assert_array_equal(got[~finite], expected[~finite])
-    assert np.max(abs(got[finite] - expected[finite]) / np.spacing(abs(expected[finite]))) <= most
+    assert np.max(abs(got[finite] - expected[finite]) / np.spacing(abs(expected[finite]))) <= max_ulp
 
 
 @pytest.mark.parametrize(
@@ -40,17 +40,15 @@ def assert_within_ulp(got, expected, most=4):
     ],
 )
 def test_functions_of_one_value(function):
-    ordinary = [RANDOM.normal(0, 1, N), RANDOM.uniform(-750, 750, N), 1 + RANDOM.normal(0, 1e-6, N)]
+    ordinary = [RNG.normal(0, 1, N), RNG.uniform(-750, 750, N), 1 + RNG.normal(0, 1e-6, N)]
     x = np.concatenate([SPECIAL, WIDE, np.arange(2000) * np.pi / 2, *ordinary])
     with np.errstate(all="ignore"):
         assert_within_ulp(elementwise(function, x), function(x))
 
 
 def test_power():
-    x = np.concatenate([RANDOM.uniform(0, 2, N), RANDOM.uniform(0.7, 1.42, N), WIDE, -RANDOM.uniform(0, 9, N)])
-    y = np.concatenate(
-        [RANDOM.normal(0, 5, N), RANDOM.normal(0, 200, N), RANDOM.normal(0, 1, N), RANDOM.integers(-9, 9, N)]
-    )
+    x = np.concatenate([RNG.uniform(0, 2, N), RNG.uniform(0.7, 1.42, N), WIDE, -RNG.uniform(0, 9, N)])
+    y = np.concatenate([RNG.normal(0, 5, N), RNG.normal(0, 200, N), RNG.normal(0, 1, N), RNG.integers(-9, 9, N)])
     with np.errstate(all="ignore"):
         assert_within_ulp(elementwise(np.power, x, y), x**y)
 
@@ -63,7 +61,7 @@ def test_every_pair_of_special_values(function):
 
 
 def test_normal_quantile():
-    u = np.concatenate([RANDOM.random(N), 10 ** RANDOM.uniform(-300, 0, N), 1 - 10 ** RANDOM.uniform(-16, 0, N)])
+    u = np.concatenate([RNG.random(N), 10 ** RNG.uniform(-300, 0, N), 1 - 10 ** RNG.uniform(-16, 0, N)])
     # Where one polynomial hands over to the next.
     edges = (1 - np.sqrt(1 - np.outer(2.0 ** np.arange(-10, 0), [1.5, 2]).ravel())) / 2
     u = np.concatenate([u, *(edges * (1 + step * 2.0**-52) for step in range(-8, 9))])

@@ -16,7 +16,8 @@ from psa.sampling.score import Score
 U = special.ndtr(np.concatenate([np.random.default_rng(0).normal(size=3000), np.linspace(-7, 7, 1001)]))
 
 
-def drawn(family, *shapes, u=U):
+def kernel_quantiles(family, *shapes, u=U):
+    """The family's quantiles at `u`, from the compiled code that draws it."""
     distribution = Parametric(family, tuple(np.array([x], float) for x in shapes), np.zeros(1), np.zeros(1, bool))
     return elementwise(lambda u: distribution.draw(lambda units: Score(u=u), np.int64(0)), u)
 
@@ -37,7 +38,7 @@ BETAS = [
 
 @pytest.mark.parametrize(("alpha", "beta"), BETAS)
 def test_beta(alpha, beta):
-    expected, got = stats.beta.ppf(U, alpha, beta), drawn("beta", alpha, beta)
+    expected, got = stats.beta.ppf(U, alpha, beta), kernel_quantiles("beta", alpha, beta)
     # Relative to the nearer bound; near 1, doubles themselves are no finer than 1e-16.
     allowed = 2 * TOLERANCE * np.minimum(expected, 1 - expected) + 4e-16 * expected + 1e-300
     inside = abs(special.ndtri(U)) < 5.5
@@ -49,13 +50,15 @@ def test_beta(alpha, beta):
 def test_gamma(shape):
     inside = abs(special.ndtri(U)) < 5.5
     expected = stats.gamma.ppf(U, shape, scale=3)
-    np.testing.assert_allclose(drawn("gamma", shape, 3)[inside], expected[inside], rtol=2 * TOLERANCE, atol=1e-300)
+    np.testing.assert_allclose(
+        kernel_quantiles("gamma", shape, 3)[inside], expected[inside], rtol=2 * TOLERANCE, atol=1e-300
+    )
 
 
 @pytest.mark.parametrize("mean", [1e-6, 0.3, 5, 15.99, 16, 31.7, 200, 94912.4, 3e6])
 def test_poisson_is_exact(mean):
     u = np.concatenate([U, np.random.default_rng(1).random(50_000)])
-    k = drawn("poisson", mean, u=u)
+    k = kernel_quantiles("poisson", mean, u=u)
     from_below = (stats.poisson.cdf(k - 1, mean) < u) & (u <= stats.poisson.cdf(k, mean))
     from_above = (stats.poisson.sf(k - 1, mean) > 1 - u) & (stats.poisson.sf(k, mean) <= 1 - u)
     assert np.where(u < 0.5, from_below, from_above).all()
@@ -66,7 +69,7 @@ def test_poisson_on_both_sides_of_every_step():
         k = np.arange(*stats.poisson.interval(1 - 1e-5, mean))
         steps = stats.poisson.cdf(k, mean)
         for side, expected in ((-1e-10, k), (1e-10, k + 1)):
-            np.testing.assert_array_equal(drawn("poisson", mean, u=steps + side), expected)
+            np.testing.assert_array_equal(kernel_quantiles("poisson", mean, u=steps + side), expected)
 
 
 def test_ordinary_betas_take_the_fast_path():
@@ -98,8 +101,8 @@ def test_the_forward_cdf_brackets_each_probability(family):
     u = special.ndtr(np.linspace(-4.4 if family == "gamma" else -5.4, 5.4, 108))
     grid, forward = ROUND_TRIPS[family]
     for shapes in grid:
-        own = Parametric(family, tuple(np.array([x], float) for x in shapes), np.zeros(1), np.zeros(1, bool))
-        for x in (drawn(family, *shapes, u=u), own.ppf(u[:, None]).ravel()):
+        distribution = Parametric(family, tuple(np.array([x], float) for x in shapes), np.zeros(1), np.zeros(1, bool))
+        for x in (kernel_quantiles(family, *shapes, u=u), distribution.ppf(u[:, None]).ravel()):
             step = 2 * TOLERANCE * (np.minimum(x, 1 - x) if family == "beta" else abs(x)) + 4e-16 * abs(x) + 1e-300
             below, above = forward(*shapes).cdf([x - step, x + step])
             # The forward Beta CDF raises 1 - x, rounded, to the power of a shape.

@@ -1,95 +1,97 @@
-"""The loop over blocks of draws and over rows. It is the same for every model."""
+"""The driver: the compiled loop over blocks of draws, rows and steps. It is the same for every model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from psa.arrays import Array, Floats, Ints
 from psa.kernel.cache import once_compiled
-from psa.kernel.streams import fill
+from psa.kernel.memory import call_address
+from psa.kernel.signatures import BOOL_1D, BOOL_2D, FLOAT_1D, FLOAT_2D, INT64_1D, INT64_2D, UINT64_1D
+from psa.kernel.streams import fill_uniform
 from psa.kernel.vector import LANES
 
-# Steps that are no compiled section: one draws uniform numbers, and one copies values that were fed in.
+# A source is a step with no compiled section, and has one of these numbers in place of an address.
+# UNIFORM generates uniform numbers, and FEED copies values that were computed outside the kernel.
 UNIFORM, FEED = 0, 1
 
 
 class Plan(NamedTuple):
-    """A linked program as arrays. Rows are in running order, and a place is an offset into the work space.
+    """A linked program as arrays. The rows are in running order.
 
-    A partition divides the rows into classes that give a step the same operands. The step runs once for each.
+    The work space is one array of doubles, with a block of draws for each value that a step computes. A partition
+    divides the rows into classes that give a step the same operands, so that the step need run only once for each.
     """
 
-    # (steps, 3): the section's address or one of the two above, where its operands start, and its partition.
+    # Shape (steps, 3): the section's address (or UNIFORM or FEED), where its operands start, and its partition.
     steps: Ints
-    # How many of the first steps serve every row.
+    # The number of steps, at the start, that are the same for every row and so run only for the first.
     shared_steps: int
-    # Each step's operands end to end: (place, partition) for a vector, (offset, row stride) for a constant.
+    # All steps' operands, end to end. A section has a pair of numbers for each input vector, constant and output:
+    # (offset in the work space, partition) for a vector, and (offset in `constants`, row stride) for a constant.
+    # A source has its output's offset, the offset and row stride of its keys in `stream_keys`, and then its settings.
     operands: Ints
-    # (rows, partitions): how far past a value's place this row's class keeps it.
+    # Shape (rows, partitions): what to add to a value's offset to reach the copy that belongs to this row's class.
     class_offsets: Ints
-    # (rows, partitions): whether this row must compute its class's values, or finds them there.
+    # Shape (rows, partitions): whether this row must compute its class's values, or an earlier row has left them.
     must_compute: Array
-    # Numbers and columns, end to end.
+    # The model's numbers, columns and tables, end to end.
     constants: Floats
-    # The keys of the random streams, Sobol' direction numbers, and which fed series each row takes.
+    # The keys of the random streams, the Sobol' direction numbers, and the fed series that each row takes.
     stream_keys: Array
-    # (sums, 3): the running sum's place, its first series in the result, and how many groupings it goes to.
+    # Shape (sums, 3): a running sum's offset, its first series in the result, and how many groupings it is added to.
     sums: Ints
-    # (rows, groupings): the level that the row belongs to.
+    # Shape (rows, groupings): the level that the row belongs to in each grouping.
     levels: Ints
-    # (rows): whether the next row has other levels, so that the running sums must be added to the result.
+    # Shape (rows,): whether the next row has other levels, so that the running sums must now be added to the result.
     last_of_levels: Array
 
 
-@intrinsic
-def call_section(typing: Any, address: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        args = [builder.extract_value(values[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), args)
-        return context.get_dummy_value()
-
-    return types.void(address, arguments), generate
+_PLAN_TYPE = types.NamedTuple(
+    (INT64_2D, types.int64, INT64_1D, INT64_2D, BOOL_2D, FLOAT_1D, UINT64_1D, INT64_2D, INT64_2D, BOOL_1D), Plan
+)
 
 
-_I, _F, _B = types.int64, types.float64, types.bool_
-_FIELDS = (_I[:, ::1], _I, _I[::1], _I[:, ::1], _B[:, ::1], _F[::1], types.uint64[::1], _I[:, ::1], _I[:, ::1], _B[::1])
-
-
-@once_compiled(types.void(types.NamedTuple(_FIELDS, Plan), _F[:, ::1], _F[::1], _F[:, ::1], _I, _I, _I))
+@once_compiled(types.void(_PLAN_TYPE, FLOAT_2D, FLOAT_1D, FLOAT_2D, types.int64, types.int64, types.int64))
 def drive(plan: Plan, fed: Floats, work: Floats, result: Floats, start: int, draws: int, block: int) -> None:
-    """Add draws `start` to `start + draws` into `result`, (series, draws), a block at a time."""
-    steps, sums, constants = plan.steps, plan.sums, plan.constants.ctypes.data
-    for done in range(0, draws, block):
-        n = min(block, (draws - done + LANES - 1) // LANES * LANES)
+    """Evaluate draws `start` to `start + draws`, a block at a time, and add their sums to `result`.
+
+    `result` and `fed`, which holds the feeds' values, have shape (series, draws), padded to whole vectors.
+    """
+    steps = plan.steps
+    sums = plan.sums
+    constants = plan.constants.ctypes.data
+    for block_start in range(0, draws, block):
+        block_draws = min(block, (draws - block_start + LANES - 1) // LANES * LANES)
         for row in range(len(plan.levels)):
-            offsets = plan.class_offsets[row]
-            for step in range(plan.shared_steps if row else 0, len(steps)):
-                address, partition = steps[step, 0], steps[step, 2]
+            class_offsets = plan.class_offsets[row]
+            first_step = plan.shared_steps if row else 0
+            for step in range(first_step, len(steps)):
+                address = steps[step, 0]
+                partition = steps[step, 2]
                 if not plan.must_compute[row, partition]:
                     continue
-                own = plan.operands[steps[step, 1] :]
+                operands = plan.operands[steps[step, 1] :]
                 if address > FEED:
-                    pointers = (own.ctypes.data, offsets.ctypes.data, constants, work.ctypes.data)
-                    call_section(address, pointers + (row, n))  # type: ignore[call-arg]
+                    pointers = (operands.ctypes.data, class_offsets.ctypes.data, constants, work.ctypes.data)
+                    call_address(address, pointers + (row, block_draws))  # type: ignore[call-arg]
                     continue
-                # A source's operands are its place, the offset and row stride of its keys, then its settings.
-                target = work[own[0] + offsets[partition] :][:n]
-                keys = plan.stream_keys[own[1] + row * own[2] :]
+                target = work[operands[0] + class_offsets[partition] :][:block_draws]
+                keys = plan.stream_keys[operands[1] + row * operands[2] :]
                 if address == UNIFORM:
-                    fill(target, keys, plan.stream_keys[own[3] :], start + done, own[4:])
+                    directions = plan.stream_keys[operands[3] :]
+                    fill_uniform(target, keys, directions, start + block_start, operands[4:])
                 else:
-                    given = fed[own[3] + types.int64(keys[0]), done:]
-                    for i in range(n):
-                        target[i] = given[i]
+                    # A feed's setting is its first series in `fed`, and the row's key counts on from there.
+                    source = fed[operands[3] + types.int64(keys[0]), block_start:]
+                    for draw in range(block_draws):
+                        target[draw] = source[draw]
             if plan.last_of_levels[row]:
-                for s in range(len(sums)):
-                    running = work[sums[s, 0] :][:n]
-                    for grouping in range(sums[s, 2]):
-                        level = result[sums[s, 1] + plan.levels[row, grouping], done:]
-                        for i in range(n):
-                            level[i] += running[i]
-                    for i in range(n):
-                        running[i] = 0.0
+                for i in range(len(sums)):
+                    running_sum = work[sums[i, 0] :][:block_draws]
+                    for grouping in range(sums[i, 2]):
+                        level_total = result[sums[i, 1] + plan.levels[row, grouping], block_start:]
+                        for draw in range(block_draws):
+                            level_total[draw] += running_sum[draw]
+                    for draw in range(block_draws):
+                        running_sum[draw] = 0.0

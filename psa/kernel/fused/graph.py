@@ -1,4 +1,4 @@
-"""The expression graph, and the stand-in for an array that records it."""
+"""The expression graph of a model of whole columns, and the tracer that builds it as the model runs."""
 
 import hashlib
 import itertools
@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
 from psa.arrays import Array
 from psa.kernel import ufuncs
@@ -21,14 +22,21 @@ _serials = itertools.count()
 class Node:
     """One operation, named as in NumPy, or a leaf.
 
-    Leaves are "input" (an uncertain value of the model), "uniform" (a stream), "feed" (values made
-    outside the kernel) and "const". A const is a number, one number per row, or a 2-D table.
+    A leaf's `op` says what its `value` holds:
+
+    - "input": an `Input`, which is an uncertain value that the model takes;
+    - "uniform": a `streams.Uniform`, which is a stream of random numbers;
+    - "feed": a `program.Feed`, whose values are computed outside the kernel;
+    - "const": an array with one number, one number for each row, or a 2-D table.
+
+    `origin` is the Python object that a const was made from. `serial` counts nodes as they are made, so sorting by it
+    gives a topological order.
     """
 
     op: str
     args: tuple["Node", ...] = ()
     value: Any = None
-    origin: Any = None
+    origin: object = None
     serial: int = field(default_factory=_serials.__next__)
 
     def __repr__(self) -> str:
@@ -36,17 +44,18 @@ class Node:
 
     @cached_property
     def content(self) -> bytes:
-        """What identifies a const's numbers."""
+        """A digest of a const's numbers."""
         return digest(self.value)
 
 
 def digest(values: Array) -> bytes:
+    """Return a key that is equal for arrays with the same shape and bytes."""
     shape = repr(np.shape(values)).encode()
     return shape + hashlib.sha256(np.ascontiguousarray(values).data).digest()
 
 
 def in_order(roots: Iterable[Node]) -> list[Node]:
-    """Every node that the roots need, in the order in which they were made."""
+    """Return every node that the roots need, in the order in which they were made: operands before their users."""
     seen = set(roots)
     pending = list(seen)
     while pending:
@@ -57,13 +66,14 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
     return sorted(seen, key=lambda node: node.serial)
 
 
-def as_node(value: Any) -> Node:
+def as_node(value: object) -> Node:
+    """Return a tracer's node, or a new const for a number or an array."""
     if isinstance(value, GraphTracer):
         return value.node
     if isinstance(value, np.ndarray) and value.dtype == object and value.size == 1:
         return as_node(value.item())
     try:
-        # A copy, since the model may change its array afterwards.
+        # The numbers are copied, since the model may change its array afterwards.
         numbers = np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TraceError("it mixes uncertain values with something that is not a number") from error
@@ -71,43 +81,53 @@ def as_node(value: Any) -> Node:
 
 
 def apply(op: str, *args: Any, boolean: bool = False) -> "GraphTracer":
+    """Add the kernel operation `op` to the graph, and return its tracer. `boolean` marks a condition."""
     is_array = any(arg.is_array if isinstance(arg, GraphTracer) else np.ndim(arg) > 0 for arg in args)
-    return (_Condition if boolean else GraphTracer)(Node(op, tuple(as_node(arg) for arg in args)), boolean, is_array)
+    node = Node(op, tuple(as_node(arg) for arg in args))
+    tracer_class = _ConditionTracer if boolean else GraphTracer
+    return tracer_class(node, boolean, is_array)
 
 
-def _where(condition: Any, yes: Any, no: Any) -> "GraphTracer":
+def _where(condition: object, yes: object, no: object) -> "GraphTracer":
     return apply("where", condition, yes, no, boolean=is_boolean(yes) and is_boolean(no))
 
 
-def _power(x: Any, y: Any) -> Any:
-    # The logarithm is a node of its own, so that it can be computed at an outer level.
+def _power(x: Any, y: object) -> "GraphTracer":
+    # The logarithm is a node of its own, so that it can be hoisted when only the exponent varies by row.
     base = x if isinstance(x, GraphTracer) else GraphTracer(as_node(x), is_array=np.ndim(x) > 0)
     return apply("power", base, y, apply("log_high", base), apply("log_low", base))
 
 
-def _filled(like: "GraphTracer", fill_value: Any, dtype: Any = None) -> "GraphTracer":
-    """Itself uncertain in form, so that it can take uncertain values in place."""
+def _full_like(like: "GraphTracer", fill_value: object, dtype: DTypeLike | None = None) -> "GraphTracer":
+    """Return a tracer, and not a plain array, so that the model can add uncertain values to it in place."""
     return _where(like, fill_value, fill_value).astype(dtype or (bool if like.boolean else float))
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+# The NumPy functions, other than ufuncs, that can be traced.
+_FUNCTIONS: dict[object, Callable[..., object]] = {
     np.where: _where,
     np.clip: ufuncs.clip,
     np.select: ufuncs.select,
     np.copy: lambda x: x.copy(),
-    np.ones_like: lambda x, dtype=None: _filled(x, 1, dtype),
-    np.zeros_like: lambda x, dtype=None: _filled(x, 0, dtype),
-    np.full_like: _filled,
+    np.ones_like: lambda x, dtype=None: _full_like(x, 1, dtype),
+    np.zeros_like: lambda x, dtype=None: _full_like(x, 0, dtype),
+    np.full_like: _full_like,
 }
 
 
 class GraphTracer(NDArrayOperatorsMixin):
-    """An uncertain value: NumPy's operations on it build nodes."""
+    """Stands in for an uncertain value while the model is traced. NumPy's operations on it add nodes to the graph.
+
+    `boolean` says that the value is a condition, which the kernel holds as 0 or 1. `is_array` says that the model would
+    see an array here and not a number, which matters to operators such as ``+=``.
+    """
 
     def __init__(self, node: Node, boolean: bool = False, is_array: bool = False) -> None:
-        self.node, self.boolean, self.is_array = node, boolean, is_array
+        self.node = node
+        self.boolean = boolean
+        self.is_array = is_array
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
         if method != "__call__" or options or (out is not None and out is not args[0]):
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
@@ -120,7 +140,9 @@ class GraphTracer(NDArrayOperatorsMixin):
             ufuncs.invalidate(out)
         return result
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+    def __array_function__(
+        self, function: Callable[..., object], types: object, args: Sequence[object], options: Mapping[str, object]
+    ) -> Any:
         if function not in _FUNCTIONS:
             raise TraceError(f"it uses numpy.{function.__name__}")
         return _FUNCTIONS[function](*args, **options)
@@ -139,10 +161,10 @@ class GraphTracer(NDArrayOperatorsMixin):
     def copy(self) -> "GraphTracer":
         return type(self)(self.node, self.boolean, self.is_array)
 
-    def clip(self, min: Any = None, max: Any = None) -> Any:
+    def clip(self, min: object = None, max: object = None) -> "GraphTracer":
         return ufuncs.clip(self, min, max)
 
-    def astype(self, dtype: Any) -> "GraphTracer":
+    def astype(self, dtype: DTypeLike) -> "GraphTracer":
         if np.dtype(dtype) == np.float64 or (self.boolean and np.dtype(dtype).kind == "i"):
             return GraphTracer(self.node, False, self.is_array)
         if np.dtype(dtype) == bool:
@@ -150,15 +172,18 @@ class GraphTracer(NDArrayOperatorsMixin):
         raise TraceError(f"it converts an uncertain value to {np.dtype(dtype)}")
 
 
-class _Condition(GraphTracer):
-    """In an array of objects, NumPy would add conditions as "or", where in a real array it counts them."""
+class _ConditionTracer(GraphTracer):
+    """An uncertain condition, which refuses to be put in an array.
 
-    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+    In an array of objects, NumPy would add conditions as "or", whereas the sum of a real array counts them.
+    """
+
+    def __array__(self, *args: object, **options: object) -> NoReturn:
         raise TraceError("it puts uncertain conditions in a list for NumPy (1.0 * each compiles)")
 
 
 def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
-    """A model's graph evaluated by NumPy, to check the trace against the function."""
+    """Evaluate the roots with NumPy, so that the trace can be checked against the model's function."""
     nodes = in_order(roots)
     last_use = {arg: node for node in nodes for arg in node.args if arg not in roots}
     values: dict[Node, Any] = {}
@@ -169,6 +194,7 @@ def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
         elif node.op == "input":
             values[node] = inputs[node.value.name]
         elif node.op in ("log_high", "log_low"):
+            # Only the kernel's power uses these parts of a logarithm.
             values[node] = None
         elif node.op == "power":
             values[node] = np.power(*args[:2])
@@ -176,6 +202,7 @@ def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
             values[node] = np.where(*args)
         else:
             values[node] = ufuncs.BY_NAME[node.op](*args) * 1.0
+        # Dead values are freed, since a long model has many of them.
         for arg in set(node.args):
             if last_use.get(arg) is node:
                 del values[arg]
@@ -184,7 +211,7 @@ def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
 
 @dataclass(frozen=True)
 class Input:
-    """An uncertain value that the model takes by name."""
+    """An uncertain value that the model takes by name. `by_row` says whether it differs from row to row."""
 
     name: str
     by_row: bool

@@ -9,21 +9,24 @@ from psa.arrays import Floats, Ints, group_codes
 from psa.kernel.emit import compiled
 from psa.kernel.fused.driver import Plan, drive
 from psa.kernel.fused.stage import Code
+from psa.kernel.memory import PADDING, aligned_zeros
 from psa.kernel.vector import LANES
-
-# Keeps rows of an array from landing in the same cache sets.
-PADDING = 8
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where rows are summed: `levels[row, grouping]` is a level's number. Rows run in `order`."""
+    """How rows are summed into levels, such as the total, each site and each age group.
+
+    `levels[row, grouping]` is the number of the row's level in a grouping. `order` is the order in which the rows run,
+    which puts rows with the same levels next to each other.
+    """
 
     levels: Ints
     order: Ints
 
     @classmethod
     def of(cls, *groupings: Ints) -> "Layout":
+        """Make the layout from one array for each grouping, which gives each row's level."""
         levels = np.column_stack(groupings)
         return cls(levels, np.argsort(group_codes(groupings, len(levels)), kind="stable"))
 
@@ -32,16 +35,21 @@ class Layout:
         return len(self.order)
 
     def width(self, groupings: int) -> int:
-        """How many levels the first so many groupings have."""
+        """Return the number of levels in the first `groupings` groupings together."""
         return int(self.levels[:, :groupings].max()) + 1
 
     def first(self, groupings: int) -> "Layout":
+        """Return the layout with only its first `groupings` groupings, and the same order of rows."""
         return Layout(self.levels[:, :groupings], self.order)
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """A leaf of the graph whose values `make(start, stop)` gives, as (units, draws)."""
+    """A leaf of the graph whose values are computed outside the kernel.
+
+    `make(start, stop)` returns those draws of `count` series, with shape (count, draws). `units` gives the series that
+    the leaf takes: one for each row if `by_row`, and otherwise one for all rows.
+    """
 
     make: Callable[[int, int], Floats]
     count: int
@@ -51,7 +59,12 @@ class Feed:
 
 @dataclass(frozen=True)
 class Program:
-    """The plan's steps hold positions in `codes`, since addresses differ from one process to the next."""
+    """A model that is ready to run.
+
+    The plan's steps hold positions in `codes` and not addresses, since addresses differ from one process to the next.
+    `work_size` is the number of doubles in the work space, `block` the number of draws that are evaluated together, and
+    `series` the number of series in the result.
+    """
 
     codes: list[Code | int]
     plan: Plan
@@ -61,33 +74,29 @@ class Program:
     series: int
 
     def addresses(self) -> list[int]:
-        """Compile what the program needs, or load it from the cache."""
+        """Compile each section or load it from the cache, and return the addresses. A source keeps its number."""
         drive.prepare()
         return [code if isinstance(code, int) else compiled(code).address for code in self.codes]
 
     @property
     def values_per_draw(self) -> int:
+        """The number of doubles that a run holds in memory for each draw."""
         return self.series + sum(feed.count for feed in self.feeds)
 
     @property
     def effort(self) -> int:
-        """About the work of one draw, in strata of a short formula."""
+        """A rough cost of one draw, where a short formula for one stratum costs 1."""
         return len(self.plan.levels) * max(1, len(self.plan.sums) // 4)
 
     def run(self, start: int, stop: int) -> Floats:
-        """The sums for these draws, as (series, draws)."""
+        """Return the sums for draws `start` to `stop`, with shape (series, draws)."""
         draws = stop - start
-        padded = -(-draws // LANES) * LANES
+        padded_draws = (draws + LANES - 1) // LANES * LANES
         steps = self.plan.steps.copy()
         steps[:, 0] = np.array(self.addresses())[steps[:, 0]]
-        fed = [feed.make(start, start + padded) for feed in self.feeds]
-        feed = np.ascontiguousarray(np.vstack(fed)) if fed else np.zeros((1, 1))
-        work, out = aligned_zeros(self.work_size), aligned_zeros(self.series * (padded + PADDING))
-        out = out.reshape(self.series, -1)
-        drive(self.plan._replace(steps=steps), feed, work, out, start, draws, self.block)
-        return out[:, :draws]
-
-
-def aligned_zeros(size: int) -> Floats:
-    memory = np.zeros(size + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size]
+        feed_values = [feed.make(start, start + padded_draws) for feed in self.feeds]
+        fed = np.ascontiguousarray(np.vstack(feed_values)) if feed_values else np.zeros((1, 1))
+        work = aligned_zeros(self.work_size)
+        result = aligned_zeros(self.series * (padded_draws + PADDING)).reshape(self.series, -1)
+        drive(self.plan._replace(steps=steps), fed, work, result, start, draws, self.block)
+        return result[:, :draws]

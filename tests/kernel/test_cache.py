@@ -1,5 +1,6 @@
 """The kernel cache when numba's private classes change."""
 
+import importlib
 import sys
 
 import numba
@@ -32,6 +33,8 @@ def test_functions_compile_without_the_cache_if_numba_changes(change, tmp_path, 
     if change == "_rebuild":
         assert compile_and_call() == (8, 3)
     if change == "import":
+        # numba imports this module on first use, and it needs the class that is about to be hidden from psa.
+        importlib.import_module("numba.core.ccallback")
         monkeypatch.delitem(sys.modules, "psa.kernel.numba_internals", raising=False)
         monkeypatch.delattr(numba.core.caching, "NullCache")
     else:

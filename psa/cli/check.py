@@ -1,0 +1,31 @@
+"""`psa check`: validate a scenario without running it."""
+
+import json
+from typing import Annotated
+
+from typer import Option
+
+import psa
+from psa.cli.options import (
+    JsonOption,
+    ScenarioName,
+    SetOption,
+    parse_assignments,
+)
+
+
+def check(
+    scenario: ScenarioName,
+    changes: SetOption = None,
+    every: Annotated[bool, Option("--all", help="List every value of many-valued inputs.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Validate a scenario, and show each distribution as understood."""
+    from psa.report import terminal
+    from psa.report.parts.inputs import checked
+
+    inputs = psa.check(scenario, set=parse_assignments("--set", changes), every=every)
+    if as_json:
+        print(json.dumps(terminal.records(inputs), indent=1))
+    else:
+        print(terminal.text_table(checked(inputs), "The scenario is valid. Its inputs:", widest=70))

@@ -1,6 +1,6 @@
 """The published models, as short functions of named inputs."""
 
-from psa.models.avoidable_deaths import AVOIDABLE_DEATHS
+from psa.models.avoidable_deaths_inputs import AVOIDABLE_DEATHS
 from psa.models.breast_survival import breast_survival
 from psa.models.covid_admission import covid_admission
 from psa.models.declare import BuiltInModel

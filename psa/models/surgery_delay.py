@@ -8,11 +8,12 @@ from psa.models.resources import hcru
 
 
 def infected(rate: Value, days: Value) -> Value:
+    """The chance of catching COVID-19 in this many days in hospital, at this daily rate."""
     return 1 - (1 - rate) ** days
 
 
 def spared(rate: Value, stay: Value, rounds: Value, cfr: Value, benefit: Value) -> Value:
-    """The share of patients that hospital infection does not cost their survival."""
+    """The factor by which hospital infection lowers survival. `cfr` is the infection's case fatality rate."""
     surgery = 1 - infected(rate, stay) * cfr
     # Infection during adjuvant therapy is twice as fatal. Therapy is withheld if that outweighs its benefit.
     adjuvant = 1 - np.minimum(benefit, infected(rate, rounds) * 2 * cfr)
@@ -59,9 +60,9 @@ def surgery_delay(
         "_survival_lost": now - later,
     }
 
-    given = [value is not None for value in (theatre_hours, icu_days, ward_days)]
-    if any(given):
-        if not all(given) or hcru_per_case is not None:
+    resources_given = [value is not None for value in (theatre_hours, icu_days, ward_days)]
+    if any(resources_given):
+        if not all(resources_given) or hcru_per_case is not None:
             raise InputError("Give either hcru_per_case, or all of theatre_hours, icu_days and ward_days.")
         hcru_per_case = hcru(theatre_hours, icu_days, ward_days)
     if hcru_per_case is not None:

@@ -1,4 +1,4 @@
-"""What the commands do, as functions."""
+"""The public functions that run analyses. Each command of the command line calls one of them."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -52,40 +52,106 @@ def run(
     docx: bool = False,
     xlsx: bool = False,
 ) -> Results:
-    """Run a scenario. The arguments are the options of ``psa run``; files are written only if ``out`` is given.
+    """Run a scenario: uncertainty intervals, a tornado analysis and Sobol indices.
 
-    The defaults are 16,384 draws, 4,096 Sobol base draws, seed 2020 and the ``"random"`` sampler, or the
-    settings of the earlier run if ``scenario`` is a ``results.nc``. ``scheduler`` is a Dask client or address.
+    If `scenario` is a ``results.nc``, each setting that is not given is taken from that earlier run.
+
+    Parameters
+    ----------
+    scenario : str, Path or Scenario
+        A scenario file, a folder with ``scenario.toml``, a bundled name, a ``results.nc``, or a `Scenario`.
+    out : str or Path, optional
+        The folder for the results and the report. Without it, no file is written.
+    draws : int, default 16384
+        The number of Monte Carlo draws behind the intervals.
+    sobol_draws : int, default 4096
+        The base draws for Sobol indices and Shapley effects. The model runs about this often for each input.
+    seed : int, default 2020
+        The same seed gives the same draws, with any number of threads.
+    threads : int, optional
+        How many cores to use. The default is all of them.
+    only : {"intervals", "tornado", "sobol"}, optional
+        Do this analysis alone.
+    set : mapping, optional
+        New values or distributions for parameters, by name.
+    sampler : {"random", "sobol", "lhs"}, default "random"
+        Plain random draws, scrambled Sobol' points, or a Latin hypercube.
+    precision : float or str, optional
+        Keep drawing until the headline's mean and limits have this relative Monte Carlo error, such as "0.5%".
+    second_order : bool, default False
+        Add a Sobol index for each pair of inputs.
+    shapley : bool, default False
+        Add Shapley effects, which share the variance among correlated inputs.
+    wtp : float or sequence of float, optional
+        One or more values of the willingness to pay. They add a cost-effectiveness analysis of the alternatives.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to run on, or its address.
+    resume : bool, default False
+        Carry on from the checkpoint of an interrupted run in `out`.
+    progress : bool, default False
+        Show a progress bar in a terminal or a notebook.
+    figures : {"all", "headline", "none"}, default "all"
+        Which figures to write to `out`.
+    docx, xlsx : bool, default False
+        Whether to write ``report.docx`` and ``tables.xlsx`` too.
+
+    Returns
+    -------
+    Results
+
+    Raises
+    ------
+    InputError
+        If the scenario or a setting is wrong.
+
+    Examples
+    --------
+    >>> import psa
+    >>> results = psa.run("deprivation", only="intervals")
+    >>> total = results.table("summary").iloc[0]
+    >>> [int(round(total[column], -2)) for column in ("lower", "mean", "upper")]
+    [700, 1000, 1200]
     """
-    asked: dict[str, Any] = {"draws": draws, "sobol_draws": sobol_draws, "seed": seed, "sampler": sampler, "only": only}
-    asked |= {"precision": share(precision), "second_order": second_order or None, "shapley": shapley or None}
-    asked |= {"wtp": thresholds(wtp) or None}
-    settings = Settings(
-        **stored_settings(scenario) | {name: value for name, value in asked.items() if value is not None}
-    )
+    requested = {
+        "draws": draws,
+        "sobol_draws": sobol_draws,
+        "seed": seed,
+        "sampler": sampler,
+        "only": only,
+        "precision": share(precision),
+        "second_order": second_order or None,
+        "shapley": shapley or None,
+        "wtp": thresholds(wtp) or None,
+    }
+    requested = {name: value for name, value in requested.items() if value is not None}
+    settings = Settings(**stored_settings(scenario) | requested)
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
-    wanted, problem = OutputOptions(figures, docx, xlsx), problem_of(scenario, set)
+    options = OutputOptions(figures, docx, xlsx)
+    problem = problem_of(scenario, set)
     if settings.wtp:
         require_decision(problem)
     with workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
         sim.base(problem.main)
-        results, notes = (
-            (Results(pipeline.analyse(sim)), []) if out is None else _run_into(Path(out), sim, resume, wanted)
-        )
+        if out is None:
+            results, notes = Results(pipeline.analyse(sim)), list[str]()
+        else:
+            results, notes = _run_into(Path(out), sim, resume, options)
     warn([*results.warnings, *notes])
     return results
 
 
-def _run_into(out: Path, sim: Simulator, resume: bool, wanted: OutputOptions) -> tuple[Results, list[str]]:
+def _run_into(out: Path, sim: Simulator, resume: bool, options: OutputOptions) -> tuple[Results, list[str]]:
+    """Run with checkpoints and write the files. Returns the results, and any notes about the output folder."""
     with claim(out) as folder, closing(FigurePool(sim.threads)) as figure_pool:
-        with checkpointing(sim, folder, resume, wanted.names):
-            outputs = {"all": len(sim.problem.outputs), "headline": 1, "none": 0}[wanted.figures]
-            figure_pool.start(outputs * (2 if sim.settings.only else 6))
+        with checkpointing(sim, folder, resume, options.names):
+            outputs = {"all": len(sim.problem.outputs), "headline": 1, "none": 0}[options.figures]
+            figures_per_output = 2 if sim.settings.only else 6
+            figure_pool.start(outputs * figures_per_output)
             results = Results(pipeline.analyse(sim))
         sim.workers.close()
-        write_all(results, folder, wanted, figure_pool, sim.progress)
+        write_all(results, folder, options, figure_pool, sim.progress)
         # Draws that were left in the checkpoint must now be read from the results file.
         if any(variable.nbytes > IN_MEMORY_BYTES for variable in results.dataset.data_vars.values()):
             results = open_results(folder.path)
@@ -96,9 +162,30 @@ def _run_into(out: Path, sim: Simulator, resume: bool, wanted: OutputOptions) ->
 def check(
     scenario: str | Path | Scenario, *, set: Mapping[str, Any] | None = None, every: bool = False
 ) -> pd.DataFrame:
-    """Validate a scenario, and return each input as understood, with its base case and 95% range.
+    """Validate a scenario without running it, and show how each input was understood.
 
-    An input with many values gets one row that spans them all, unless ``every`` is true.
+    Parameters
+    ----------
+    scenario : str, Path or Scenario
+        As for `run`.
+    set : mapping, optional
+        New values or distributions for parameters, by name.
+    every : bool, default False
+        List each value of an input that has many, such as one for each stratum. Otherwise one row spans them all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of ``inputs.csv``: each input's distribution, base case, 95% range and source.
+
+    Examples
+    --------
+    >>> import psa
+    >>> cost = {"dist": "normal", "mean": 100, "se": 10}
+    >>> inputs = psa.check(psa.Scenario(parameters={"cost": cost}, formulas={"total": "5 * cost"}))
+    >>> inputs[["parameter", "base", "lower", "upper"]].round(1)
+      parameter   base  lower  upper
+    0      cost  100.0   80.4  119.6
     """
     problem = problem_of(scenario, set)
     with workers(1, None) as unused:
@@ -111,9 +198,32 @@ def check(
 
 
 def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFrame:
-    """Paired differences, ``other`` minus ``main``, with the columns of ``alternatives.csv``.
+    """Compare two runs draw by draw, as `other` minus `main`.
 
-    Both must have the same draws, seed and sampler, so that they share their random numbers.
+    Both runs must have the same draws, seed and sampler. They then use common random numbers, so the interval of
+    the difference leaves out the uncertainty that the two runs share.
+
+    Parameters
+    ----------
+    main, other : Results
+        The runs to compare.
+    name : str, default "other"
+        What to call `other` in the table.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each output that both have, with the columns of ``alternatives.csv``.
+
+    Examples
+    --------
+    >>> import psa
+    >>> cost = {"dist": "normal", "mean": 100, "se": 10}
+    >>> scenario = psa.Scenario(parameters={"cost": cost, "fee": 0}, formulas={"total": "cost + fee"})
+    >>> with_fee = psa.run(scenario, only="intervals", set={"fee": 20})
+    >>> psa.compare(psa.run(scenario, only="intervals"), with_fee)[["diff_lower", "diff_upper"]].round(6)
+       diff_lower  diff_upper
+    0        20.0        20.0
     """
     for setting in ("draws", "seed", "sampler"):
         a, b = main.settings.get(setting), other.settings.get(setting)
@@ -147,7 +257,45 @@ def analyze(
     docx: bool = False,
     xlsx: bool = False,
 ) -> Results:
-    """Analyse draws made elsewhere, one row for each draw. The arguments are the options of ``psa analyze``."""
+    """Analyse draws that were made in another program, such as R or Excel.
+
+    Parameters
+    ----------
+    draws : str, Path or pandas.DataFrame
+        A table with one row for each draw, and columns for the parameters and the results.
+    out : str or Path, optional
+        The folder for the results and the report. Without it, no file is written.
+    outputs : sequence of str, optional
+        The columns that are results. psa gives their intervals, and the share of variance from each parameter.
+    wtp : float or sequence of float, optional
+        One or more values of the willingness to pay. They add a cost-effectiveness analysis of the strategies.
+    groups : sequence of sequences of str, optional
+        Sets of parameters to treat as one.
+    read : mapping, optional
+        How to read the table, such as ``{"sheet": "Draws"}``.
+    cost, effect : str, optional
+        The words that mark the columns of costs and of effects, such as "QALY" in ``QALY_surgery``.
+    strategies : sequence of str, optional
+        The strategies to compare. The default is all that psa finds.
+    figures : {"all", "headline", "none"}, default "all"
+        Which figures to write to `out`.
+    docx, xlsx : bool, default False
+        Whether to write ``report.docx`` and ``tables.xlsx`` too.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import psa
+    >>> a, b = np.random.default_rng(1).normal(size=(2, 5000))
+    >>> results = psa.analyze(pd.DataFrame({"a": a, "b": b, "deaths": 2 * a + b}), outputs=["deaths"])
+    >>> results.table("importance")["S1"].round(1).tolist()
+    [0.8, 0.2]
+    """
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
     results = Results(analyse_external_draws(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
@@ -160,20 +308,46 @@ def analyze(
 def rebuild_report(
     path: str | Path, *, out: str | Path | None = None, figures: str = "all", docx: bool = False, xlsx: bool = False
 ) -> Results:
-    """Write the tables, figures and page again from a ``results.nc`` alone, by default beside it."""
+    """Write the tables, the figures and the report again from a ``results.nc``, without running the model.
+
+    Parameters
+    ----------
+    path : str or Path
+        A ``results.nc``, or the folder that holds it.
+    out : str or Path, optional
+        The output folder. The default is the folder of the results file.
+    figures : {"all", "headline", "none"}, default "all"
+        Which figures to draw.
+    docx, xlsx : bool, default False
+        Whether to write ``report.docx`` and ``tables.xlsx`` too. Those already beside the results are rewritten.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> import os
+    >>> import psa
+    >>> first = psa.run("deprivation", only="intervals", out="out", figures="none")
+    >>> again = psa.rebuild_report("out", figures="none", xlsx=True)
+    >>> "tables.xlsx" in os.listdir("out")
+    True
+    """
     path = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
-    results, wanted = open_results(path), OutputOptions(figures, docx, xlsx)
+    results = open_results(path)
+    options = OutputOptions(figures, docx, xlsx)
     with claim(report_folder(path) if out is None else Path(out)) as folder:
         in_place = path.resolve() == (folder.path / RESULTS).resolve()
         if in_place:
             # Another run may have replaced the file before the folder was locked.
             results = open_results(path)
-        # If this only completed a move that was waiting, the files are as that run made them.
-        if not (in_place and folder.completed and wanted == OutputOptions()):
+        # Claiming the folder moves in any finished run that an open file had blocked. Its files need no rebuilding.
+        if not (in_place and folder.completed and options == OutputOptions()):
             if in_place:
-                wanted = OutputOptions(
+                options = OutputOptions(
                     figures, docx or folder.wrote("report.docx"), xlsx or folder.wrote("tables.xlsx")
                 )
-            write_all(results, folder, wanted, results_in_place=in_place)
+            write_all(results, folder, options, results_in_place=in_place)
     warn(folder.notes)
     return results

@@ -2,16 +2,15 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 from psa import limits
 from psa.errors import InputError, suggest
 
 DRAWS, SOBOL_DRAWS, SEED = 16_384, 4_096, 2020
-# Every interval holds 95%: its limits as probabilities, and as a normal score.
+# The probabilities at the limits of a 95% interval, and the normal score of the upper one.
 LOWER, UPPER, Z = 0.025, 0.975, 1.959963984540054
 # The stratified samplers run this many independent designs, whose spread gives their Monte Carlo error.
 SOBOL_SCRAMBLES = 8
@@ -20,31 +19,35 @@ SAMPLERS = ("random", "sobol", "lhs")
 ANALYSES = ("intervals", "tornado", "sobol")
 
 
-def whole(name: str, value: Any, low: int, high: int) -> int:
+def require_whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return the setting as an int, or refuse it if it is not a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} should be a whole number from {low} to the limit of {high:,}; got {value!r}.")
     return int(value)
 
 
 def thread_count(threads: int | None) -> int:
+    """The threads asked for, or else one for each core that this process may use."""
     if threads is not None:
-        return whole("threads", threads, 1, limits.THREADS)
+        return require_whole_number("threads", threads, 1, limits.THREADS)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def one_of(name: str, value: Any, choices: Sequence[str]) -> None:
+def one_of(name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f'{name} cannot be "{value}". {suggest(str(value), choices)}')
 
 
-def thresholds(wtp: Any) -> tuple[float, ...]:
-    values = [wtp] if isinstance(wtp, Real) else list(wtp)
+def thresholds(wtp: float | Iterable[float]) -> tuple[float, ...]:
+    """Check one willingness to pay or several, and return the distinct values."""
+    values = list(wtp) if isinstance(wtp, Iterable) else [wtp]
     if not all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values):
         raise InputError(f"wtp should be finite numbers of 0 or more; got {wtp!r}.")
     return tuple(dict.fromkeys(map(float, values)))
 
 
 def share(precision: float | str | None) -> float | None:
+    """Read the `precision` setting, given as "0.5%" or as 0.005, as a fraction."""
     if precision is None:
         return None
     text = str(precision).strip()
@@ -60,6 +63,8 @@ def share(precision: float | str | None) -> float | None:
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked settings of a run. `psa.run` documents them, and results store them."""
+
     draws: int = DRAWS
     sobol_draws: int = SOBOL_DRAWS
     seed: int = SEED
@@ -73,7 +78,7 @@ class Settings:
     def __post_init__(self) -> None:
         bounds = {"draws": (2, limits.DRAWS), "sobol_draws": (2, limits.SOBOL_DRAWS), "seed": (0, 2**64 - 1)}
         for name, (low, high) in bounds.items():
-            object.__setattr__(self, name, whole(name.replace("_", " "), getattr(self, name), low, high))
+            object.__setattr__(self, name, require_whole_number(name.replace("_", " "), getattr(self, name), low, high))
         one_of("sampler", self.sampler, SAMPLERS)
         if self.only is not None:
             one_of("only", self.only, ANALYSES)
@@ -88,4 +93,5 @@ class Settings:
                 raise InputError(f"{name} needs the {needed} analysis, which only={self.only} leaves out. Drop one.")
 
     def does(self, analysis: str) -> bool:
+        """Whether the run includes this analysis, which `only` may leave out."""
         return self.only in (None, analysis)

@@ -120,8 +120,9 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     assert (tmp_path / "out" / "report.html").exists()
 
 
-def test_results_of_format_1_open_whole_and_can_be_repeated(tmp_path):
-    stored = ROOT / "tests" / "format-1" / "results.nc"
+@pytest.mark.parametrize("release", ["format-1", "format-1-extended"])
+def test_released_results_open_whole_and_can_be_repeated(tmp_path, release):
+    stored = ROOT / "tests" / release / "results.nc"
     results = psa.rebuild_report(stored, out=tmp_path)
     expected = sorted(stored.parent.glob("*.csv"))
     assert sorted(results.tables) == sorted(path.stem for path in expected)

@@ -218,10 +218,10 @@ class Popen(subprocess.Popen):
     def __init__(self, command, start_new_session=False, creationflags=0, **options):
         super().__init__(command, start_new_session=bool(creationflags & 0x200), **options)
 
-    def communicate(self):
+    def communicate(self, *args, **options):
         if swap.__file__ in self.args:
             os.killpg(0, signal.SIGINT)
-        return super().communicate()
+        return super().communicate(*args, **options)
 
 results = psa.run(sys.argv[1], only="intervals", draws=64)
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -233,5 +233,5 @@ results.save(sys.argv[2], figures="none")
 def test_ctrl_c_on_windows_does_not_cut_the_swap_short(study):
     arguments = [sys.executable, "-c", CTRL_C_DURING_THE_SWAP_ON_WINDOWS, study, study / "out"]
     run = subprocess.run(arguments, start_new_session=True, capture_output=True, text=True)
-    assert "KeyboardInterrupt" in run.stderr
+    assert "KeyboardInterrupt" in run.stderr, run.stderr
     assert (study / "out" / "summary.csv").exists() and not (study / "out" / "tornado.csv").exists()

@@ -112,7 +112,7 @@ def run(
     >>> [int(round(total[column], -2)) for column in ("lower", "mean", "upper")]
     [700, 1000, 1200]
     """
-    requested = {
+    requested: dict[str, Any] = {
         "draws": draws,
         "sobol_draws": sobol_draws,
         "seed": seed,

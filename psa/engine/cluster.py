@@ -1,4 +1,7 @@
-"""Runs blocks on a Dask cluster, and says so plainly when that fails."""
+"""Runs a job's blocks on a Dask cluster, and turns the cluster's failures into errors that say what to do.
+
+Dask is optional, so it is imported only inside the functions that need it.
+"""
 
 import pickle
 import time
@@ -7,50 +10,63 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from psa.arrays import Floats
-from psa.engine.job import Job, NotFinite, Span, in_order
+from psa.engine.job import Job, NotFinite, Span, results_in_order
 from psa.errors import InputError
 from psa.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+# How long to wait for the scheduler to answer.
 CONNECT_SECONDS = 10
-# How long to wait for a first worker, and for a lost one to be replaced.
-WORKER_SECONDS, LOST_SECONDS = 120, 15
+# How long to wait for the first worker to join.
+WORKER_SECONDS = 120
+# How long to wait for a replacement after the last worker is lost.
+LOST_SECONDS = 15
 
-
-@lru_cache(maxsize=2)
-def _unpacked(payload: bytes) -> Any:
-    return pickle.loads(payload)
-
-
-# A task is Python's own eval of this, so that a scheduler need not have psa, and a worker without it can say so.
+# Each task is Python's built-in `eval` applied to this text. The scheduler then does not need psa installed, and a
+# worker that lacks psa raises an ImportError that can be reported.
 _TASK = "__import__('psa.engine.cluster', fromlist=['_']).run_remotely(version, payload, start, stop)"
 
 
-class ClusterError(InputError):
-    """The inputs are sound, so the checkpoint is kept."""
+@lru_cache(maxsize=2)
+def _unpickle_job(payload: bytes) -> Job:
+    """The result is cached so that a worker loads a job once, however many of its blocks it runs."""
+    return pickle.loads(payload)
 
-    def __init__(self, what: str) -> None:
-        super().__init__(what if what.endswith("--resume.") else f"{what} Then run again with --resume.")
+
+class ClusterError(InputError):
+    """The cluster failed. Nothing is wrong with the user's inputs, so the checkpoint is kept for --resume."""
+
+    def __init__(self, message: str) -> None:
+        # Unpickling calls this again with the finished message, which must not get the advice twice.
+        if not message.endswith("--resume."):
+            message = f"{message} Then run again with --resume."
+        super().__init__(message)
 
 
 def run_remotely(version: str, payload: bytes, start: int, stop: int) -> Floats | bytes:
-    """An exception comes back as bytes, since a scheduler would otherwise try to load its class."""
+    """Run one block of a pickled job on a worker.
+
+    psa's exceptions are returned as pickled bytes, because the scheduler would try to import the class of a raised one.
+    """
     try:
         if version != __version__:
             raise ClusterError(f"A worker has psa {__version__}, and this run has {version}. Install the same on all.")
-        return _unpacked(payload).run(start, stop)  # type: ignore[no-any-return]
+        return _unpickle_job(payload).run(start, stop)
     except (InputError, NotFinite) as error:
         return pickle.dumps(error)
 
 
 @dataclass(frozen=True)
-class _Remote:
-    """A block on the cluster. It stands in for a future, and never waits for ever."""
+class _RemoteBlock:
+    """A block that was submitted to the cluster. Unlike Dask's future, it stops waiting when no worker is left."""
 
-    client: Any
-    future: Any
+    client: "Client"
+    future: "Future"
 
     def cancel(self) -> None:
         with suppress(Exception):
@@ -79,43 +95,50 @@ class _Remote:
             raise ClusterError(f"The Dask scheduler was lost ({type(error).__name__}). Start it.") from None
         if isinstance(block, bytes):
             raise pickle.loads(block)
-        return block  # type: ignore[no-any-return]
+        return block
 
 
-def _require_workers(client: Any, seconds: float, otherwise: str) -> None:
+def _require_workers(client: "Client", seconds: float, message: str) -> None:
+    """Wait up to `seconds` for the cluster to have a worker, and otherwise raise ClusterError with `message`."""
     deadline = time.monotonic() + seconds
     while not client.nthreads(callback_timeout=CONNECT_SECONDS):
         if time.monotonic() > deadline:
-            raise ClusterError(otherwise)
+            raise ClusterError(message)
         time.sleep(0.2)
 
 
-def on_cluster(client: Any, job: Job, spans: list[Span]) -> Iterable[Floats]:
+def on_cluster(client: "Client", job: Job, spans: list[Span]) -> Iterable[Floats]:
+    """Run the job for each span of draws on the cluster, and yield the blocks in order."""
     import cloudpickle
 
     try:
         # A task, unlike scattered data, is computed again if the worker that holds it dies.
         payload = client.submit(bytes, cloudpickle.dumps(job), pure=False)
 
-        def submit(start: int, stop: int) -> _Remote:
+        def submit(start: int, stop: int) -> _RemoteBlock:
             names = {"version": __version__, "payload": payload, "start": start, "stop": stop}
-            return _Remote(client, client.submit(eval, _TASK, names, pure=False))
+            return _RemoteBlock(client, client.submit(eval, _TASK, names, pure=False))
 
-        yield from in_order(submit, spans, 3 * max(1, sum(client.nthreads().values())))
+        threads = max(1, sum(client.nthreads().values()))
+        yield from results_in_order(submit, spans, ahead=3 * threads)
     except (InputError, NotFinite):
         raise
-    except Exception as error:  # Dask tells of a closed client in several ways.
+    except Exception as error:  # Dask reports a closed client with several kinds of exception.
         if client.status == "running" and not isinstance(error, OSError | CancelledError):
             raise
         raise ClusterError("The Dask scheduler was lost. Start it.") from None
 
 
-def _disconnect(client: Any) -> None:
+def _disconnect(client: "Client") -> None:
     with suppress(Exception):
         client.close(timeout=2)
 
 
-def connect(scheduler: Any, stack: ExitStack) -> Any:
+def connect(scheduler: "str | Client", stack: ExitStack) -> "Client":
+    """Return a client that has at least one worker, given a scheduler's address or the user's client.
+
+    A client that is opened here is closed with `stack`. The user's client is left open.
+    """
     try:
         import distributed
     except ImportError as error:

@@ -1,9 +1,14 @@
-"""Chooses how each case runs: as fused sections, from tapes, or on plain NumPy."""
+"""Traces each case's model, and builds the kind of program that can run it.
+
+A model of whole columns becomes a graph, which the kernel compiles to fused loops. A model of one stratum becomes a
+recording, which is played from tapes. A model that cannot be traced runs on plain NumPy, with a note that says why.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
+from psa.arrays import Ints
 from psa.engine.inputs import Variant
 from psa.engine.plain import NumpyProgram
 from psa.engine.sampled import SampledInputs
@@ -16,34 +21,43 @@ from psa.scenario.case import Case
 from psa.strata.levels import Levels
 from psa.tracing.columns import trace
 from psa.tracing.model import PER_STRATUM, Output
-from psa.tracing.per_stratum import Recorded, record
+from psa.tracing.per_stratum import RecordedModel, record
 
 AnyProgram = Program | TapedProgram | NumpyProgram
+# A traced model: the graph of each output, or the recordings of a model that is written for one stratum.
+Trace = dict[str, Node] | RecordedModel
 
 
 @dataclass
 class Compiler:
-    """Each case is traced once. Where it cannot be, `notes` says why."""
+    """Builds programs for the cases of one problem, and traces each case only once.
 
-    order: Any
+    `order` is the order in which the strata are summed. For each case that cannot be traced, the reason is appended
+    to `notes`.
+    """
+
+    order: Ints
     notes: list[str]
-    _traces: dict[Case, dict[str, Node] | Recorded]
+    _traces: dict[Case, Trace]
     _failed: set[Case] = field(default_factory=set)
-    _taper: TapeBuilder = field(default_factory=TapeBuilder)
+    _tape_builder: TapeBuilder = field(default_factory=TapeBuilder)
 
-    def _trace(self, case: Case) -> dict[str, Node] | Recorded:
+    def _trace(self, case: Case) -> Trace:
         model, rows = case.model, case.rows
         if model.by_stratum and (model.declared_per_stratum or rows == 1):
             return record(model, case.values, case.series, case.options, self.order, list(case.probes(7)))
+        # Each probe calls the model on every stratum, so a large table gets fewer of them.
+        probes = case.probes(24 if rows < 2000 else 4)
         try:
-            traced = trace(model, case.values, case.uncertain, rows, case.probes(24 if rows < 2000 else 4))
+            graphs = trace(model, case.values, case.uncertain, rows, probes)
         except TraceError as reason:
             raise TraceError(f"{reason}. {PER_STRATUM} Much more compiles then".removesuffix(".")) from None
         if model.by_stratum:
             raise TraceError(f"it takes one stratum at a time. {PER_STRATUM}".removesuffix("."))
-        return traced
+        return graphs
 
-    def traced(self, case: Case) -> dict[str, Node] | Recorded | None:
+    def traced(self, case: Case) -> Trace | None:
+        """Return the case's trace, or None if its model cannot be traced."""
         if case not in self._traces and case not in self._failed:
             try:
                 self._traces[case] = self._trace(case)
@@ -56,25 +70,38 @@ class Compiler:
 
     @property
     def compiled(self) -> bool:
+        """Whether every case that has been tried so far could be traced."""
         return not self._failed
 
     def fingerprint(self, case: Case) -> bytes:
-        """What the model computes, which also catches what a Python model reads for itself."""
-        traced, computed = self.traced(case), list(case.base_outputs.values())
-        if isinstance(traced, Recorded):
+        """Hash the case's base outputs and the constants in its trace, to tell whether a checkpoint still applies.
+
+        The hash also changes with data that a Python model reads for itself, which the scenario does not list.
+        """
+        traced = self.traced(case)
+        computed = list(case.base_outputs.values())
+        if isinstance(traced, RecordedModel):
             computed += [template.recorded for template in traced.templates]
         elif traced:
             computed += [node.value for node in in_order(traced.values()) if node.op == "const"]
         return b"".join(map(digest, computed))
 
     def program(self, variants: Sequence[Variant], widths: dict[Output, int], levels: Levels) -> AnyProgram:
-        """Sums each variant's outputs. `widths` is each output's number of levels: 1, or all."""
-        traces: dict[Case, Any] = {variant.case: self.traced(variant.case) for variant in variants}
-        if all(isinstance(own, dict) for own in traces.values()):
+        """Build a program that sums each variant's outputs over the strata.
+
+        `widths` gives the number of levels of each output: 1 for the total alone, or else all of `levels`.
+        """
+        traces = {variant.case: self.traced(variant.case) for variant in variants}
+        graphs = {case: traced for case, traced in traces.items() if isinstance(traced, dict)}
+        if len(graphs) == len(traces):
             groupings = [1 if width == 1 else levels.layout.levels.shape[1] for width in widths.values()]
-            return link(
-                [([traces[v.case][name] for name in widths], v.nodes) for v in variants], levels.layout, groupings
-            )
-        if all(isinstance(own, Recorded) for own in traces.values()):
-            return self._taper.program(variants, traces, widths, levels.layout.levels)
+            # Only a model of one stratum has curves, so each output here is a plain name.
+            names = cast(list[str], list(widths))
+            outputs_and_inputs = [
+                ([graphs[variant.case][name] for name in names], variant.nodes) for variant in variants
+            ]
+            return link(outputs_and_inputs, levels.layout, groupings)
+        recordings = {case: traced for case, traced in traces.items() if isinstance(traced, RecordedModel)}
+        if len(recordings) == len(traces):
+            return self._tape_builder.program(variants, recordings, widths, levels.layout.levels)
         return NumpyProgram([variant.case.model for variant in variants], SampledInputs.of(variants), levels, widths)

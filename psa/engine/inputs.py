@@ -1,13 +1,17 @@
-"""The expressions that draw a case's uncertain inputs."""
+"""Builds the graphs that draw a case's uncertain inputs. Nothing is drawn until a program runs them.
+
+A *variable* is a random variable behind one or more parameters. Its *units* are its separate values: one for the whole
+table, or one for each stratum or group of strata.
+"""
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from psa.arrays import Floats
+from psa.arrays import Floats, Ints
 from psa.kernel.fused.graph import GraphTracer, Node, as_node
 from psa.kernel.fused.program import Feed
 from psa.sampling.design import Design
@@ -16,45 +20,71 @@ from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.parameters.parameter import ValueSource
 
-# A variable's normal score is a weighted sum of independent ones: (weight, design, stream, whose units).
-Terms = tuple[tuple[float, Design, str, Variable], ...]
+# The unit of a variable that all rows share, or the unit of each row.
+Units = np.int64 | Ints
+# The nodes that have been built so far, by the parameter and the way in which it is drawn.
+NodeCache = dict[Hashable, Node]
+
+
+class ScoreTerm(NamedTuple):
+    """One term of a variable's normal score, which is a weighted sum of independent normal scores.
+
+    The term's random numbers come from `stream` of `design`, keyed by the units of `variable`.
+    """
+
+    weight: float
+    design: Design
+    stream: str
+    variable: Variable
+
+
+ScoreTerms = tuple[ScoreTerm, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Variant:
-    """A case, and how each of its variables is drawn. Variables with equal `recipe`s share their nodes."""
+    """A case, together with one way of drawing its variables.
+
+    `source` gives a variable's values. `recipe` gives a key that describes how the variable is drawn. Variants with
+    the same `node_cache` share a parameter's node when its recipes are equal, so the kernel draws it only once.
+    """
 
     case: Case
     source: ValueSource
     recipe: Callable[[Variable], Hashable]
-    made: dict[Any, Node]
+    node_cache: NodeCache
 
     def node(self, name: str, distinct: bool = False) -> Node:
-        """An input in each row or, with `distinct`, each of its distinct values."""
-        if (parameter := self.case.uncertain.get(name)) is None:
+        """Return the graph of an input's value in each row or, with `distinct`, of each of its distinct values."""
+        parameter = self.case.uncertain.get(name)
+        if parameter is None:
             return as_node(self.case.values[name])
         key = (parameter, distinct and np.ndim(parameter.base) > 0, *map(self.recipe, parameter.variables))
-        if key not in self.made:
-            self.made[key] = as_node((parameter.distinct[0] if distinct else parameter).value(self.source))
-        return self.made[key]
+        if key not in self.node_cache:
+            if distinct:
+                parameter, _ = parameter.distinct
+            self.node_cache[key] = as_node(parameter.value(self.source))
+        return self.node_cache[key]
 
     @cached_property
     def nodes(self) -> dict[str, Node]:
+        """The graph of each uncertain input, by name."""
         return {name: self.node(name) for name in self.case.uncertain}
 
 
-def _score(terms: Terms, units: Any, stream: str | None = None) -> Score:
-    scores = [Score(u=design.uniform(stream or own, v.keys[units])) for _, design, own, v in terms]
-    if len(terms) == 1 and terms[0][0] == 1:
+def _score(terms: ScoreTerms, units: Units, stream: str | None = None) -> Score:
+    """Add up the terms for these units. A distribution that draws several parts names each part's `stream`."""
+    scores = [Score(u=term.design.uniform(stream or term.stream, term.variable.keys[units])) for term in terms]
+    if len(terms) == 1 and terms[0].weight == 1:
         return scores[0]
-    # np.float64, so that the weights are data and not part of the compiled code.
-    weighted = [np.float64(weight) * score.z for (weight, *_), score in zip(terms, scores, strict=True)]
+    # An np.float64 becomes data for the compiled code, whereas a Python float would be built into it.
+    weighted = [np.float64(term.weight) * score.z for term, score in zip(terms, scores, strict=True)]
     return Score(z=sum(weighted[1:], weighted[0]))
 
 
 @dataclass(frozen=True, eq=False)
-class _Listed:
-    """Given values, (units, points), as a feed."""
+class _PointFeed:
+    """Feeds the kernel fixed values, of shape (units, points), in place of draws. The last point pads the end."""
 
     values: Floats
 
@@ -63,20 +93,25 @@ class _Listed:
 
 
 class Inputs:
-    """Cases that are given the same `made` share the nodes of the parameters that they share."""
+    """Builds the variants of one case. Cases that are given one `node_cache` share their common parameters' nodes."""
 
-    def __init__(self, case: Case, made: dict[Any, Node] | None = None) -> None:
-        self.case, self._made = case, {} if made is None else made
+    def __init__(self, case: Case, node_cache: NodeCache | None = None) -> None:
+        self.case = case
+        self._node_cache = {} if node_cache is None else node_cache
 
-    def _terms(self, a: Design, b: Design, redrawn: Collection[str]) -> dict[str, Terms]:
+    def _terms(self, a: Design, b: Design, redrawn: Collection[str]) -> dict[str, ScoreTerms]:
+        """Return the terms of each variable's score: one if it is independent, or several if it is correlated."""
         variables = self.case.variables
-        terms: dict[str, Terms] = {n: ((1.0, b if n in redrawn else a, v.stream, v),) for n, v in variables.items()}
+        terms: dict[str, ScoreTerms] = {}
+        for name, variable in variables.items():
+            design = b if name in redrawn else a
+            terms[name] = (ScoreTerm(1.0, design, variable.stream, variable),)
         for block in self.case.blocks:
             matrices = block.weights(list(redrawn))
             streams = [variables[name].stream if name in variables else name for name in block.stated]
             for row, name in enumerate(block.names):
                 terms[name] = tuple(
-                    (float(weight), design, stream, variables.get(other, variables[name]))
+                    ScoreTerm(float(weight), design, stream, variables.get(other, variables[name]))
                     for design, matrix in zip((a, b), matrices, strict=True)
                     for other, stream, weight in zip(block.stated, streams, matrix[row], strict=True)
                     if weight
@@ -91,39 +126,50 @@ class Inputs:
         only: Collection[str] | None = None,
         held: tuple[str, int, float] | None = None,
     ) -> Variant:
-        """Inputs from design `a`, with the variables in `redrawn` drawn again from `b`, given the others.
+        """Return the variant whose inputs are drawn from design `a`.
 
-        With `only`, all other variables stay at their base case. `held` is a variable, one of its units, and
-        the value to keep that at.
+        The variables in `redrawn` are drawn again from design `b`, conditional on the others. If `only` is given, the
+        variables that it leaves out stay at their base values. `held` is (variable, unit, value), and fixes that one
+        unit at that value.
         """
         terms = self._terms(a, b or a, redrawn)
 
-        def recipe(variable: Variable) -> tuple[Terms | None, Any]:
-            drawn = only is None or variable.name in only
-            return terms[variable.name] if drawn else None, held if held and held[0] == variable.name else None
+        def recipe(variable: Variable) -> tuple[ScoreTerms | None, tuple[str, int, float] | None]:
+            is_drawn = only is None or variable.name in only
+            is_held = held is not None and held[0] == variable.name
+            return (terms[variable.name] if is_drawn else None), (held if is_held else None)
 
-        def source(variable: Variable, units: Any) -> Any:
-            own, kept = recipe(variable)
-            value = (
-                variable.distribution.draw(partial(_score, own), units) if own else variable.distribution.base[units]
-            )
-            return np.where(units == kept[1], np.float64(kept[2]), value) if kept else value
+        def source(variable: Variable, units: Units) -> Any:
+            score_terms, fixed = recipe(variable)
+            value: Any
+            if score_terms:
+                value = variable.distribution.draw(partial(_score, score_terms), units)
+            else:
+                value = variable.distribution.base[units]
+            if fixed is None:
+                return value
+            _, fixed_unit, fixed_value = fixed
+            return np.where(units == fixed_unit, np.float64(fixed_value), value)
 
-        return Variant(self.case, source, recipe, self._made)
+        return Variant(self.case, source, recipe, self._node_cache)
 
     def at(self, points: Mapping[str, Floats]) -> Variant:
-        """Inputs whose "draws" are these values of some variables, as (units, points). The rest are at base."""
-        feeds = {name: _Listed(values) for name, values in points.items()}
+        """Return a variant whose "draws" are chosen values, as a one-way analysis needs.
 
-        def source(variable: Variable, units: Any) -> Any:
-            if (feed := feeds.get(variable.name)) is None:
+        `points` has an array of shape (units, points) for some variables. The others stay at their base values.
+        """
+        feeds = {name: _PointFeed(values) for name, values in points.items()}
+
+        def source(variable: Variable, units: Units) -> GraphTracer | Floats:
+            point_feed = feeds.get(variable.name)
+            if point_feed is None:
                 return variable.distribution.base[units]
-            return GraphTracer(
-                Node("feed", value=Feed(feed, len(feed.values), np.atleast_1d(units), np.ndim(units) > 0))
-            )
+            by_row = np.ndim(units) > 0
+            feed = Feed(point_feed, len(point_feed.values), np.atleast_1d(units), by_row)
+            return GraphTracer(Node("feed", value=feed))
 
-        return Variant(self.case, source, lambda variable: feeds.get(variable.name), self._made)
+        return Variant(self.case, source, lambda variable: feeds.get(variable.name), self._node_cache)
 
     def unit(self, design: Design, variable: Variable, unit: int) -> Node:
-        """One value of one variable, as `drawn(design)` has it."""
+        """Return the graph of one unit of one variable, with the same draws as it has in `drawn(design)`."""
         return as_node(self.drawn(design).source(variable, np.int64(unit)))

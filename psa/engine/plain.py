@@ -1,9 +1,8 @@
-"""Runs a model that cannot be traced on NumPy, with the same draws as the kernel would give it."""
+"""Runs a model on plain NumPy when it cannot be traced. The model gets the same draws as a compiled one would."""
 
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +14,18 @@ from psa.tracing.arguments import ParameterVector, StratumVectors
 from psa.tracing.columns import agree
 from psa.tracing.model import Model, Output
 
+# The most values, counted as draws times strata, that an input has in one call of the model.
 BATCH_VALUES = 2**17
-# A user's own Python need not be safe on threads, whether they are ours or those of a Dask worker.
+# A user's function may not be thread-safe, and both psa and Dask workers run blocks on threads.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass(frozen=True)
 class NumpyProgram:
-    """Stands in for a Program. A draw in which the model fails gives NaN, and is looked into afterwards."""
+    """A program that calls each variant's model from Python. It has the same methods as the kernel's Program.
+
+    A draw in which the model fails gives NaN, and `diagnose` finds the reason afterwards.
+    """
 
     models: list[Model]
     inputs: SampledInputs
@@ -40,46 +43,61 @@ class NumpyProgram:
     def effort(self) -> int:
         return 256 * len(self.models) * self.levels.layout.rows
 
-    def _picked(self, outputs: Mapping[str, Any]) -> list[Any]:
-        return [outputs[name] if isinstance(name, str) else outputs[name[0]][:, name[1]] for name in self.widths]
-
-    def _one(self, model: Model, placing: InputPlacement, drawn: Floats) -> Floats:
-        try:
-            return np.array(self._picked(model.evaluate(placing.values(drawn), self.levels.layout.rows)))
-        except (InputError, KeyError, IndexError):
-            return np.full((len(self.widths), self.levels.layout.rows), np.nan)
-
-    def _batch(self, model: Model, placing: InputPlacement, drawn: Floats) -> Floats:
-        """(outputs, draws, rows). Many draws go in one call only if that gives what separate calls give."""
-        draws, shape = len(drawn), (len(drawn), self.levels.layout.rows)
-        if (
-            draws > 8
-            and not model.by_stratum
-            and not any(isinstance(v, StratumVectors | ParameterVector) for v in placing.base.values())
-        ):
-            try:
-                values = placing.values(drawn)
-                together = np.array([np.broadcast_to(own, shape) for own in self._picked(model(values))], float)
-            except Exception:  # Separate calls will report a real fault properly.
-                pass
+    def _select(self, outputs: Mapping[str, Floats]) -> list[Floats]:
+        """Pick out the wanted outputs, and the wanted points of curves, in the order of `widths`."""
+        selected = []
+        for output in self.widths:
+            if isinstance(output, str):
+                selected.append(outputs[output])
             else:
-                # A function that mixes draws, by a sum or an `if x.any()`, shows it at the extremes.
-                means = np.vstack([*(values[name].mean(axis=1) for name in placing.series), together.mean(axis=2)])
-                probes = {0, draws - 1, *means.argmin(axis=1), *means.argmax(axis=1)}
-                pairs = ((together[:, i], self._one(model, placing, drawn[i])) for i in probes)
-                if all(all(map(agree, *pair)) for pair in pairs):
-                    return together
-        return np.stack([self._one(model, placing, own) for own in drawn], axis=1)
+                curve, point = output
+                selected.append(outputs[curve][:, point])
+        return selected
+
+    def _run_draw(self, model: Model, placement: InputPlacement, drawn: Floats) -> Floats:
+        """Call the model for one draw, and return an array of shape (outputs, rows)."""
+        rows = self.levels.layout.rows
+        try:
+            return np.array(self._select(model.evaluate(placement.values(drawn), rows)))
+        except (InputError, KeyError, IndexError):
+            return np.full((len(self.widths), rows), np.nan)
+
+    def _run_vectorised(self, model: Model, placement: InputPlacement, drawn: Floats) -> Floats | None:
+        """Try many draws in one call of the model. Return None unless that gives what separate calls give."""
+        draws = len(drawn)
+        shape = (draws, self.levels.layout.rows)
+        try:
+            values = placement.values(drawn)
+            together = np.array([np.broadcast_to(output, shape) for output in self._select(model(values))], float)
+        except Exception:  # If the fault is real, the separate calls will report it properly.
+            return None
+        # A function may mix the draws, with a sum or an `if x.any()`. That shows most in the extreme draws.
+        input_means = [values[name].mean(axis=1) for name in placement.series]
+        means = np.vstack([*input_means, together.mean(axis=2)])
+        for draw in {0, draws - 1, *means.argmin(axis=1), *means.argmax(axis=1)}:
+            alone = self._run_draw(model, placement, drawn[draw])
+            if not all(map(agree, together[:, draw], alone)):
+                return None
+        return together
+
+    def _run_batch(self, model: Model, placement: InputPlacement, drawn: Floats) -> Floats:
+        """Turn inputs of shape (draws, series) into outputs of shape (outputs, draws, rows)."""
+        has_vectors = any(isinstance(value, StratumVectors | ParameterVector) for value in placement.base.values())
+        if len(drawn) > 8 and not model.by_stratum and not has_vectors:
+            together = self._run_vectorised(model, placement, drawn)
+            if together is not None:
+                return together
+        return np.stack([self._run_draw(model, placement, draw) for draw in drawn], axis=1)
 
     def run(self, start: int, stop: int) -> Floats:
-        size, drawn, series = max(1, BATCH_VALUES // self.levels.layout.rows), self.inputs.run(start, stop).T, []
-        drawn = np.ascontiguousarray(drawn[: stop - start])
+        """Return the sums for these draws, with shape (series, draws)."""
+        batch_size = max(1, BATCH_VALUES // self.levels.layout.rows)
+        drawn = np.ascontiguousarray(self.inputs.run(start, stop).T[: stop - start])
+        batches = [drawn[first : first + batch_size] for first in range(0, len(drawn), batch_size)]
+        series = []
         with _ONE_AT_A_TIME:
-            for model, placing in zip(self.models, self.inputs.placings, strict=True):
-                sums = [
-                    self.levels.sum(self._batch(model, placing, drawn[i : i + size]))
-                    for i in range(0, len(drawn), size)
-                ]
+            for model, placement in zip(self.models, self.inputs.placings, strict=True):
+                sums = [self.levels.sum(self._run_batch(model, placement, batch)) for batch in batches]
                 by_output = np.concatenate(sums, axis=1)
                 series += [output.T[:width] for output, width in zip(by_output, self.widths.values(), strict=True)]
         return np.vstack(series)

@@ -1,4 +1,7 @@
-"""Draws the inputs as arrays, for models that do not draw their own in the kernel."""
+"""Draws the inputs into arrays, for models that run from tapes or on NumPy.
+
+A fused program does not need this step, because it draws its inputs inside its loops.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,36 +21,51 @@ from psa.tracing.arguments import StratumVectors
 
 @dataclass(frozen=True)
 class InputPlacement:
-    """Turns one variant's share of the drawn series into a model's values. See `Case.series`."""
+    """Says where one variant's inputs are among the drawn series, and turns those series into the model's values.
+
+    `base` and `series` are the case's `values` and `series`. `places` maps the case's numbering of its series to
+    their positions among the series of all the variants.
+    """
 
     base: dict[Any, Any]
-    series: dict[str, Any]
+    series: dict[str, Ints]
     places: Ints
 
     def values(self, drawn: Floats) -> dict[Any, Any]:
-        """From (series) for one draw, or (draws, series) for several. There a shared input is (draws, 1)."""
+        """Return the model's values, given `drawn` of shape (series,) for one draw or (draws, series) for several.
+
+        With several draws, an input that all strata share has shape (draws, 1), so that it broadcasts with columns.
+        """
         values = dict(self.base)
         for name, series in self.series.items():
-            own = drawn[..., self.places[series]]
+            value = drawn[..., self.places[series]]
             if isinstance(self.base[name], StratumVectors):
-                values[name] = StratumVectors(own, self.base[name].spans)
+                values[name] = StratumVectors(value, self.base[name].spans)
+            elif np.ndim(series):
+                values[name] = value
+            elif drawn.ndim == 1:
+                values[name] = value[()]
             else:
-                values[name] = own if np.ndim(series) else own[()] if drawn.ndim == 1 else own[:, None]
+                values[name] = value[:, None]
         return values
 
 
 @dataclass(frozen=True)
 class SampledInputs:
-    """Each distinct value of each input, once however many variants share it."""
+    """Draws each distinct value of each input as one series, however many variants share it.
+
+    Inputs with the same number of distinct values share a program. `placings` has an entry for each variant.
+    """
 
     programs: list[Program]
     placings: list[InputPlacement]
 
     @classmethod
     def of(cls, variants: Sequence[Variant]) -> "SampledInputs":
+        # The inner dicts serve as ordered sets.
         by_size: dict[int, dict[Node, None]] = {}
         for variant in variants:
-            for name, size in _sizes(variant.case).items():
+            for name, size in _distinct_counts(variant.case).items():
                 by_size.setdefault(size, {})[variant.node(name, distinct=True)] = None
         starts: dict[tuple[int, Node], int] = {}
         count = 0
@@ -56,10 +74,13 @@ class SampledInputs:
             count += size * len(nodes)
         placings = []
         for variant in variants:
-            sizes = _sizes(variant.case).items()
-            places = [starts[size, variant.node(name, distinct=True)] + i for name, size in sizes for i in range(size)]
+            places: list[int] = []
+            for name, size in _distinct_counts(variant.case).items():
+                start = starts[size, variant.node(name, distinct=True)]
+                places.extend(range(start, start + size))
             placings.append(InputPlacement(variant.case.values, variant.case.series, np.array(places, np.int64)))
-        return cls([link_values(list(nodes), Layout.of(np.arange(size))) for size, nodes in by_size.items()], placings)
+        programs = [link_values(list(nodes), Layout.of(np.arange(size))) for size, nodes in by_size.items()]
+        return cls(programs, placings)
 
     def addresses(self) -> list[int]:
         return [address for program in self.programs for address in program.addresses()]
@@ -69,10 +90,11 @@ class SampledInputs:
         return sum(program.values_per_draw for program in self.programs)
 
     def run(self, start: int, stop: int) -> Floats:
-        """(series, draws), with the draws made up to a whole number of vectors."""
+        """Return an array of shape (series, draws). The number of draws is rounded up to a multiple of LANES."""
         stop += (start - stop) % LANES
         return np.concatenate([np.zeros((0, stop - start)), *(program.run(start, stop) for program in self.programs)])
 
 
-def _sizes(case: Case) -> dict[str, int]:
+def _distinct_counts(case: Case) -> dict[str, int]:
+    """Count the distinct values that each uncertain input has in one draw."""
     return {name: np.size(parameter.distinct[0].base) for name, parameter in case.uncertain.items()}

@@ -1,4 +1,4 @@
-"""What the analyses ask of the engine: a case's outputs at a point, or over many draws."""
+"""The engine's entry point for the analyses: it computes a case's outputs at the base values or over many draws."""
 
 import hashlib
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -11,10 +11,10 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.engine import diagnose
-from psa.engine.compiler import Compiler
+from psa.engine.compiler import Compiler, Trace
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs, Variant
-from psa.engine.job import Job, NotFinite, finish
+from psa.engine.inputs import Inputs, NodeCache, Variant
+from psa.engine.job import Job, NotFinite, outputs_from_sums
 from psa.engine.sampled import SampledInputs
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
 from psa.engine.workers import Workers
@@ -27,18 +27,27 @@ from psa.scenario.case import Case
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 from psa.strata.levels import Levels
-from psa.tracing.model import Model
+from psa.tracing.model import Model, Output
 
+# The most cases that `simulate_cases` runs in one job.
 CASES_TOGETHER = 12
-# In draws of one stratum. Below this, handing out many blocks would cost more than it saves.
+# A job with less work than this, counted in draws of one stratum, gets one block for each thread. Handing out more
+# blocks would cost more than it saves.
 SHORT_JOB = 2**24
 ONE_ROW = Layout.of(np.zeros(1, np.int64))
 K = TypeVar("K")
+# Called with the task's name, the number of draws that are done, and the number in all.
 Progress = Callable[[str, int, int], None]
 
 
 @dataclass
 class Simulator:
+    """Runs the simulations of one problem.
+
+    If `checkpoints` is a folder, draws are written there, and blocks that it already holds are not run again.
+    `resumed_blocks` counts those blocks. `notes` collects warnings for the user.
+    """
+
     problem: Problem
     settings: Settings
     workers: Workers
@@ -52,60 +61,71 @@ class Simulator:
     def compiler(self) -> Compiler:
         problem = self.problem
         # A user's function may read something that has changed since the last run, so it is traced again.
-        fixed = problem.model.function is None or problem.model.published
-        return Compiler(problem.levels.layout.order, self.notes, problem.once("traces", dict) if fixed else {})
+        can_reuse_traces = problem.model.function is None or problem.model.published
+        traces: dict[Case, Trace] = problem.once("traces", dict) if can_reuse_traces else {}
+        return Compiler(problem.levels.layout.order, self.notes, traces)
 
     def base(self, case: Case, levels: Levels | None = None) -> Floats:
-        """(outputs, levels) in the base case, on plain NumPy."""
-        problem, levels, when = (
-            self.problem,
-            levels or self.problem.levels.total,
-            f"with the base values of {case.name}",
-        )
-        with diagnose.locating(problem, when):
+        """Return the outputs at the base values, computed on plain NumPy, with shape (outputs, levels)."""
+        problem = self.problem
+        levels = levels or problem.levels.total
+        when = f"with the base values of {case.name}"
+        with diagnose.add_location(problem, when):
             by_row = case.base_outputs
-        sums: dict[str, Any] = {"": np.zeros((1, len(levels), 1))}
+        sums: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for name in problem.model.sources(problem.outputs):
                 if name in problem.summed and np.ndim(by_row.get(name, 0)) != 1:
                     raise InputError(f'The model does not return "{name}" as a number {when}. Return it in every case.')
-                if name in by_row or name in case.values:
-                    sums[name] = levels.sum(by_row[name])[None, :, None] if name in by_row else case.values[name]
+                if name in by_row:
+                    sums[name] = levels.sum(by_row[name])[None, :, None]
+                elif name in case.values:
+                    sums[name] = case.values[name]
         try:
-            return np.array([values[0, :, 0] for values in finish(problem.model, sums, problem.outputs).values()])
+            outputs = outputs_from_sums(problem.model, sums, problem.outputs, len(levels))
         except NotFinite as error:
-            raise diagnose.not_finite(
-                problem, case, case.values, error.args[0], levels.names[error.args[2]], when
-            ) from None
+            level = levels.names[error.level]
+            raise diagnose.not_finite_error(problem, case, case.values, error.output, level, when) from None
+        return np.array([values[0, :, 0] for values in outputs.values()])
 
-    def _job(self, variants: Sequence[Variant], widths: dict[Any, int], levels: Levels, strict: bool) -> Job:
+    def _build_job(self, variants: Sequence[Variant], widths: dict[Any, int], levels: Levels, strict: bool) -> Job:
+        """Work out which sums and parameters the outputs in `widths` need, and build the programs for them."""
         problem = self.problem
         summed: dict[Any, int] = {}
         for output, width in widths.items():
-            own = [n for n in problem.model.sources([output]) if n in problem.summed or isinstance(n, tuple)]
-            summed |= {name: max(width, summed.get(name, 1)) for name in own}
+            for name in problem.model.sources([output]):
+                is_curve_point = isinstance(name, tuple)
+                if name in problem.summed or is_curve_point:
+                    summed[name] = max(width, summed.get(name, 1))
+        # A program needs at least one sum, even if the outputs depend only on parameters.
         summed = summed or {problem.summed[0]: 1}
         program = self.compiler.program(variants, summed, levels)
         shared = [name for name in problem.model.sources(widths) if name in problem.main.values and name not in summed]
         nodes = [variant.node(name) for name in shared for variant in variants]
-        for_totals = link_values(nodes, ONE_ROW) if nodes else None
-        return Job(
-            program, len(variants), widths, summed, Model(None, {}, problem.model.totals), shared, for_totals, strict
-        )
+        shared_program = link_values(nodes, ONE_ROW) if nodes else None
+        totals = Model(None, {}, problem.model.totals)
+        return Job(program, len(variants), widths, summed, totals, shared, shared_program, strict)
 
-    def _run(self, task: str, job: Job, draws: int, first: int = 0, kept: bool = True) -> Store:
-        store: Store
+    def _open_store(self, task: str, job: Job, draws: int, first: int, kept: bool) -> Store:
         if self.checkpoints and kept:
             name = hashlib.sha256(repr((task, draws, first, job.variants, job.widths)).encode()).hexdigest()[:24]
-            store = FileStore(job.series, draws, self.checkpoints / f"{name}.draws")
-        elif 8 * job.series * draws > IN_MEMORY_BYTES:
-            store = FileStore(job.series, draws, None)
-        else:
-            store = MemoryStore(job.series, draws)
+            return FileStore(job.series, draws, self.checkpoints / f"{name}.draws")
+        if 8 * job.series * draws > IN_MEMORY_BYTES:
+            return FileStore(job.series, draws, None)
+        return MemoryStore(job.series, draws)
+
+    def _block_size(self, job: Job, draws: int, kept: bool) -> int:
         # A checkpoint's blocks do not depend on the threads, so that a run can resume with any number of them.
-        blocks_wanted = 16 if self.checkpoints and kept or draws * job.program.effort > SHORT_JOB else self.threads
-        size = min(job.chunk, max(256, draws // blocks_wanted))
-        size -= size % (256 if size > 256 else 16)
+        is_checkpointed = self.checkpoints and kept
+        blocks = 16 if is_checkpointed or draws * job.program.effort > SHORT_JOB else self.threads
+        size = min(job.max_block_size, max(256, draws // blocks))
+        multiple = 256 if size > 256 else 16
+        return size - size % multiple
+
+    def _run(self, task: str, job: Job, draws: int, first: int = 0, kept: bool = True) -> Store:
+        """Run the blocks of the job that its store does not already hold, and return the full store."""
+        store = self._open_store(task, job, draws, first, kept)
+        size = self._block_size(job, draws, kept)
         spans = [(start, min(start + size, draws)) for start in range(0, draws, size)]
         finished = store.finished()
         self.resumed_blocks += len(finished)
@@ -123,44 +143,61 @@ class Simulator:
         variants: Mapping[Any, Variant],
         draws: int,
         *,
-        outputs: Sequence[Any] = (),
+        outputs: Sequence[Output] = (),
         levels: Levels | None = None,
         by_level: Collection[str] | None = None,
         first: int = 0,
         kept: bool = True,
         strict: bool = True,
     ) -> Draws:
-        """The outputs' totals; and, for those in `by_level` (by default all), their `levels` too.
+        """Run each variant for `draws` draws, starting at draw number `first`.
 
-        Draws that are not `kept` go to no checkpoint. Unless `strict`, values that are not finite pass.
+        `task` names the work in the progress bar and in errors, and is part of the checkpoint's name. `outputs`
+        defaults to all of the problem's outputs. Each output gets its total, and those in `by_level` (by default
+        all) get every one of `levels` too. If `kept` is false, the draws go to no checkpoint. If `strict` is false,
+        values that are not finite are returned and do not stop the run.
         """
-        problem, levels = self.problem, levels or self.problem.levels.total
-        widths = {n: len(levels) if by_level is None or n in by_level else 1 for n in outputs or problem.outputs}
+        problem = self.problem
+        levels = levels or problem.levels.total
+        wanted = outputs or problem.outputs
+        widths = {name: len(levels) if by_level is None or name in by_level else 1 for name in wanted}
+        variant_list = list(variants.values())
         try:
-            store = self._run(task, self._job(list(variants.values()), widths, levels, strict), draws, first, kept)
-            return Draws(store, widths, {name: place for place, name in enumerate(variants)}, levels.names)
+            job = self._build_job(variant_list, widths, levels, strict)
+            store = self._run(task, job, draws, first, kept)
         except NotFinite as error:
-            output, variant, level, draw = error.args
-            own = list(variants.values())[variant]
-            inputs, when = SampledInputs.of([own]), f"in draw {draw} of {own.case.name} ({task})"
-            values = inputs.placings[0].values(inputs.run(draw, draw + 1)[:, 0])
-            raise diagnose.not_finite(problem, own.case, values, output, levels.names[level], when) from None
+            # Draw the inputs of the failing draw again, so that the error can show them.
+            variant = variant_list[error.variant]
+            inputs = SampledInputs.of([variant])
+            values = inputs.placings[0].values(inputs.run(error.draw, error.draw + 1)[:, 0])
+            when = f"in draw {error.draw} of {variant.case.name} ({task})"
+            level = levels.names[error.level]
+            raise diagnose.not_finite_error(problem, variant.case, values, error.output, level, when) from None
+        return Draws(store, widths, {name: position for position, name in enumerate(variants)}, levels.names)
 
     def simulate_cases(
         self, task: str, cases: Mapping[K, Case], design: Design, draws: int, levels: Levels | None = None
     ) -> Iterator[tuple[K, Draws]]:
-        """Several cases at a time, since they can share the work of sampling."""
-        for start in range(0, len(cases), CASES_TOGETHER):
-            made: dict[Any, Node] = {}
-            variants = {
-                name: Inputs(cases[name], made).drawn(design) for name in list(cases)[start : start + CASES_TOGETHER]
-            }
+        """Yield each case's name and draws. Several cases run in each job, so that they share the work of sampling."""
+        names = list(cases)
+        for start in range(0, len(names), CASES_TOGETHER):
+            node_cache: NodeCache = {}
+            batch = names[start : start + CASES_TOGETHER]
+            variants = {name: Inputs(cases[name], node_cache).drawn(design) for name in batch}
             drawn = self.simulate(f"{task} from {start + 1}" if start else task, variants, draws, levels=levels)
             yield from ((name, drawn.variant(name)) for name in variants)
 
     def sample(self, task: str, nodes: Mapping[str, Node], draws: int) -> Draws:
-        """Draws of single input values."""
+        """Draw single input values, such as those from `Inputs.unit`, without running the model."""
         widths = dict.fromkeys(nodes, 1)
         program = link_values(list(nodes.values()), ONE_ROW)
-        job = Job(program, 1, widths, widths, Model(None, {}, {}), [], None)
+        job = Job(
+            program,
+            variants=1,
+            widths=widths,
+            summed=widths,
+            totals=Model(None, {}, {}),
+            shared=[],
+            shared_program=None,
+        )
         return Draws(self._run(task, job, draws), widths, {task: 0})

@@ -1,10 +1,10 @@
-"""Runs a function that is written for one stratum from its tapes."""
+"""Turns the recordings of a model that is written for one stratum into tapes, and plays them on drawn inputs."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,44 +16,61 @@ from psa.kernel.tape.recording import CONST, DRAWN
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
 from psa.tracing.model import Output
-from psa.tracing.per_stratum import Recorded
+from psa.tracing.per_stratum import RecordedModel
 
-# Tapes are kept for later jobs while they have fewer instructions than this in all.
-KEPT_INSTRUCTIONS = 2**23
-# A long model gets tapes of its own for each combination of its choices, if they are few.
-MOST_BRANCHES, WORTH_BRANCHING = 8, 2000
+# Tapes are cached for later jobs as long as they have fewer instructions than this in all.
+MAX_CACHED_INSTRUCTIONS = 2**23
+# A model with more than MIN_NODES_TO_BRANCH recorded operations gets separate tapes for each combination of its
+# choices' options, if there are at most MAX_BRANCHES combinations. Each tape then omits the other options' work.
+MAX_BRANCHES = 8
+MIN_NODES_TO_BRANCH = 2000
 
 
 class Branch(NamedTuple):
-    """The tapes for those draws in which these series have these values."""
+    """The tapes for one combination of options. `options` maps each choice's series to its value in this branch."""
 
-    taken: dict[int, float]
+    options: dict[int, float]
     tapes: list[Tape]
 
     def add_to(self, result: Floats, drawn: Floats, places: Ints) -> None:
-        if not self.taken:
+        """Fill in `result`, of shape (sums, draws), for the draws that take this branch.
+
+        `drawn` has shape (series, draws), and `places` gives the row of `drawn` for each series that the tapes read.
+        """
+        if not self.options:
             for tape in self.tapes:
                 tape.add_to(result, drawn, places)
             return
-        chosen = np.all([drawn[places[series], : result.shape[1]] == v for series, v in self.taken.items()], axis=0)
-        if len(draws := np.flatnonzero(chosen)):
-            own, whole_vectors = np.zeros((len(result), len(draws))), np.resize(draws, -(-len(draws) // LANES) * LANES)
-            Branch({}, self.tapes).add_to(
-                own, np.ascontiguousarray(drawn[np.ix_(places, whole_vectors)]), np.arange(len(places))
-            )
-            result[:, draws] = own
+        matches = [drawn[places[series], : result.shape[1]] == value for series, value in self.options.items()]
+        draws = np.flatnonzero(np.all(matches, axis=0))
+        if not len(draws):
+            return
+        # Tapes work on whole vectors of draws, so some draws are repeated to fill the last vector.
+        padded_draws = np.resize(draws, math.ceil(len(draws) / LANES) * LANES)
+        inputs = np.ascontiguousarray(drawn[np.ix_(places, padded_draws)])
+        sums = np.zeros((len(result), len(draws)))
+        for tape in self.tapes:
+            tape.add_to(sums, inputs, np.arange(len(places)))
+        result[:, draws] = sums
+
+
+class TapedPart(NamedTuple):
+    """The tapes of one or more consecutive variants, and the positions of their inputs among the drawn series."""
+
+    branches: list[Branch]
+    places: Ints
 
 
 @dataclass(frozen=True)
 class TapedProgram:
-    """Stands in for a Program. Each part serves the next few variants, from these places among the drawn series."""
+    """A program that draws the inputs and then plays tapes. It has the same methods as the kernel's Program."""
 
     inputs: SampledInputs
-    parts: list[tuple[list[Branch], Ints]]
+    parts: list[TapedPart]
 
     @property
     def _tapes(self) -> list[Tape]:
-        return [tape for branches, _ in self.parts for branch in branches for tape in branch.tapes]
+        return [tape for part in self.parts for branch in part.branches for tape in branch.tapes]
 
     def addresses(self) -> list[int]:
         distinct = {id(tape): tape for tape in self._tapes}.values()
@@ -61,7 +78,8 @@ class TapedProgram:
 
     @property
     def _sizes(self) -> list[int]:
-        return [branches[0].tapes[0].series for branches, _ in self.parts]
+        """The number of sums that each part returns."""
+        return [part.branches[0].tapes[0].series for part in self.parts]
 
     @property
     def values_per_draw(self) -> int:
@@ -72,82 +90,126 @@ class TapedProgram:
         return sum(len(tape.instructions) for tape in self._tapes) // 20
 
     def run(self, start: int, stop: int) -> Floats:
-        drawn, result = self.inputs.run(start, stop), np.zeros((sum(self._sizes), stop - start))
-        for (branches, places), sums in zip(self.parts, np.split(result, np.cumsum(self._sizes)[:-1]), strict=True):
-            for branch in branches:
-                branch.add_to(sums, drawn, places)
+        """Return the sums for these draws, with shape (series, draws)."""
+        drawn = self.inputs.run(start, stop)
+        result = np.zeros((sum(self._sizes), stop - start))
+        for part, sums in zip(self.parts, np.split(result, np.cumsum(self._sizes)[:-1]), strict=True):
+            for branch in part.branches:
+                branch.add_to(sums, drawn, part.places)
         return result
 
 
-def _choices(cases: Sequence[Case], numbers: Sequence[Ints]) -> dict[int, set[float]]:
-    """The values that each choice can have, by its series, if all strata share it."""
-    found: dict[int, set[float]] = {}
-    for case, own in zip(cases, numbers, strict=True):
+def _choices_to_branch_on(cases: Sequence[Case], numberings: Sequence[Ints]) -> dict[int, set[float]]:
+    """Return the possible values of each choice that all strata share, by the choice's series.
+
+    The result is empty if the choices have more than MAX_BRANCHES combinations.
+    """
+    choices: dict[int, set[float]] = {}
+    for case, numbering in zip(cases, numberings, strict=True):
         for name, values in case.options.items():
             if not np.ndim(case.series[name]):
-                found.setdefault(int(own[case.series[name]]), set()).update(values, [float(case.values[name])])
-    return found if math.prod(map(len, found.values())) <= MOST_BRANCHES else {}
+                series = int(numbering[case.series[name]])
+                base_value = float(case.values[name])
+                choices.setdefault(series, set()).update(values, [base_value])
+    return choices if math.prod(map(len, choices.values())) <= MAX_BRANCHES else {}
 
 
-def _renumbered(template: Template, numbers: Ints, taken: dict[int, float], first_row: int) -> Template:
+def _specialise(template: Template, numbering: Ints, options: dict[int, float], first_row: int) -> Template:
+    """Adapt one case's template to a tape that several cases share.
+
+    The template's series are renumbered, the choices in `options` become constants, and its strata are numbered
+    from `first_row`.
+    """
     leaves = template.leaves.copy()
-    drawn = leaves[:, :, 0] == DRAWN
-    leaves[drawn, 1] = numbers[leaves[drawn, 1].astype(int)]
-    for place, value in [(drawn & (leaves[:, :, 1] == series), value) for series, value in taken.items()]:
-        leaves[place] = CONST, value
+    is_drawn = leaves[:, :, 0] == DRAWN
+    leaves[is_drawn, 1] = numbering[leaves[is_drawn, 1].astype(int)]
+    # Every mask is computed first, so that an option's value is never mistaken for the number of a series.
+    masks = [is_drawn & (leaves[:, :, 1] == series) for series in options]
+    for mask, value in zip(masks, options.values(), strict=True):
+        leaves[mask] = CONST, value
     return Template(template.recorded, template.rows + first_row, leaves)
+
+
+def _sum_targets(widths: dict[Output, int], levels: Ints) -> tuple[list[Output], Ints]:
+    """Say which sums each stratum adds to.
+
+    The list names each output once for each of its breakdowns. The array has shape (strata, entries of that list),
+    and gives the series of the result that the stratum's value is added to.
+    """
+    outputs: list[Output] = []
+    targets = []
+    start = 0
+    for output, width in widths.items():
+        output_levels = levels[:, :1] if width == 1 else levels
+        outputs += [output] * output_levels.shape[1]
+        targets.append(output_levels + start)
+        start += width
+    return outputs, np.hstack(targets)
 
 
 @dataclass
 class TapeBuilder:
-    """Makes tapes, and keeps them for later jobs. Strategies go on one tape, and so share what they have in common."""
+    """Builds tapes, and caches them for later jobs. Strategies go on one tape, so their common work is done once."""
 
-    _kept: dict[Any, list[Branch]] = field(default_factory=dict)
-    _instructions: int = 0
+    _cache: dict[Hashable, list[Branch]] = field(default_factory=dict)
+    _cached_instructions: int = 0
 
     def _branches(
-        self, recorded: dict[Case, Recorded], numbers: list[Ints], wanted: list[Output], series: Ints
+        self, recordings: dict[Case, RecordedModel], numberings: list[Ints], outputs: list[Output], targets: Ints
     ) -> list[Branch]:
-        key = (*recorded, *(own.tobytes() for own in numbers), *wanted, series.tobytes())
-        if key in self._kept:
-            return self._kept[key]
-        size = sum(len(own.recorded) * len(own.rows) for each in recorded.values() for own in each.templates)
-        choices = _choices(list(recorded), numbers) if size > WORTH_BRANCHING else {}
-        ends = [nodes for each in recorded.values() for nodes in each.nodes(wanted)]
-        every = np.vstack([series + (series.max() + 1) * place for place in range(len(recorded))])
-        made = []
-        for picked in itertools.product(*map(sorted, choices.values())):
-            taken = dict(zip(choices, picked, strict=True))
+        """Build the tapes that these cases share. `numberings` maps each case's series to those of the tapes."""
+        key = (*recordings, *(numbering.tobytes() for numbering in numberings), *outputs, targets.tobytes())
+        if key in self._cache:
+            return self._cache[key]
+        models = list(recordings.values())
+        size = sum(len(template.recorded) * len(template.rows) for model in models for template in model.templates)
+        choices = _choices_to_branch_on(list(recordings), numberings) if size > MIN_NODES_TO_BRANCH else {}
+        output_nodes = [nodes for model in models for nodes in model.output_nodes(outputs)]
+        # Each case's strata and sums come after those of the case before it.
+        strata = len(targets)
+        sums_per_case = targets.max() + 1
+        all_targets = np.vstack([targets + sums_per_case * position for position in range(len(models))])
+
+        branches = []
+        for combination in itertools.product(*map(sorted, choices.values())):
+            options = dict(zip(choices, combination, strict=True))
             templates = [
-                _renumbered(template, numbers[place], taken, place * len(series))
-                for place, each in enumerate(recorded.values())
-                for template in each.templates
+                _specialise(template, numberings[position], options, first_row=position * strata)
+                for position, model in enumerate(models)
+                for template in model.templates
             ]
-            made.append(Branch(taken, tapes(templates, ends, every)))
-        if (
-            count := sum(len(t.instructions) for own in made for t in own.tapes)
-        ) + self._instructions < KEPT_INSTRUCTIONS:
-            self._kept[key], self._instructions = made, self._instructions + count
-        return made
+            branches.append(Branch(options, tapes(templates, output_nodes, all_targets)))
+
+        instructions = sum(len(tape.instructions) for branch in branches for tape in branch.tapes)
+        if self._cached_instructions + instructions < MAX_CACHED_INSTRUCTIONS:
+            self._cache[key] = branches
+            self._cached_instructions += instructions
+        return branches
 
     def program(
-        self, variants: Sequence[Variant], recorded: dict[Case, Recorded], widths: dict[Output, int], levels: Ints
+        self,
+        variants: Sequence[Variant],
+        recordings: dict[Case, RecordedModel],
+        widths: dict[Output, int],
+        levels: Ints,
     ) -> TapedProgram:
-        """`levels` is (strata, breakdowns), and `widths` is each output's number of levels: 1, or all."""
-        wanted: list[Output] = []
-        series, start = [], 0
-        for name, width in widths.items():
-            own = levels[:, : 1 if width == 1 else None]
-            wanted += [name] * own.shape[1]
-            series.append(own + start)
-            start += width
-        inputs, parts = SampledInputs.of(variants), []
-        together = len(variants) if len(recorded) == len(variants) else 1
-        for first in range(0, len(variants), together):
-            placed = [placing.places for placing in inputs.placings[first : first + together]]
-            places = np.array(list(dict.fromkeys(np.concatenate(placed).tolist())), np.int64)
+        """Build a program that sums each variant's outputs over the strata.
+
+        `levels` has shape (strata, breakdowns), and gives each stratum's level in each breakdown. `widths` gives the
+        number of levels of each output: 1 for the total alone, or else all of them.
+        """
+        outputs, targets = _sum_targets(widths, levels)
+        inputs = SampledInputs.of(variants)
+        # Different cases share a tape. Several variants of one case play the same tape in turn, on different inputs.
+        variants_per_part = len(variants) if len(recordings) == len(variants) else 1
+        parts = []
+        for first in range(0, len(variants), variants_per_part):
+            members = slice(first, first + variants_per_part)
+            places_by_variant = [placement.places for placement in inputs.placings[members]]
+            # The tapes number the distinct series that these variants read, in order of first use.
+            places = np.array(list(dict.fromkeys(np.concatenate(places_by_variant).tolist())), np.int64)
             order = np.argsort(places)
-            numbers = [order[np.searchsorted(places[order], own)] for own in placed]
-            cases = {variant.case: recorded[variant.case] for variant in variants[first : first + together]}
-            parts.append((self._branches(cases, numbers, wanted, np.hstack(series)), places))
+            numberings = [order[np.searchsorted(places[order], used)] for used in places_by_variant]
+            cases = {variant.case: recordings[variant.case] for variant in variants[members]}
+            parts.append(TapedPart(self._branches(cases, numberings, outputs, targets), places))
         return TapedProgram(inputs, parts)

@@ -1,4 +1,7 @@
-"""The types in which a Python model receives whole numbers, labels and vectors."""
+"""The types in which a Python model receives whole numbers, labels and vectors.
+
+Each behaves like a float, a string or an array, but raises where Python or NumPy would silently give a wrong result.
+"""
 
 import dis
 import operator
@@ -15,35 +18,47 @@ from psa.arrays import Floats, Ints
 from psa.errors import InputError, suggest
 
 
-def _stays_whole(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[[Any, Any], Any]:
-    def method(self: Any, other: Any) -> Any:
-        operands = (np.float64(self), np.float64(other) if isinstance(other, Whole) else other)
-        return whole_if_it_is(operation(*operands[:: -1 if reflected else 1]))
+def _whole_operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[[Any, Any], Any]:
+    """Build an operator method whose result is a WholeFloat again if it is whole, as in `range(years + 1)`."""
+
+    def method(self: "WholeFloat", other: Any) -> Any:
+        number = np.float64(self)
+        if isinstance(other, WholeFloat):
+            other = np.float64(other)
+        return mark_if_whole(operation(other, number) if reflected else operation(number, other))
 
     return method
 
 
-class Whole(np.float64):
-    """A float that `range` accepts. An integer could overflow, refuse a negative power, or make an array truncate."""
+class WholeFloat(np.float64):
+    """A float with a whole value, which can be used as an index or in `range`.
 
-    __add__ = __radd__ = _stays_whole(operator.add)
-    __mul__ = __rmul__ = _stays_whole(operator.mul)
-    __sub__, __rsub__ = _stays_whole(operator.sub), _stays_whole(operator.sub, reflected=True)
-    __floordiv__, __rfloordiv__ = _stays_whole(operator.floordiv), _stays_whole(operator.floordiv, reflected=True)
-    __mod__, __rmod__ = _stays_whole(operator.mod), _stays_whole(operator.mod, reflected=True)
+    Models are not given integers, because an integer can overflow, refuses a negative power, and makes an array
+    that truncates the values assigned to it.
+    """
 
-    def __neg__(self) -> "Whole":
-        return Whole(-float(self))
+    __add__ = __radd__ = _whole_operator(operator.add)
+    __mul__ = __rmul__ = _whole_operator(operator.mul)
+    __sub__ = _whole_operator(operator.sub)
+    __rsub__ = _whole_operator(operator.sub, reflected=True)
+    __floordiv__ = _whole_operator(operator.floordiv)
+    __rfloordiv__ = _whole_operator(operator.floordiv, reflected=True)
+    __mod__ = _whole_operator(operator.mod)
+    __rmod__ = _whole_operator(operator.mod, reflected=True)
+
+    def __neg__(self) -> "WholeFloat":
+        return WholeFloat(-float(self))
 
     def __index__(self) -> int:
         return int(float(self))
 
 
-def whole_if_it_is(value: Any) -> Any:
-    return Whole(value) if isinstance(value, np.float64) and value.is_integer() else value
+def mark_if_whole(value: Any) -> Any:
+    return WholeFloat(value) if isinstance(value, np.float64) and value.is_integer() else value
 
 
-def _refuse_numbers(other: Any) -> None:
+def _refuse_numbers(other: object) -> None:
+    """Raise InputError if `other`, which the model compares with a label, is a number or a collection of numbers."""
     values = list(other) if isinstance(other, set | frozenset) else other
     if isinstance(values, int | float | list | tuple | range | np.ndarray | np.generic):
         numbers = np.asarray(values)
@@ -56,35 +71,37 @@ def _refuse_numbers(other: Any) -> None:
 
 
 class Label(str):
-    """One stratum's label. `stage == 1` would be false in every row, so it is refused."""
+    """One stratum's label. Comparing it with a number raises, because `stage == 1` would be false in every row."""
 
     __hash__ = str.__hash__
 
-    def __eq__(self, other: Any) -> Any:
+    def __eq__(self, other: object) -> Any:
         if not isinstance(other, str):
             _refuse_numbers(other)
         return str.__eq__(self, other)
 
-    def __ne__(self, other: Any) -> Any:
-        return NotImplemented if (same := self.__eq__(other)) is NotImplemented else not same
+    def __ne__(self, other: object) -> Any:
+        equal = self.__eq__(other)
+        return NotImplemented if equal is NotImplemented else not equal
 
 
 class Labels(np.ndarray):
-    """A column of text. `stage == 1` or a misspelt label would be false in every row, so they are refused."""
+    """A column of labels. Comparing it with a number or a misspelt label raises, because no row would match."""
 
-    def __eq__(self, other: Any) -> Any:
-        plain = np.asarray(self)
+    def __eq__(self, other: object) -> Any:
+        texts = np.asarray(self)
         _refuse_numbers(other)
-        if isinstance(other, str) and other not in plain:
-            advice = suggest(other, dict.fromkeys(plain.ravel().tolist()))
+        if isinstance(other, str) and other not in texts:
+            advice = suggest(other, dict.fromkeys(texts.ravel().tolist()))
             raise InputError(f'The model looks for the label "{other}", which no row has. {advice}')
-        return plain == other
+        return texts == other
 
-    def __ne__(self, other: Any) -> Any:
+    def __ne__(self, other: object) -> Any:
         return ~(self == other)
 
     def __getitem__(self, key: Any) -> Any:
-        return Label(found) if isinstance(found := super().__getitem__(key), str) else found
+        item = super().__getitem__(key)
+        return Label(item) if isinstance(item, str) else item
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.isin:
@@ -94,28 +111,30 @@ class Labels(np.ndarray):
 
 
 def as_index(key: Any) -> Any:
-    """With whole floats, alone or in arrays and slices, as integers."""
+    """Convert the whole floats in an index to integers, whether they are alone or in tuples, slices or arrays."""
     if isinstance(key, tuple):
         return tuple(map(as_index, key))
     if isinstance(key, slice):
         return slice(*map(as_index, (key.start, key.stop, key.step)))
     if isinstance(key, float):
         return int(key) if key.is_integer() else key
-    if isinstance(key, np.ndarray | list) and (own := np.asarray(key)).dtype.kind == "f" and (own % 1 == 0).all():
-        return own.astype(np.int64)
+    if isinstance(key, np.ndarray | list):
+        positions = np.asarray(key)
+        if positions.dtype.kind == "f" and (positions % 1 == 0).all():
+            return positions.astype(np.int64)
     return key
 
 
 @lru_cache(maxsize=256)
 def instructions_at(code: CodeType, offset: int) -> list[dis.Instruction]:
     """The instruction that is running, after the one before it."""
-    return [own for own in dis.get_instructions(code) if own.offset <= offset][-2:]
+    return [step for step in dis.get_instructions(code) if step.offset <= offset][-2:]
 
 
 def _wraps_round(key: Any) -> bool:
     """A position that is computed, and comes out below 0."""
     if isinstance(key, slice):
-        return all(isinstance(end, Whole) and end < 0 for end in (key.start, key.stop))
+        return all(isinstance(end, WholeFloat) and end < 0 for end in (key.start, key.stop))
     if not (isinstance(key, int | float | np.number) and key < 0 or isinstance(key, np.ndarray) and (key < 0).any()):
         return False
     caller = sys._getframe(2)
@@ -126,9 +145,10 @@ def _wraps_round(key: Any) -> bool:
 
 
 class Vector(np.ndarray):
-    """A vector parameter, or an array computed from one.
+    """A vector parameter, or an array computed from one, that raises when it is indexed out of range.
 
-    NumPy would cut short a slice that runs past its end, and read an age before the table's first from its last.
+    NumPy would cut short a slice that runs past the end. It would also read a negative position, such as an age
+    below a life table's first, from the end of the table.
     """
 
     def __getitem__(self, key: Any) -> Any:
@@ -139,8 +159,12 @@ class Vector(np.ndarray):
             )
         key = as_index(key)
         if isinstance(key, slice) and self.ndim == 1:
-            start, stop, size = key.start or 0, key.stop or 0, len(self)
-            if max(abs(start), abs(stop)) > size or start < 0 <= stop and key.stop is not None and (key.step or 1) > 0:
+            start = key.start or 0
+            stop = key.stop or 0
+            size = len(self)
+            runs_past_end = max(abs(start), abs(stop)) > size
+            starts_before_first = start < 0 <= stop and key.stop is not None and (key.step or 1) > 0
+            if runs_past_end or starts_before_first:
                 raise IndexError(
                     f"the slice {key.start}:{key.stop} runs past a vector of {size} values, which counts from 0"
                 )
@@ -152,18 +176,27 @@ class Vector(np.ndarray):
 
 @dataclass(frozen=True, eq=False)
 class StratumVectors:
-    """The vectors of all strata: their values end to end, and the start and end of each stratum's, or of the one."""
+    """A vector parameter for all the strata.
+
+    `flat` has the vectors' values end to end. `spans` has the start and stop of each stratum's vector within `flat`,
+    with shape (strata, 2), or with shape (2,) if all strata share one vector.
+    """
 
     flat: Floats
     spans: Ints
 
+    @property
+    def varies_by_stratum(self) -> bool:
+        return self.spans.ndim == 2
+
     def of_row(self, row: int) -> Floats:
-        return self.flat[slice(*(self.spans[row] if self.spans.ndim == 2 else self.spans))]
+        start, stop = self.spans[row] if self.varies_by_stratum else self.spans
+        return self.flat[start:stop]
 
 
 @dataclass(frozen=True)
 class ParameterVector:
-    """A vector of other parameters, as the coefficients of one regression are."""
+    """A vector whose elements are other parameters, such as the coefficients of one regression."""
 
     names: tuple[str, ...]
 
@@ -175,4 +208,5 @@ def _in_row(value: Any, row: int) -> Any:
 
 
 def row_of(values: Mapping[Any, Any], row: int) -> dict[Any, Any]:
+    """Return the values that one stratum sees: its element of each column, its vectors, and all shared values."""
     return {name: _in_row(value, row) for name, value in values.items()}

@@ -1,4 +1,4 @@
-"""Traces a model on whole columns, and makes sure that the trace is the model."""
+"""Traces a model of whole columns into a graph for each output, and checks the graphs against the model."""
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,29 +14,39 @@ from psa.tracing.model import Model, Values, place_of
 
 
 def agree(a: Floats, b: Floats, within: float = 1e-9, size: float = 0.0) -> bool:
-    """Equal but for the rounding by which two orders of evaluation can differ. `size` is that of the terms."""
+    """Say whether two arrays are equal, apart from the rounding by which two orders of evaluation can differ.
+
+    `within` is the relative tolerance. Values near zero are judged against the largest finite value in `b`, or
+    against `size` if that is larger. Pass the size of the terms as `size` when `b` may be their small difference.
+    """
     scale = np.max(np.abs(b), where=np.isfinite(b), initial=size)
     return bool(np.allclose(a, b, rtol=within, atol=within / 1000 * scale, equal_nan=True))
 
 
 @contextmanager
 def capture_trace_errors(model: Model) -> Iterator[None]:
-    """Raises the first objection to what the block does with stand-ins, with its line, even if the model caught it."""
-    objections: list[TraceError] = []
-    token = TraceError.made.set(objections)
+    """Raise the first TraceError that was created inside the block, with the line of the model that led to it.
+
+    The error is raised even if the model caught it with an `except` clause.
+    """
+    errors: list[TraceError] = []
+    token = TraceError.made.set(errors)
     try:
         yield
     except TraceError:
         pass
-    except Exception as error:  # The function ran on numbers, so it is the stand-ins that it cannot take.
+    except Exception as error:
+        # The function has already run on numbers, so the tracers must be what it cannot take. Creating a TraceError
+        # is enough to add it to `errors`.
         TraceError(f"it needs real numbers ({type(error).__name__}: {error})").with_traceback(error.__traceback__)
     finally:
         TraceError.made.reset(token)
-    if objections:
-        raise TraceError(f"{place_of(objections[0], model.file)}: {objections[0]}")
+    if errors:
+        raise TraceError(f"{place_of(errors[0], model.file)}: {errors[0]}")
 
 
-def _trace(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
+def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
+    """Call the model with a tracer for each uncertain input, and the base value of every other input."""
     values = dict(base)
     for name in uncertain:
         if isinstance(base[name], StratumVectors):
@@ -44,25 +54,31 @@ def _trace(model: Model, base: Values, uncertain: Collection[str], rows: int) ->
         by_row = np.ndim(base[name]) > 0
         values[name] = GraphTracer(Node("input", value=Input(name, by_row)), is_array=by_row)
     with capture_trace_errors(model):
-        outputs = {name: as_node(value) for name, value in model(values).items()}
-    for node in in_order(outputs.values()):
+        graphs = {name: as_node(value) for name, value in model(values).items()}
+    for node in in_order(graphs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise TraceError(f"it combines an uncertain value with an array of shape {node.value.shape}")
-    return outputs
+    return graphs
 
 
 def trace(
     model: Model, base: Values, uncertain: Collection[str], rows: int, probes: Iterable[Values]
 ) -> dict[str, Node]:
-    """Each output and step as a graph. Raises Untraceable, with the reason, if the model has none."""
-    outputs = _trace(model, base, uncertain, rows)
-    for probe in probes if model.function and not model.published else ():
+    """Return a graph for each output and intermediate step, or raise TraceError with the reason why there is none.
+
+    For a user's function, the graphs must give the same results as the function on each of the trial values in
+    `probes`. Formulas and built-in models need no such check.
+    """
+    graphs = _build_graphs(model, base, uncertain, rows)
+    if not model.function or model.published:
+        return graphs
+    for probe in probes:
         try:
             expected = model.evaluate(probe, rows)
         except InputError as error:
             raise TraceError(f"it fails for some inputs ({error})") from error
         with np.errstate(all="ignore"):
-            traced = dict(zip(outputs, interpret(list(outputs.values()), probe), strict=True))
+            traced = dict(zip(graphs, interpret(list(graphs.values()), probe), strict=True))
         if traced.keys() != expected.keys() or not all(agree(traced[name], expected[name]) for name in expected):
             raise TraceError("it changes an array in place that it also knows by another name, or it mixes strata")
-    return outputs
+    return graphs

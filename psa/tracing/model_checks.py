@@ -1,232 +1,295 @@
-"""Settles how a user's function is to be called, and catches the slips that give a plausible wrong number.
+"""Decides how to call a user's function, and catches the mistakes in it that would give a plausible wrong number.
 
-On whole columns, a function's own axes and the strata share one array. Row by row, `x.sum()` is only `x`.
-So the function is tried both ways, and on more strata than there are, and refused where its meaning is in doubt.
+A function can be called once on whole columns, or once for each stratum. Each way has a trap. On whole columns, the
+function's own axes, such as time, can be confused with the strata. On one stratum, `x.sum()` is only `x`. So the
+function is tried both ways, and with one more stratum than the table has, and is refused if its meaning is in doubt.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from psa.arrays import Array, Floats
 from psa.errors import InputError, listing
 from psa.tracing.arguments import Labels, StratumVectors, row_of
 from psa.tracing.columns import agree
 from psa.tracing.model import PER_STRATUM, Model, Values, place_of
 from psa.tracing.reductions import Reduction, watching
 
+# The most strata on which the function is tried one at a time.
 ROWS_TRIED = 12
 
 
-def _attempt(model: Model, values: Values, **options: Any) -> dict[str, Any]:
-    """Nothing, if the function cannot take these trial values."""
+def _try_call(model: Model, values: Values, **options: Any) -> dict[str, Any]:
+    """Call the function on trial values. Return no outputs if it cannot take them."""
     try:
         return model.call_function(values, **options)
     except Exception:
         return {}
 
 
-def _columns(values: Values) -> dict[Any, Any]:
+def _copy_numeric_columns(values: Values) -> dict[Any, Floats]:
     return {name: value.copy() for name, value in values.items() if np.ndim(value) and value.dtype.kind == "f"}
 
 
-def _in_rows(values: Values, rows: Any) -> dict[Any, Any]:
-    """With plain text, since a label that the function looks for may be in none of these rows."""
+def _select_rows(values: Values, rows: list[int]) -> dict[Any, Any]:
+    """Return the values as if the table had only these rows.
 
-    def taken(value: Any) -> Any:
-        if isinstance(value, StratumVectors) and value.spans.ndim == 2:
+    Labels become plain text, because Labels would raise if the function looked for one that these rows lack.
+    """
+
+    def select(value: Any) -> Any:
+        if isinstance(value, StratumVectors) and value.varies_by_stratum:
             return replace(value, spans=value.spans[rows])
         return np.asarray(value)[rows] if np.ndim(value) else value
 
-    return {name: taken(value) for name, value in values.items()}
+    return {name: select(value) for name, value in values.items()}
 
 
-def _some(rows: int) -> list[int]:
+def _with_extra_stratum(values: Values, rows: int) -> dict[Any, Any]:
+    """Repeat the first stratum at the end. An axis of length `rows + 1` is then likely to be that of the strata."""
+    return _select_rows(values, [*range(rows), 0])
+
+
+def _sample_rows(rows: int) -> list[int]:
+    """Pick up to ROWS_TRIED evenly spaced rows."""
     return np.unique(np.linspace(0, rows - 1, ROWS_TRIED).astype(int)).tolist()
 
 
 def _refuse_changed_inputs(model: Model, values: Values, rows: int) -> None:
-    """`well = n; well *= p` also changes `n` if it is an array, but not if it is a number."""
-    given = _columns(values)
-    outputs = _attempt(
-        model, {**values, **given}, given=lambda v: v if any(v is own for own in given.values()) else _fresh(v)
-    )
-    changed = [name for name, column in given.items() if not np.array_equal(column, values[name])]
-    for row in range(min(rows, 50) if changed else 0):
-        for name, alone in _attempt(model, row_of(values, row)).items():
-            if np.size(outputs.get(name, [])) == rows and not np.allclose(np.ravel(outputs[name])[row], alone, 1e-9, 0):
+    """Raise if the function changes a column in place, and that alters an output.
+
+    For example, `well = n; well *= p` also changes `n` if it is an array, but not if it is a number.
+    """
+    columns = _copy_numeric_columns(values)
+
+    def copy_unless_watched(value: object) -> object:
+        is_watched = any(value is column for column in columns.values())
+        return value.copy() if isinstance(value, np.ndarray) and not is_watched else value
+
+    outputs = _try_call(model, {**values, **columns}, prepare=copy_unless_watched)
+    changed = [name for name, column in columns.items() if not np.array_equal(column, values[name])]
+    if not changed:
+        return
+    for row in range(min(rows, 50)):
+        for name, alone in _try_call(model, row_of(values, row)).items():
+            if np.size(outputs.get(name, [])) != rows:
+                continue
+            if not np.allclose(np.ravel(outputs[name])[row], alone, rtol=1e-9, atol=0):
                 raise InputError(
                     f'The model changes its input {listing(changed)} in place, which alters "{name}". After `x = '
                     f"{changed[0]}`, write `x = x * y` and not `x *= y`; or start from `{changed[0]}.copy()`."
                 )
 
 
-def _fresh(value: Any) -> Any:
-    return value.copy() if isinstance(value, np.ndarray) else value
+def _check_scalar_outputs(model: Model, values: Values, outputs: Mapping[str, Any], rows: int) -> list[str]:
+    """Check the outputs that are one number and not a column, since psa counts such a number once for each stratum.
 
-
-def _single_numbers(model: Model, values: Values, outputs: Mapping[str, Any], rows: int) -> list[str]:
-    single = [name for name, value in outputs.items() if np.size(value) == 1]
-    nudged = {name: 0.99 * column + 0.001 for name, column in _columns(values).items()}
-    moved = _attempt(model, {**values, **nudged}) if single else {}
-    if summed := [name for name in single if abs(np.subtract(moved.get(name, np.nan), outputs[name], dtype=float)) > 0]:
-        with watching() as seen:
-            _attempt(model, values)
+    If the number moves when the columns do, the function has combined the strata itself, and this raises. Otherwise
+    the number is a constant, and this returns a warning.
+    """
+    scalars = [name for name, value in outputs.items() if np.size(value) == 1]
+    if not scalars:
+        return []
+    nudged_columns = {name: 0.99 * column + 0.001 for name, column in _copy_numeric_columns(values).items()}
+    nudged = _try_call(model, {**values, **nudged_columns})
+    summed = [name for name in scalars if abs(np.subtract(nudged.get(name, np.nan), outputs[name], dtype=float)) > 0]
+    if summed:
+        with watching() as reductions:
+            _try_call(model, values)
+        place = f"{reductions[-1].place}: " if reductions else ""
         raise InputError(
-            f"{f'{seen[-1].place}: ' if seen else ''}The model returns {listing(summed)} as one number made from "
+            f"{place}The model returns {listing(summed)} as one number made from "
             f"several strata. psa does the summing, so it would count {rows:,} times. {PER_STRATUM} Otherwise return "
             "one value for each stratum, and compute ratios under [totals]."
         )
-    note = f"The model's {listing(single)} is the same in every stratum, so its total is {rows:,} times that value."
-    return [note] if single else []
+    return [f"The model's {listing(scalars)} is the same in every stratum, so its total is {rows:,} times that value."]
 
 
-def _refuse_reduction(found: Reduction, what: str, otherwise: str) -> None:
-    raise InputError(f"{found.place}: {found.name} {what}. {PER_STRATUM} {otherwise}")
+def _refuse_reduction(reduction: Reduction, problem: str, other_advice: str) -> NoReturn:
+    raise InputError(f"{reduction.place}: {reduction.name} {problem}. {PER_STRATUM} {other_advice}")
 
 
-def _own_array(model: Model, values: Values, rows: int, alone: list[dict[str, Any]]) -> list[str]:
-    """With one stratum more, an array of the function's own no longer fits them."""
-    place = ""
-    with watching() as seen:
+def _check_coincident_lengths(model: Model, values: Values, rows: int) -> list[str]:
+    """Check for an array inside the function, such as five years, that fits the strata only because there are five.
+
+    Such an array no longer fits when the function is given one more stratum.
+    """
+    first_alone = _try_call(model, _select_rows(values, [0]))
+    place = "The model"
+    with watching() as reductions:
         try:
-            outputs = model.call_function(_in_rows(values, [*range(rows), 0]))
+            outputs = model.call_function(_with_extra_stratum(values, rows))
             if all(np.size(value) in (1, rows + 1) for value in outputs.values()):
                 return []
         except Exception as error:
             place = place_of(error, model.file)
-    for found in (r for r in seen if len(r.shape) > 1 and isinstance(r.axis, int) and r.shape[r.axis] == rows + 1):
-        _refuse_reduction(
-            found, "runs along the strata, and fits only as there happen to be as many", "Or mend the axis."
-        )
-    said = (
-        f"{place or 'The model'}: an array of the function's own happens to have a value for each of the {rows} strata"
-    )
-    if any(np.size(value) == 1 for own in alone for name, value in own.items() if name in _varying(model, values)):
+    for reduction in reductions:
+        if len(reduction.shape) > 1 and isinstance(reduction.axis, int) and reduction.shape[reduction.axis] == rows + 1:
+            problem = "runs along the strata, and fits only as there happen to be as many"
+            _refuse_reduction(reduction, problem, "Or mend the axis.")
+    finding = f"{place}: an array of the function's own happens to have a value for each of the {rows} strata"
+    # If one stratum alone gives one number, the function reduces the array's axis, so it is not the strata's axis.
+    mixed = _outputs_that_mix_strata(model, values)
+    if any(np.size(value) == 1 for name, value in first_alone.items() if name in mixed):
         raise InputError(
-            f"{said}, so its axis is taken for theirs. {PER_STRATUM} If it does belong to the strata, make it a column."
+            f"{finding}, so its axis is taken for theirs. {PER_STRATUM} If it does belong to the strata, make it a "
+            "column."
         )
-    return [f"{said}, and is matched to them by position. If it is an axis such as time: {PER_STRATUM}"]
+    return [f"{finding}, and is matched to them by position. If it is an axis such as time: {PER_STRATUM}"]
 
 
-def _varying(model: Model, values: Values) -> list[str]:
-    """The outputs that differ with each stratum alone from what all together give."""
-    whole, rows = _attempt(model, values), max(len(value) for value in values.values() if np.ndim(value))
-    alone = {row: _attempt(model, _in_rows(values, [row])) for row in _some(rows)}
+def _outputs_that_mix_strata(model: Model, values: Values) -> list[str]:
+    """List the outputs whose value in a stratum changes when the function is given that stratum alone."""
+    together = _try_call(model, values)
+    rows = max(len(value) for value in values.values() if np.ndim(value))
+    sample = _sample_rows(rows)
+    alone = [_try_call(model, _select_rows(values, [row])) for row in sample]
 
-    def same(name: str) -> bool:
-        if any(np.size(own.get(name, [])) != 1 for own in alone.values()):
+    def is_unchanged(name: str) -> bool:
+        if any(np.size(outputs.get(name, [])) != 1 for outputs in alone):
             return False
-        apart = np.array([np.ravel(own[name])[0] for own in alone.values()], float)
-        return agree(np.broadcast_to(np.asarray(whole[name], float), rows)[list(alone)], apart)
+        separate = np.array([np.ravel(outputs[name])[0] for outputs in alone], float)
+        return agree(np.broadcast_to(np.asarray(together[name], float), rows)[sample], separate)
 
-    return [name for name in whole if not same(name)]
+    return [name for name in together if not is_unchanged(name)]
 
 
-def _mixing(model: Model, values: Values, rows: int) -> list[str]:
+def _check_mixed_strata(model: Model, values: Values, rows: int) -> list[str]:
+    """Warn if one stratum's outputs depend on the other strata, and raise if that looks like a mistaken axis."""
     if not any(map(np.ndim, values.values())):
         return []
-    # Equal values in the base case could hide that strata are mixed.
+    # Equal values in the base case could hide the mixing, so columns with fractions are also tried with some jitter.
     jitter = 1 - np.random.default_rng(0).random(rows) / 1000
-    trial = {**values, **{name: v * jitter for name, v in _columns(values).items() if (v % 1 > 0).any()}}
-    if not (mixed := _varying(model, values) or _varying(model, trial)):
+    columns = _copy_numeric_columns(values)
+    jittered = {name: column * jitter for name, column in columns.items() if (column % 1 > 0).any()}
+    mixed = _outputs_that_mix_strata(model, values) or _outputs_that_mix_strata(model, {**values, **jittered})
+    if not mixed:
         return []
-    if notes := _own_array(model, values, rows, [_attempt(model, _in_rows(values, [0]))]):
-        return notes
-    with watching() as seen:
-        _attempt(model, _in_rows(values, [*range(rows), 0]))
-    across = [found for found in seen if any(size % (rows + 1) == 0 for size in found.shape)]
-    for found in (
-        found for found in across if found.axis is None and np.prod(found.shape) > rows + 1 and found.name != "dot"
-    ):
-        otherwise = "Otherwise give the axis, as in axis=0 for a list of cycles."
-        _refuse_reduction(found, "runs over the strata as well as over an axis of the function's own", otherwise)
-    where = f" ({across[0].name}, at {across[0].place})" if across else ""
+    if warnings := _check_coincident_lengths(model, values, rows):
+        return warnings
+    with watching() as reductions:
+        _try_call(model, _with_extra_stratum(values, rows))
+    over_strata = [reduction for reduction in reductions if any(size % (rows + 1) == 0 for size in reduction.shape)]
+    for reduction in over_strata:
+        if reduction.axis is None and np.prod(reduction.shape) > rows + 1 and reduction.name != "dot":
+            problem = "runs over the strata as well as over an axis of the function's own"
+            _refuse_reduction(reduction, problem, "Otherwise give the axis, as in axis=0 for a list of cycles.")
+    where = f" ({over_strata[0].name}, at {over_strata[0].place})" if over_strata else ""
     return [
         f"The model mixes strata{where}: each one's {listing(mixed)} depends on the others. If that is not meant: "
         f"{PER_STRATUM}"
     ]
 
 
-def _row_by_row(model: Model, values: Values, rows: int, failure: BaseException) -> Model:
-    """For a function that cannot take whole columns."""
-    with watching() as seen:
-        for row in _some(rows):
-            _attempt(model, row_of(values, row))
-    for found in (found for found in seen if not found.shape):
-        raise InputError(
-            f"{found.place}: {found.name} needs all the strata at once, but {place_of(failure, model.file)} needs them "
-            f"one at a time ({failure}). Use NumPy's functions there, such as np.exp, np.maximum and np.where. Or work "
-            "the figure out in the table, and put @psa.per_stratum above the function."
-        )
-    return replace(model, by_stratum=True)
+def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, failure: BaseException) -> None:
+    """Raise if a function that failed on whole columns also reduces a column, as in `cases / cases.sum()`.
 
-
-def _refuse_labels_as_numbers(model: Model, values: Values, some: list[int]) -> None:
-    """By any route: the function takes no notice of a label's text, and yet does of its number."""
-    few = _in_rows(values, some)
-
-    def outputs(**changed: Any) -> list[Any]:
-        with suppress(InputError):
-            return [own.tobytes() for own in model.function_outputs(few | changed, len(some)).values()]
-        return []
-
-    for name in (name for name, value in values.items() if isinstance(value, Labels)):
-        texts = few[name].tolist()
-        numbers = np.array([float(text) if text.replace(".", "", 1).isdecimal() else np.nan for text in texts])
-        unheeded = np.isfinite(numbers).any() and outputs() == outputs(**{name: np.char.add(few[name], "?")})
-        if unheeded and outputs(**{name: numbers}) not in ([], outputs()):
+    Calling such a function for each stratum would work, but the sum would be that of a single number.
+    """
+    with watching() as reductions:
+        for row in _sample_rows(rows):
+            _try_call(model, row_of(values, row))
+    for reduction in reductions:
+        if not reduction.shape:
             raise InputError(
-                f'The model compares the labels of {name} with numbers. Labels are text: write "{texts[0]}". '
+                f"{reduction.place}: {reduction.name} needs all the strata at once, but "
+                f"{place_of(failure, model.file)} needs them one at a time ({failure}). Use NumPy's functions there, "
+                "such as np.exp, np.maximum and np.where. Or work the figure out in the table, and put "
+                "@psa.per_stratum above the function."
+            )
+
+
+def _labels_as_numbers(labels: Sequence[str]) -> Floats:
+    """Read labels such as "1" or "2.5" as numbers. Any other label gives NaN."""
+    return np.array([float(label) if label.replace(".", "", 1).isdecimal() else np.nan for label in labels])
+
+
+def _refuse_labels_as_numbers(model: Model, values: Values, rows: list[int]) -> None:
+    """Raise if the model compares a text label with a number, as in `stage == 1`, however it is written.
+
+    The sign of this mistake is that altering the labels' text changes no output, whereas passing them as numbers does.
+    """
+    selected = _select_rows(values, rows)
+
+    def outputs_with(**replaced: Array) -> list[bytes]:
+        try:
+            outputs = model.function_outputs(selected | replaced, len(rows))
+        except InputError:
+            return []
+        return [output.tobytes() for output in outputs.values()]
+
+    for name, value in values.items():
+        if not isinstance(value, Labels):
+            continue
+        labels = selected[name].tolist()
+        numbers = _labels_as_numbers(labels)
+        if not np.isfinite(numbers).any():
+            continue
+        original = outputs_with()
+        ignores_text = outputs_with(**{name: np.char.add(selected[name], "?")}) == original
+        if ignores_text and outputs_with(**{name: numbers}) not in ([], original):
+            raise InputError(
+                f'The model compares the labels of {name} with numbers. Labels are text: write "{labels[0]}". '
                 "For a key as numbers, give it another name under [parameters]."
             )
 
 
-def _how_to_call(model: Model, values: Values, rows: int) -> Model:
-    by_stratum = replace(model, by_stratum=True)
-    if model.declared_per_stratum or (rows == 1 and _attempt(model, row_of(values, 0))):
-        return by_stratum
-    if own := [
-        name
-        for name, value in values.items()
-        if isinstance(value, StratumVectors) and value.spans.ndim == 2 and rows > 1
-    ]:
+def _refuse_unrepeatable_results(model: Model, values: Values) -> None:
+    """Raise if two calls with the same inputs give different outputs."""
+    inputs = row_of(values, 0) if model.by_stratum else values
+    first = _try_call(model, inputs)
+    second = _try_call(model, inputs)
+    for name, value in first.items():
+        output = np.asarray(value)
+        if output.dtype != object and output.tobytes() != np.asarray(second.get(name)).tobytes():
+            raise InputError(
+                "The model gives different results for the same inputs. If it draws random numbers, make them "
+                "parameters; if it keeps anything between calls, start afresh in each call."
+            )
+
+
+def _needs_one_stratum_at_a_time(model: Model, values: Values, rows: int) -> bool:
+    """Say whether the function must be called for each stratum, because it says so or fails on whole columns."""
+    if model.declared_per_stratum or (rows == 1 and _try_call(model, row_of(values, 0))):
+        return True
+    vectors = [name for name, value in values.items() if isinstance(value, StratumVectors) and value.varies_by_stratum]
+    if vectors and rows > 1:
         raise InputError(
-            f"{listing(own)} is a vector for each stratum, so the function must take one at a time. Put "
+            f"{listing(vectors)} is a vector for each stratum, so the function must take one at a time. Put "
             "@psa.per_stratum above it."
         )
-    with model.failing(values, PER_STRATUM * (rows > 1)):
+    with model.explain_errors(values, advice=PER_STRATUM if rows > 1 else ""):
         try:
             model.call_function(values)
         except InputError:
             raise
         except (TypeError, ValueError) as failure:
-            return _row_by_row(model, values, rows, failure)
-    return model
+            _refuse_reductions_of_one_stratum(model, values, rows, failure)
+            return True
+    return False
 
 
 def infer_call_mode(model: Model, values: Values, rows: int) -> tuple[Model, list[str]]:
-    """The model as it is to be called on values of these shapes, and warnings."""
+    """Try the function on these base values, and return the model with `by_stratum` set, and any warnings.
+
+    Raises InputError if the function makes one of the mistakes that this module looks for.
+    """
     if model.function is None or model.published:
         return model, []
-    model = _how_to_call(model, values, rows)
-    once, again = (_attempt(model, row_of(values, 0) if model.by_stratum else values) for _ in range(2))
-    if not all(
-        np.asarray(once[name]).tobytes() == np.asarray(again.get(name)).tobytes()
-        for name in once
-        if np.asarray(once[name]).dtype != object
-    ):
-        raise InputError(
-            "The model gives different results for the same inputs. If it draws random numbers, make them "
-            "parameters; if it keeps anything between calls, start afresh in each call."
-        )
-    _refuse_labels_as_numbers(model, values, _some(rows) if model.by_stratum else list(range(rows)))
+    if _needs_one_stratum_at_a_time(model, values, rows):
+        model = replace(model, by_stratum=True)
+    _refuse_unrepeatable_results(model, values)
+    _refuse_labels_as_numbers(model, values, _sample_rows(rows) if model.by_stratum else list(range(rows)))
     if model.by_stratum:
         return model, []
+    # This call raises if an output has the wrong type or shape.
     model.function_outputs(values, rows)
     _refuse_changed_inputs(model, values, rows)
     if rows == 1:
         return model, []
-    return model, [*_single_numbers(model, values, model.call_function(values), rows), *_mixing(model, values, rows)]
+    warnings = _check_scalar_outputs(model, values, model.call_function(values), rows)
+    warnings += _check_mixed_strata(model, values, rows)
+    return model, warnings

@@ -1,7 +1,8 @@
-"""Records a function that is written for one stratum, and makes sure that the recording is the function.
+"""Records a function that is written for one stratum, and checks the recording against the function.
 
-Strata that differ only in numbers that the function merely computes with share one recording. A column that it
-indexes, counts or branches with must be a real number, so each of its values gets a recording of its own.
+Strata share one recording if they differ only in numbers that the function does arithmetic with. Such a column is
+*traced*: the function gets a tracer for it. A column that the function indexes, counts or branches with must stay a
+plain number, so each of its values gets a separate recording.
 """
 
 import itertools
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from psa import limits
-from psa.arrays import Floats, Ints, group_codes
+from psa.arrays import Array, Floats, Ints, group_codes
 from psa.errors import InputError
 from psa.kernel.tape.player import Template, tapes
 from psa.kernel.tape.recording import CODE, CONST, DRAWN, Recording
@@ -22,204 +23,269 @@ from psa.tracing.arguments import StratumVectors, row_of
 from psa.tracing.columns import agree, capture_trace_errors
 from psa.tracing.model import Model, Output, Values
 from psa.tracing.namespace import Namespace
-from psa.tracing.tracers import RECORDING, ArrayTracer, ScalarTracer, as_tracer, from_cells, nodes_of, wrapped
-from psa.tracing.transitions import DECLARED, Declared
+from psa.tracing.tracers import RECORDING, ArrayTracer, as_tracer, from_cells, nodes_of, wrap_array
+from psa.tracing.transitions import collect_transitions
 
-MOST_BRANCHES = 32
-FEW_STRATA, ROWS_CHECKED = 4, 6
+# The most combinations of choices' options for which the function is called in one recording.
+MAX_BRANCHES = 32
+# Up to this many groups of strata are recorded separately, without trying to trace their columns.
+MAX_SEPARATE_GROUPS = 4
+# The most recordings that are compared with the function.
+TEMPLATES_CHECKED = 6
 
 
 @dataclass(frozen=True)
-class Recorded:
-    """`outputs` has each template's node for each output, or its nodes for a curve."""
+class RecordedModel:
+    """A model's recordings. Each template is one recording, with the strata that share it.
+
+    `outputs` has a dict for each template. It gives the node of each output, or an array of nodes for a curve.
+    """
 
     templates: list[Template]
-    outputs: list[dict[str, Any]]
+    outputs: list[dict[str, Ints]]
 
-    def nodes(self, wanted: Sequence[Output]) -> list[Ints]:
-        """Of each template."""
-        return [
-            np.array([own[name] if isinstance(name, str) else own[name[0]][name[1]] for name in wanted], np.int64)
-            for own in self.outputs
-        ]
+    def output_nodes(self, wanted: Sequence[Output]) -> list[Ints]:
+        """Return, for each template, the nodes of the wanted outputs."""
+
+        def node_of(output: Output, nodes: dict[str, Ints]) -> Ints:
+            if isinstance(output, str):
+                return nodes[output]
+            curve, point = output
+            return nodes[curve][point]
+
+        return [np.array([node_of(output, nodes) for output in wanted], np.int64) for nodes in self.outputs]
 
 
 @dataclass
 class _Recorder:
-    """`series` numbers each uncertain input's values: one, one for each stratum, or a vector's."""
+    """Makes the recordings of one case. `record` describes the fields.
+
+    In the methods, `traced` names the columns that are given as tracers, and `branching` names the choices that are
+    given as plain numbers, one option at a time.
+    """
 
     model: Model
     base: Values
-    series: Mapping[str, Any]
+    series: Mapping[str, Ints]
     options: Mapping[str, Sequence[float]]
 
-    def _leaves(self, name: Any, rows: Ints) -> Floats:
-        """(rows, elements, 2)."""
-        value, drawn = self.base[name], name in self.series
-        numbers: Floats = np.asarray(self.series[name] if drawn else value, np.float64)
+    def _leaves(self, name: str, rows: Ints) -> Floats:
+        """Describe an input's elements in these strata, as an array of shape (rows, elements, 2).
+
+        Each pair is either DRAWN and the number of a series, or CONST and a value.
+        """
+        value = self.base[name]
+        is_drawn = name in self.series
+        numbers: Floats = np.asarray(self.series[name] if is_drawn else value, np.float64)
         if isinstance(value, StratumVectors):
             numbers = StratumVectors(numbers, value.spans).of_row(int(rows[0]))[None]
         else:
             numbers = np.reshape(numbers[rows] if numbers.ndim else numbers, (-1, 1))
         numbers = np.broadcast_to(numbers, (len(rows), numbers.shape[1]))
-        return np.stack([np.full(numbers.shape, DRAWN if drawn else CONST), numbers], axis=2)
+        return np.stack([np.full(numbers.shape, DRAWN if is_drawn else CONST), numbers], axis=2)
 
-    def _call(self, values: dict[Any, Any]) -> dict[str, Any]:
-        declared = Declared()
-        token = DECLARED.set(declared)
-        try:
+    def _call(self, values: Values) -> dict[str, Any]:
+        """Call the traceable copy of the function, and then the formulas, on values that include tracers."""
+        with collect_transitions() as transitions:
             function = Namespace().traceable_copy(self.model.function)
-            outputs = self.model.returned(function(**self.model.arguments_from(values, _given, as_tracer)))
-        finally:
-            DECLARED.reset(token)
-        outputs = {name: as_tracer(value) for name, value in outputs.items()}
-        outputs = {
-            name: v[0] if v.shape == (1,) and not self.model.declared_per_stratum else v for name, v in outputs.items()
-        }
+            returned = function(**self.model.arguments_from(values, _traceable_argument, as_tracer))
+        outputs = {}
+        for name, value in self.model.require_dict(returned).items():
+            tracer = as_tracer(value)
+            is_single_number = tracer.shape == (1,) and not self.model.declared_per_stratum
+            outputs[name] = tracer[0] if is_single_number else tracer
         outputs = self.model.apply_formulas(values, outputs)
-        if declared.extremes:
-            # A faulty matrix makes every output NaN, which stops the run. The function itself then says why.
-            poison = np.where(declared.sound(), 0.0, np.nan)
-            outputs = {name: value + poison for name, value in outputs.items()}
+        if transitions.extremes:
+            # An invalid matrix makes every output NaN, which stops the run. The function is then called on that
+            # draw's numbers, and says what is wrong.
+            nan_if_invalid = np.where(transitions.all_valid(), 0.0, np.nan)
+            outputs = {name: value + nan_if_invalid for name, value in outputs.items()}
         return outputs
 
-    def record(
-        self, rows: Ints, shared: Collection[Any], branching: Collection[str]
-    ) -> tuple[Template, dict[str, Any]]:
-        """With stand-ins for the `shared` columns. Each option of the `branching` choices is recorded in turn."""
-        recording, values = Recording(), row_of(self.base, int(rows[0]))
+    def _call_each_branch(self, values: dict[str, Any], branching: Collection[str]) -> dict[str, Any]:
+        """Call the model for each combination of options, and select the results by the options that are drawn."""
+        outputs: dict[str, Any] = {}
+        for combination in itertools.product(*(self.options[name] for name in branching)):
+            options = dict(zip(branching, combination, strict=True))
+            with capture_trace_errors(self.model), np.errstate(all="ignore"):
+                branch = self._call(values | {name: np.float64(option) for name, option in options.items()})
+                is_taken = math.prod(1.0 * (values[name] == option) for name, option in options.items())
+                if outputs:
+                    outputs = {name: np.where(is_taken, branch[name], outputs[name]) for name in branch}
+                else:
+                    outputs = branch
+        return outputs
+
+    def record_group(
+        self, rows: Ints, traced: Collection[str], branching: Collection[str]
+    ) -> tuple[Template, dict[str, Ints]]:
+        """Make one recording for these strata, and return it with the nodes of its outputs."""
+        recording = Recording()
+        values = row_of(self.base, int(rows[0]))
         leaves: list[Floats] = [np.zeros((len(rows), 0, 2))]
+        leaf_count = 0
         token = RECORDING.set(recording)
         try:
-            for name in [*self.series, *shared]:
-                first, own = sum(part.shape[1] for part in leaves), self._leaves(name, rows)
-                nodes = recording.many(CODE["leaf"], first + np.arange(own.shape[1])) * 1j
-                values[name] = from_cells(nodes if isinstance(self.base[name], StratumVectors) else nodes[0])
-                leaves.append(own)
-            outputs: dict[str, Any] = {}
-            for picked in itertools.product(*(self.options[name] for name in branching)):
-                with capture_trace_errors(self.model), np.errstate(all="ignore"):
-                    made = self._call(values | dict(zip(branching, map(np.float64, picked), strict=True)))
-                    taken = math.prod(1.0 * (values[n] == v) for n, v in zip(branching, picked, strict=True))
-                    outputs = {name: np.where(taken, made[name], outputs[name]) for name in made} if outputs else made
-            ends = {name: np.asarray(nodes_of(value), np.int64) for name, value in outputs.items()}
+            for name in [*self.series, *traced]:
+                leaves.append(self._leaves(name, rows))
+                elements = leaves[-1].shape[1]
+                cells = recording.many(CODE["leaf"], leaf_count + np.arange(elements)) * 1j
+                values[name] = from_cells(cells if isinstance(self.base[name], StratumVectors) else cells[0])
+                leaf_count += elements
+            outputs = self._call_each_branch(values, branching)
+            output_nodes = {name: np.asarray(nodes_of(value), np.int64) for name, value in outputs.items()}
         finally:
             RECORDING.reset(token)
-        return Template(recording.nodes, rows, np.concatenate(leaves, axis=1)), ends
+        return Template(recording.nodes, rows, np.concatenate(leaves, axis=1)), output_nodes
 
-    def works(self, row: Ints, shared: Collection[Any], branching: Collection[str]) -> bool:
+    def can_record(self, rows: Ints, traced: Collection[str], branching: Collection[str]) -> bool:
         try:
-            self.record(row, shared, branching)
+            self.record_group(rows, traced, branching)
         except TraceError:
             return False
         return True
 
-    def branching(self, row: Ints) -> list[str]:
-        """The choices that the function needs as real numbers, as in `if curve == 0`."""
-        if not self.options or self.works(row, (), ()):
+    def count_branches(self, choices: Collection[str]) -> int:
+        return math.prod(len(self.options[name]) for name in choices)
+
+    def find_branching_choices(self, rows: Ints) -> list[str]:
+        """Find by trial the choices that the function needs as plain numbers, as in `if curve == 0`."""
+        if not self.options or self.can_record(rows, (), ()):
             return []
         needed = list(self.options)
         for name in self.options:
             others = [other for other in needed if other != name]
-            if others and self._branches(others) <= MOST_BRANCHES and self.works(row, (), others):
+            if others and self.count_branches(others) <= MAX_BRANCHES and self.can_record(rows, (), others):
                 needed = others
-        return needed if self._branches(needed) <= MOST_BRANCHES else []
+        return needed if self.count_branches(needed) <= MAX_BRANCHES else []
 
-    def _branches(self, names: Collection[str]) -> int:
-        return math.prod(len(self.options[name]) for name in names)
+    def find_traceable_columns(self, rows: Ints, branching: Collection[str]) -> list[str]:
+        """Find by trial the numeric columns that the function accepts as tracers."""
+        columns = [name for name, column in self._fixed_columns().items() if column.dtype.kind == "f"]
+        if columns and self.can_record(rows, columns, branching):
+            return columns
+        traced: list[str] = []
+        for name in columns:
+            if self.can_record(rows, [*traced, name], branching):
+                traced.append(name)
+        return traced
 
-    def groups(self, order: Ints, shared: Collection[Any]) -> list[Ints]:
-        """The rows that agree in all that the function sees as it is."""
-        columns = [
-            value.spans[:, 0]
-            for value in self.base.values()
-            if isinstance(value, StratumVectors) and value.spans.ndim == 2
-        ]
-        columns += [
-            np.asarray(v)
-            for name, v in self.base.items()
-            if np.ndim(v) and name not in self.series and name not in shared
-        ]
+    def _fixed_columns(self) -> dict[str, Array]:
+        """Return the inputs that have a value for each stratum and are not uncertain."""
+        return {name: value for name, value in self.base.items() if np.ndim(value) and name not in self.series}
+
+    def group_strata(self, order: Ints, traced: Collection[str]) -> list[Ints]:
+        """Group the strata that can share a recording: they agree in their vectors and in every untraced column."""
+        vectors = [value for value in self.base.values() if isinstance(value, StratumVectors)]
+        columns = [vector.spans[:, 0] for vector in vectors if vector.varies_by_stratum]
+        columns += [np.asarray(column) for name, column in self._fixed_columns().items() if name not in traced]
         codes = group_codes([column[order] for column in columns], len(order))
         return np.split(order[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
 
-    def recorded(self, order: Ints, shared: Collection[Any], branching: Collection[str]) -> Recorded:
-        made, size = [], 0
-        for rows in self.groups(order, shared):
-            made.append(self.record(rows, shared, branching))
-            if (size := size + len(rows) * len(made[-1][0].recorded)) > limits.UNROLLED:
+    def record_all(self, order: Ints, traced: Collection[str], branching: Collection[str]) -> RecordedModel:
+        """Make a recording for each group of strata."""
+        templates = []
+        outputs = []
+        operations = 0
+        for rows in self.group_strata(order, traced):
+            template, output_nodes = self.record_group(rows, traced, branching)
+            templates.append(template)
+            outputs.append(output_nodes)
+            operations += len(rows) * len(template.recorded)
+            if operations > limits.UNROLLED:
                 raise TraceError(f"its strata take more than {limits.UNROLLED:,} operations in all")
-        return Recorded([template for template, _ in made], [outputs for _, outputs in made])
+        return RecordedModel(templates, outputs)
 
 
-def _given(value: Any) -> Any:
-    """Copies, since a function may work in place."""
-    return (
-        ArrayTracer(value.cells.copy())
-        if isinstance(value, ArrayTracer)
-        else value
-        if type(value) is ScalarTracer
-        else wrapped(value)
-    )
+def _traceable_argument(value: object) -> object:
+    """Give an array to the function as a new tracer, because the function may change it in place."""
+    if isinstance(value, ArrayTracer):
+        return ArrayTracer(value.cells.copy())
+    return wrap_array(value)
 
 
-def _check(recorded: Recorded, recorder: _Recorder, probes: Sequence[Values]) -> None:
-    """Against the function itself, on some strata of some recordings."""
-    count = 1 + max((int(np.max(own)) for own in recorder.series.values()), default=0)
-    drawn = np.zeros((count, 16 * -(-len(probes) // 16)))
-    for column, probe in enumerate(probes):
-        for name, own in recorder.series.items():
-            drawn[own, column] = probe[name].flat if isinstance(probe[name], StratumVectors) else probe[name]
-    for number in np.unique(np.linspace(0, len(recorded.templates) - 1, ROWS_CHECKED).astype(int)):
-        (nodes, rows, leaves), outputs = recorded.templates[number], recorded.outputs[number]
-        # The recording was made on its first stratum, so its last is the better test.
-        ends = np.hstack(list(outputs.values()))
-        (tape,) = tapes([Template(nodes, np.zeros(1, np.int64), leaves[-1:])], [ends], np.arange(len(ends))[None])
-        tape.add_to(result := np.zeros((len(ends), len(probes))), drawn, np.arange(count))
-        parts = dict(zip(outputs, np.split(result, np.cumsum([*map(np.size, outputs.values())])[:-1]), strict=True))
-        for column, probe in enumerate(probes):
+def _probes_as_draws(series: Mapping[str, Ints], probes: Sequence[Values]) -> Floats:
+    """Lay out the probes' uncertain inputs as (series, draws), padded with zeros to a multiple of 16 draws."""
+    count = 1 + max((int(np.max(numbers)) for numbers in series.values()), default=0)
+    drawn = np.zeros((count, 16 * math.ceil(len(probes) / 16)))
+    for draw, probe in enumerate(probes):
+        for name, numbers in series.items():
+            value = probe[name]
+            drawn[numbers, draw] = value.flat if isinstance(value, StratumVectors) else value
+    return drawn
+
+
+def _play_last_stratum(template: Template, outputs: dict[str, Ints], drawn: Floats, draws: int) -> dict[str, Floats]:
+    """Play a recording for the last of its strata. Each output has shape (points, draws)."""
+    nodes = np.hstack(list(outputs.values()))
+    last_stratum = Template(template.recorded, np.zeros(1, np.int64), template.leaves[-1:])
+    (tape,) = tapes([last_stratum], [nodes], np.arange(len(nodes))[None])
+    result = np.zeros((len(nodes), draws))
+    tape.add_to(result, drawn, np.arange(len(drawn)))
+    sizes = [np.size(output) for output in outputs.values()]
+    return dict(zip(outputs, np.split(result, np.cumsum(sizes)[:-1]), strict=True))
+
+
+def _require_agreement(played: Mapping[str, Floats], expected: Mapping[str, Floats]) -> None:
+    """Raise TraceError if the recording does not reproduce a finite output of the function."""
+    # An output may be the small difference of two large ones, so the tolerance follows the largest output.
+    size = max(float(np.max(abs(values), where=np.isfinite(values), initial=1)) for values in expected.values())
+    for name, values in expected.items():
+        if not np.isfinite(values).all():
+            continue
+        actual = played.get(name)
+        if actual is None or actual.size != np.size(values) or not agree(actual, np.ravel(values), 1e-7, size):
+            raise TraceError(
+                f'its recording gives another "{name}" than it does; it may change an array in place that it '
+                "also knows by another name"
+            )
+
+
+def _check_recordings(recorded: RecordedModel, recorder: _Recorder, probes: Sequence[Values]) -> None:
+    """Compare a sample of the recordings with the function itself, on each of the probes."""
+    drawn = _probes_as_draws(recorder.series, probes)
+    for number in np.unique(np.linspace(0, len(recorded.templates) - 1, TEMPLATES_CHECKED).astype(int)):
+        template = recorded.templates[number]
+        # The recording was made on its first stratum, so its last stratum is the better test.
+        played = _play_last_stratum(template, recorded.outputs[number], drawn, len(probes))
+        for draw, probe in enumerate(probes):
             try:
-                expected = recorder.model.evaluate_row(probe, int(rows[-1]))
+                expected = recorder.model.evaluate_row(probe, int(template.rows[-1]))
             except InputError:
                 # Rare inputs may be impossible. If a draw meets them, its outputs are not finite, and the run stops.
                 continue
-            # An output may be the small difference of two large ones.
-            size = max(float(np.max(abs(own), where=np.isfinite(own), initial=1)) for own in expected.values())
-            for name, values in expected.items():
-                own, finite = parts.get(name, np.full((1, len(probes)), np.nan))[:, column], np.isfinite(values).all()
-                if finite and (own.size != np.size(values) or not agree(own, np.ravel(values), 1e-7, size)):
-                    raise TraceError(
-                        f'its recording gives another "{name}" than it does; it may change an array in place that it '
-                        "also knows by another name"
-                    )
+            _require_agreement({name: values[:, draw] for name, values in played.items()}, expected)
 
 
 def record(
     model: Model,
     base: Values,
-    series: Mapping[str, Any],
+    series: Mapping[str, Ints],
     options: Mapping[str, Sequence[float]],
     order: Ints,
     probes: Sequence[Values],
-) -> Recorded:
-    """`options` are the values that each choice can take, and `order` is that in which the strata are summed."""
+) -> RecordedModel:
+    """Record the model for every stratum, or raise TraceError with the reason why it cannot be recorded.
+
+    `base` has the base value of every input. `series` numbers the values of each uncertain input, which has a single
+    value, one for each stratum, or a vector of them. `options` lists the values that each choice can take. `order` is
+    the order in which the strata are summed, and `probes` are trial values on which to check the recordings.
+    """
     recorder = _Recorder(model, base, series, options)
-    branching = recorder.branching(order[:1])
-    shared: list[Any] = []
-    if len(recorder.groups(order, ())) > FEW_STRATA:
-        columns = [n for n, v in base.items() if np.ndim(v) and n not in series and v.dtype.kind == "f"]
-        if recorder.works(order[:1], columns, branching):
-            shared = columns
-        for name in columns if not shared else ():
-            shared += [name] * recorder.works(order[:1], [*shared, name], branching)
+    first_stratum = order[:1]
+    branching = recorder.find_branching_choices(first_stratum)
+    traced: list[str] = []
+    if len(recorder.group_strata(order, ())) > MAX_SEPARATE_GROUPS:
+        traced = recorder.find_traceable_columns(first_stratum, branching)
     try:
-        recorded = recorder.recorded(order, shared, branching)
-        _check(recorded, recorder, probes)
+        recorded = recorder.record_all(order, traced, branching)
+        _check_recordings(recorded, recorder, probes)
     except TraceError:
-        # Another stratum may take a path that needs more as real numbers.
-        branching, before = list(options) if recorder._branches(options) <= MOST_BRANCHES else branching, branching
-        if not shared and branching == before:
+        # Another stratum may take a path that needs more inputs as plain numbers. Try again with no column traced,
+        # and with a branch for every choice if there are few enough.
+        all_branching = list(options) if recorder.count_branches(options) <= MAX_BRANCHES else branching
+        if not traced and all_branching == branching:
             raise
-        recorded = recorder.recorded(order, (), branching)
-        _check(recorded, recorder, probes)
+        recorded = recorder.record_all(order, (), all_branching)
+        _check_recordings(recorded, recorder, probes)
     return recorded

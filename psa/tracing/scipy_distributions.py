@@ -1,4 +1,4 @@
-"""SciPy's usual survival distributions, for stand-ins."""
+"""Versions of SciPy's usual survival distributions whose `sf` and `cdf` accept tracers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from psa.tracing.tracers import is_uncertain, plain, wrapped
+from psa.tracing.tracers import is_uncertain, unwrap, wrap_array
 
-# At x >= 0 on the standard scale: the chance of outliving x, and that of not doing so.
+# Each distribution's survival function and distribution function, for x >= 0 with loc = 0 and scale = 1.
 CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "expon": (lambda x: np.exp(-x), lambda x: -np.expm1(-x)),
     "weibull_min": (lambda x, c: np.exp(-(x**c)), lambda x, c: -np.expm1(-(x**c))),
@@ -21,25 +21,30 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
 
 
 class TraceableDistribution:
-    """A distribution whose `sf` and `cdf` take uncertain values."""
+    """Wraps a SciPy distribution so that its `sf` and `cdf` accept tracers. Everything else is left to SciPy."""
 
-    def __init__(self, real: Any) -> None:
-        self._real = real
-        self.sf, self.cdf = (partial(self._curve, *pair) for pair in zip(("sf", "cdf"), CURVES[real.name], strict=True))
+    def __init__(self, distribution: Any) -> None:
+        self._distribution = distribution
+        survival, cumulative = CURVES[distribution.name]
+        self.sf = partial(self._evaluate, "sf", survival)
+        self.cdf = partial(self._evaluate, "cdf", cumulative)
 
-    def _curve(self, method: str, formula: Callable[..., Any], x: Any, *args: Any, **named: Any) -> Any:
+    def _evaluate(self, method: str, formula: Callable[..., Any], x: Any, *args: Any, **named: Any) -> Any:
         if not is_uncertain([x, *args, *named.values()]):
-            return wrapped(getattr(self._real, method)(*plain([x, *args]), **{k: plain(v) for k, v in named.items()}))
-        named |= zip([*(self._real.shapes or "").split(), "loc", "scale"], args, strict=False)
-        loc, scale = named.pop("loc", 0), named.pop("scale", 1)
+            options = {name: unwrap(value) for name, value in named.items()}
+            return wrap_array(getattr(self._distribution, method)(*unwrap([x, *args]), **options))
+        shape_names = (self._distribution.shapes or "").split()
+        named |= zip([*shape_names, "loc", "scale"], args, strict=False)
+        loc = named.pop("loc", 0)
+        scale = named.pop("scale", 1)
         # As in SciPy, a shape or scale that is not above 0 gives NaN.
-        sound = 1.0 * (scale > 0)
+        is_valid = 1.0 * (scale > 0)
         for shape in named.values():
-            sound = sound * (shape > 0)
-        return np.where(sound, formula(np.maximum((x - loc) / scale, 0), **named), np.nan)
+            is_valid = is_valid * (shape > 0)
+        return np.where(is_valid, formula(np.maximum((x - loc) / scale, 0), **named), np.nan)
 
     def __call__(self, *args: Any, **named: Any) -> Any:
-        return self._real(*args, **named)
+        return self._distribution(*args, **named)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._real, name)
+        return getattr(self._distribution, name)

@@ -1,4 +1,9 @@
-"""Stand-ins for one stratum's uncertain numbers and arrays. What is done to them goes into the recording."""
+"""Tracers for one stratum's uncertain numbers and arrays. Each operation on a tracer adds nodes to the recording.
+
+A value is *known* if it is the same in every draw, and *uncertain* otherwise. Operations on known values are done at
+once by NumPy, and only those on uncertain values are recorded. The TraceError messages here complete the sentence
+that the engine starts with "The model runs on NumPy, more slowly, as it cannot be traced and compiled:".
+"""
 
 import operator
 import sys
@@ -9,6 +14,7 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
 from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
@@ -16,44 +22,55 @@ from psa.kernel.tape.recording import CODE, Recording
 from psa.kernel.ufuncs import TraceError, is_boolean
 from psa.tracing.arguments import as_index, instructions_at
 
+# The recording that is being made on this thread.
 RECORDING: ContextVar[Recording] = ContextVar("recording")
 _CONST = CODE["const"]
 
 
 class Tracer(NDArrayOperatorsMixin):
-    """The two tables are filled by array_functions.py. An array's methods are the functions of the same names."""
+    """The base class of tracers. It intercepts NumPy's operators, functions and array methods.
 
-    FUNCTIONS: ClassVar[dict[Any, Callable[..., Any]]] = {}
-    KEEP_VIEWS: ClassVar[set[Any]] = set()
+    `array_functions` fills the two tables. FUNCTIONS maps a NumPy function, or the name of a method, to its version
+    for tracers. KEEP_VIEWS has the functions whose results share memory with their first argument. `boolean` says
+    whether the tracer holds conditions, which are recorded as 0 and 1.
+    """
+
+    FUNCTIONS: ClassVar[dict[object, Callable[..., Any]]] = {}
+    KEEP_VIEWS: ClassVar[set[object]] = set()
     boolean = False
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
         args = tuple(as_tracer(arg) if isinstance(arg, list | tuple) else arg for arg in args)
         if not is_uncertain(args):
-            result = wrapped(getattr(ufunc, method)(*plain(args), **options))
-        elif (own := self.FUNCTIONS.get(ufunc if method == "__call__" else method)) is not None:
-            result = own(*(args if method == "__call__" else (ufunc, *args)), **options)
+            result = wrap_array(getattr(ufunc, method)(*unwrap(args), **options))
+        elif method == "__call__" and ufunc in self.FUNCTIONS:
+            result = self.FUNCTIONS[ufunc](*args, **options)
+        elif method in self.FUNCTIONS:
+            result = self.FUNCTIONS[method](ufunc, *args, **options)
         elif method != "__call__" or options:
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         else:
-            result = ufuncs.lowered(ufunc, args, apply, _power)
+            result = ufuncs.lowered(ufunc, args, record_operation, _power)
         if isinstance(out, ArrayTracer) or (isinstance(out, np.ndarray) and not is_uncertain(result)):
             out[...] = result
             return out
         if isinstance(out, np.ndarray):
             if out is not args[0] or out.dtype.kind != "f":
                 raise TraceError("it puts uncertain values in an array of whole numbers, or one made outside NumPy")
+            # In `array += tracer`, Python binds the name to the result, but the old array cannot be updated.
             ufuncs.invalidate(out)
         return result
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return call(function, *args, **options)
+    def __array_function__(
+        self, function: Callable[..., Any], types: object, args: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        return call_numpy(function, *args, **options)
 
     def __bool__(self) -> bool:
         raise TraceError("it uses if, while or assert on an uncertain value (np.where and psa.transitions compile)")
 
-    def _as_plain_number(self, *args: Any) -> NoReturn:
+    def _as_plain_number(self, *args: object) -> NoReturn:
         raise TraceError(
             "it needs an uncertain value as a plain number: for an index, in an array of whole numbers, or in a "
             "function that does not compile"
@@ -69,24 +86,30 @@ class Tracer(NDArrayOperatorsMixin):
         self._as_plain_number()
 
     def __getattr__(self, name: str) -> Any:
+        """Provide an array's attributes. Most methods are the NumPy functions of the same names."""
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         if name in ("shape", "ndim", "size"):
             return getattr(cells_of(self), name)
         if name == "T":
-            return call(np.transpose, self)
+            return call_numpy(np.transpose, self)
+        # NumPy handles a known array, except in the methods that change it or return a view of it.
         if not is_uncertain(self) and name not in ("fill", "reshape", "ravel", "transpose"):
-            own = getattr(plain(self), name)
-            return (lambda *args, **options: call(own, *args, **options)) if callable(own) else wrapped(own)
+            attribute = getattr(unwrap(self), name)
+            return partial(call_numpy, attribute) if callable(attribute) else wrap_array(attribute)
         if name == "dtype":
             return np.dtype(bool if self.boolean else float)
-        if name not in self.FUNCTIONS and getattr(np, name, None) not in self.FUNCTIONS:
+        implementation = self.FUNCTIONS.get(name) or self.FUNCTIONS.get(getattr(np, name, None))
+        if implementation is None:
             raise TraceError(f"it uses .{name} on an uncertain value")
-        return partial(self.FUNCTIONS.get(name) or self.FUNCTIONS[getattr(np, name)], self)
+        return partial(implementation, self)
 
 
-def _arithmetic(ufunc: Any, reflected: bool = False) -> Callable[[Any, Any], Any]:
-    """The quick way for two numbers, which is most of a loop over cycles."""
+def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    """Build an operator method for ScalarTracer, such as `__add__`, or `__radd__` if `reflected`.
+
+    Arithmetic on two numbers is most of a loop over cycles, so the method records it without NumPy's slower dispatch.
+    """
     code = CODE[ufunc.__name__]
 
     def method(self: "ScalarTracer", other: Any) -> Any:
@@ -101,48 +124,56 @@ def _arithmetic(ufunc: Any, reflected: bool = False) -> Callable[[Any, Any], Any
             return ufunc(other, self) if reflected else ufunc(self, other)
         recording = RECORDING.get()
         node = other.node if isinstance(other, ScalarTracer) else recording.one(_CONST, other)
-        return ScalarTracer(recording.one(code, node, self.node) if reflected else recording.one(code, self.node, node))
+        if reflected:
+            return ScalarTracer(recording.one(code, node, self.node))
+        return ScalarTracer(recording.one(code, self.node, node))
 
     return method
 
 
 class ScalarTracer(Tracer):
-    """One uncertain number: a node of the recording."""
+    """One uncertain number. `node` is the number of the node in the recording that computes it."""
 
     def __init__(self, node: int, boolean: bool = False) -> None:
-        self.node, self.boolean = node, boolean
+        self.node = node
+        self.boolean = boolean
 
-    # A number never changes in place.
+    # As with a float, `x += y` makes a new number and leaves the old one unchanged.
     __iadd__ = __add__ = _arithmetic(np.add)
     __isub__ = __sub__ = _arithmetic(np.subtract)
     __imul__ = __mul__ = _arithmetic(np.multiply)
     __itruediv__ = __truediv__ = _arithmetic(np.divide)
-    __radd__, __rsub__ = _arithmetic(np.add, True), _arithmetic(np.subtract, True)
-    __rmul__, __rtruediv__ = _arithmetic(np.multiply, True), _arithmetic(np.divide, True)
+    __radd__ = _arithmetic(np.add, reflected=True)
+    __rsub__ = _arithmetic(np.subtract, reflected=True)
+    __rmul__ = _arithmetic(np.multiply, reflected=True)
+    __rtruediv__ = _arithmetic(np.divide, reflected=True)
 
     def __neg__(self) -> Any:
-        return apply("negative", self)
+        return record_operation("negative", self)
 
-    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+    def __array__(self, *args: object, **options: object) -> NoReturn:
         raise TraceError("it gives an uncertain value to a function that needs real arrays")
 
 
 class ArrayTracer(Tracer):
-    """An array. Each cell is a complex number: a known value, or a node's number times the imaginary unit.
+    """An array whose elements may be known or uncertain.
 
-    So NumPy itself does the indexing, stacking and reshaping, with its own rules for views.
+    `cells` is an array of complex numbers. A known element is stored as its real value, and an uncertain element as
+    its node's number times 1j. No node has the number 0, so the two cannot be confused. This encoding lets NumPy
+    itself do the indexing, stacking and reshaping, with its usual rules for views.
     """
 
     def __init__(self, cells: Array, boolean: bool = False) -> None:
-        self.cells, self.boolean = cells, boolean
+        self.cells = cells
+        self.boolean = boolean
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if is_uncertain(self):
             raise TraceError("it gives uncertain values to a function that needs real arrays")
-        return np.array(plain(self), dtype, copy=copy)
+        return np.array(unwrap(self), dtype, copy=copy)
 
     def __bool__(self) -> bool:
-        return super().__bool__() if is_uncertain(self) else bool(plain(self))
+        return super().__bool__() if is_uncertain(self) else bool(unwrap(self))
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -151,77 +182,96 @@ class ArrayTracer(Tracer):
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
-        return from_cells(self.cells[key if type(key) is int else _index(key)], self.boolean)
+        return from_cells(self.cells[key if type(key) is int else _known_index(key)], self.boolean)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, ArrayTracer) and key.boolean and is_uncertain(key) and not np.ndim(cells_of(value)):
-            key, value = ..., call(np.where, key, value, self)
-        self.cells[_index(key)] = cells_of(value != 0 if self.boolean else value)
+            # `x[condition] = number` is recorded as `x[...] = np.where(condition, number, x)`.
+            value = call_numpy(np.where, key, value, self)
+            key = ...
+        self.cells[_known_index(key)] = cells_of(value != 0 if self.boolean else value)
 
 
-def _index(key: Any) -> Any:
+def _known_index(key: Any) -> Any:
     if is_uncertain(key):
         raise TraceError("it picks from an array by an uncertain index or condition (np.where compiles)")
-    return as_index(plain(key))
+    return as_index(unwrap(key))
 
 
-def is_uncertain(value: Any) -> bool:
+def is_uncertain(value: object) -> bool:
+    """Say whether a value, or anything in nested lists and tuples, differs between draws."""
     if isinstance(value, ArrayTracer):
         return bool(value.cells.imag.any())
     return type(value) is ScalarTracer or (isinstance(value, list | tuple) and any(map(is_uncertain, value)))
 
 
-def plain(value: Any) -> Any:
-    """With real arrays in place of stand-ins that hold only known values."""
+def unwrap(value: Any) -> Any:
+    """Replace array tracers with NumPy arrays, also inside lists and tuples. The tracers must hold known values."""
     if isinstance(value, ArrayTracer):
         return value.cells.real != 0 if value.boolean else value.cells.real
-    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+    return type(value)(map(unwrap, value)) if type(value) in (list, tuple) else value
 
 
 class _IntegerArray(np.ndarray):
-    """An array of whole numbers, such as a cohort's start. An ordinary one's `dot` would not defer to a stand-in."""
+    """An array of integers, such as a cohort's starting state, whose `dot` method accepts a tracer.
+
+    The `dot` method of an ordinary array does not defer to its argument, as `np.dot` and `@` do.
+    """
 
     def dot(self, other: Any) -> Any:  # type: ignore[override]
-        return call(np.dot, np.asarray(self), other)
+        return call_numpy(np.dot, np.asarray(self), other)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array.view(np.ndarray)[()]
 
 
-def wrapped(value: Any) -> Any:
-    """An array of floats as one that can be given uncertain values later."""
+def wrap_array(value: Any) -> Any:
+    """Turn an array of floats into a tracer, so that the model can assign uncertain values to it later.
+
+    An array of integers becomes an _IntegerArray, and any other value is returned as it is.
+    """
     if isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim:
         return ArrayTracer(np.array(value, complex))
-    return value.view(_IntegerArray) if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim else value
+    if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim:
+        return value.view(_IntegerArray)
+    return value
 
 
 def cells_of(value: Any) -> Any:
+    """Encode a tracer, a number, an array or nested lists as the complex cells that ArrayTracer describes."""
     if isinstance(value, Tracer):
         return value.cells if isinstance(value, ArrayTracer) else np.complex128(value.node * 1j)
     if isinstance(value, list | tuple):
         return np.array([cells_of(item) for item in value], complex)
-    if (real := np.asarray(value)).dtype.kind not in "biuf":
+    real = np.asarray(value)
+    if real.dtype.kind not in "biuf":
         raise TraceError("it mixes uncertain values with something that is not a number")
     return real.astype(complex)
 
 
 def from_cells(cells: Any, boolean: bool = False) -> Any:
+    """Decode cells into an ArrayTracer, or a single cell into a ScalarTracer or a known number."""
     if cells.ndim:
         return ArrayTracer(cells, boolean)
-    return ScalarTracer(int(cells.imag), boolean) if cells.imag else (np.bool_ if boolean else np.float64)(cells.real)
+    if cells.imag:
+        return ScalarTracer(int(cells.imag), boolean)
+    return np.bool_(cells.real) if boolean else np.float64(cells.real)
 
 
-def all_boolean(value: Any) -> bool:
-    return all(map(all_boolean, value)) and bool(value) if isinstance(value, list | tuple) else is_boolean(value)
+def all_boolean(value: object) -> bool:
+    """Say whether a value holds only conditions. An empty list does not count."""
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(all_boolean, value))
+    return is_boolean(value)
 
 
 def as_tracer(value: Any) -> Any:
-    """A number, an array or nested lists, as one stand-in."""
+    """Convert an array or nested lists to one tracer. A single known number becomes a NumPy scalar."""
     return value if isinstance(value, Tracer) else from_cells(cells_of(value), all_boolean(value))
 
 
 def nodes_of(value: Any) -> Any:
-    """The node of each element. Known values become consts."""
+    """Return the node number of each element. Known elements are first added to the recording as constants."""
     if type(value) is ScalarTracer:
         return value.node
     if isinstance(value, int | float):
@@ -234,7 +284,8 @@ def nodes_of(value: Any) -> Any:
     return nodes
 
 
-def apply(op: str, *args: Any, boolean: bool = False) -> Any:
+def record_operation(op: str, *args: Any, boolean: bool = False) -> Any:
+    """Record one of the kernel's element-wise operations, and return the tracer of its result."""
     nodes = [nodes_of(arg) for arg in args]
     if all(type(node) is int for node in nodes):
         return ScalarTracer(RECORDING.get().one(CODE[op], *nodes), boolean)
@@ -242,20 +293,22 @@ def apply(op: str, *args: Any, boolean: bool = False) -> Any:
 
 
 def _power(x: Any, y: Any) -> Any:
-    # With a known base, as in time ** shape, NumPy can take the logarithm now.
-    if not is_uncertain(x) and np.all(((base := np.asarray(plain(x), float)) > 0) & (base < np.inf)):
-        return np.exp(operator.mul(y, np.log(base)))
-    return apply("power", x, y)
+    # With a known positive base, as in time ** shape, the logarithm is taken now and not in every draw.
+    if not is_uncertain(x):
+        base = np.asarray(unwrap(x), float)
+        if np.all((base > 0) & (base < np.inf)):
+            return np.exp(operator.mul(y, np.log(base)))
+    return record_operation("power", x, y)
 
 
-def call(function: Any, *args: Any, **options: Any) -> Any:
-    """One of NumPy's functions: recorded if it is given uncertain values, and otherwise done now."""
-    own = Tracer.FUNCTIONS.get(function)
+def call_numpy(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Call a NumPy function: record it if any argument is uncertain, and otherwise compute it now."""
+    implementation = Tracer.FUNCTIONS.get(function)
     if is_uncertain(args) or is_uncertain(list(options.values())):
-        if own is None:
+        if implementation is None:
             raise TraceError(f"it uses {getattr(function, '__name__', function)} on an uncertain value")
-        return own(*args, **options)
-    # A view must stay a view, as uncertain values may later be put in either.
-    if own and function in Tracer.KEEP_VIEWS and args and isinstance(args[0], ArrayTracer):
-        return own(*args, **options)
-    return wrapped(function(*plain(args), **{name: plain(value) for name, value in options.items()}))
+        return implementation(*args, **options)
+    # A view must stay a view, because the model may later assign uncertain values to it or to its base.
+    if implementation and function in Tracer.KEEP_VIEWS and args and isinstance(args[0], ArrayTracer):
+        return implementation(*args, **options)
+    return wrap_array(function(*unwrap(args), **{name: unwrap(value) for name, value in options.items()}))

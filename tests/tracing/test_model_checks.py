@@ -44,7 +44,9 @@ def largest(cases, p):
 )
 def test_an_axis_of_the_functions_own(model, meant):
     message = refusal(scenario, model)
-    assert f"test_slips.py, line {model.__code__.co_firstlineno + 1}" in message and "@psa.per_stratum" in message
+    assert (
+        f"test_model_checks.py, line {model.__code__.co_firstlineno + 1}" in message and "@psa.per_stratum" in message
+    )
     assert base(scenario(psa.per_stratum(model))) == pytest.approx(CASES @ meant)
 
 
@@ -103,4 +105,4 @@ def test_what_cannot_compile_runs_and_says_where_and_why():
     results = simulate(256, model=model, parameters={"a": normal()})
     (a,) = results.dataset.parameter_draws.values
     np.testing.assert_allclose(results.draws(), np.where(a > 0, a, -2 * a))
-    assert f"test_slips.py, line {model.__code__.co_firstlineno + 1}: it uses if" in results.warnings[0]
+    assert f"test_model_checks.py, line {model.__code__.co_firstlineno + 1}: it uses if" in results.warnings[0]

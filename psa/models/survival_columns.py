@@ -15,7 +15,8 @@ def _derive_third_survival(strata: StrataColumns) -> None:
     present = {name for name in ("os", "es", "rs") if name in strata}
     if present == {"os", "es", "rs"}:
         inconsistent = abs(column("os") - column("es") * column("rs")) > 0.1
-        strata.flag(inconsistent, "os", "os is more than 0.1 from es x rs. Are two columns swapped?", warning=True)
+        message = "os is more than 0.1 from es x rs. Are two columns swapped?"
+        strata.warn(inconsistent, "os", "inconsistent-survival", message)
     elif present == {"os", "es"}:
         strata.derive("rs", "os / es", column("os") / column("es"))
     elif present == {"os", "rs"}:

@@ -1,1 +1,1 @@
-"""The rows of an analysis: their keys, the tables joined to them, their levels, and overlaps among them."""
+"""The rows of an analysis: their keys, their total rows, the tables joined to them, and the levels they sum to."""

@@ -1,15 +1,45 @@
-"""Gives a table its keys, so that each row is one stratum."""
+"""Gives a table its keys, the columns whose labels identify a row, and checks that each row is one stratum."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from psa.arrays import Ints, first_positions, group_codes
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
 from psa.strata.total_rows import named_totals
 from psa.tables.cells import is_numeric
+from psa.tables.column import Column
 from psa.tables.table import Table
 from psa.tables.text import loose, plain_label
+
+
+def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
+    """Return the table with its keys set. Missing labels and duplicate rows are added to the table's faults.
+
+    `total_rows` says what to do with rows that are labelled as totals: "keep" them, "drop" them, or, if it is None,
+    treat them as faults.
+    """
+    if len(set(map(table.column, keys))) < len(keys):
+        raise InputError("[strata] keys names a column twice. Name each once.")
+    totals = {} if total_rows == "keep" else named_totals(table, list(keys))
+    if total_rows == "drop" and 0 < len(totals) < len(table):
+        table = table.taken([row for row in range(len(table)) if row not in totals])
+        totals = {}
+    _refuse_totals(table, totals)
+
+    labels = {key: table.labels(key) for key in keys}
+    faulty_rows = set(totals)
+    for key, column in labels.items():
+        for row, label in enumerate(column):
+            if not label and row not in totals:
+                table.faults.add(f"{table.locate(row, key)}: the label is missing. Enter one.{table.if_a_note(row)}")
+                faulty_rows.add(row)
+    table.keys = labels
+    if keys:
+        _refuse_duplicates(table, faulty_rows)
+        _warn_of_spellings(table)
+    return table
 
 
 def _refuse_totals(table: Table, totals: dict[int, str]) -> None:
@@ -20,65 +50,63 @@ def _refuse_totals(table: Table, totals: dict[int, str]) -> None:
         )
 
 
-def _telling_apart(table: Table, codes: Ints) -> str:
-    """Advice that names the columns in which rows with the same keys differ."""
-    keys, scored = [table.column(key) for key in table.keys], []
-    for column in (column for column in table.every if column not in keys):
-        cells = np.array(column.texts)
-        distinct = len(set(cells))
-        is_label = not any(map(is_numeric, column.cells[:200])) or 2 * distinct <= len(table)
-        if is_label and (groups := group_codes([codes, cells], len(table)).max()) > codes.max():
-            scored.append((-groups, distinct, column.position, column))
-    if not scored:
+def _refuse_duplicates(table: Table, faulty_rows: set[int]) -> None:
+    """Add one fault for all the rows that repeat an earlier row's keys, except those that have a fault already."""
+    groups = group_codes([np.array(labels) for labels in table.keys.values()], len(table))
+    first_in_group = first_positions(groups)[groups]
+    repeats = np.flatnonzero(first_in_group != np.arange(len(table))).tolist()
+    duplicates = [row for row in repeats if row not in faulty_rows]
+    if not duplicates:
+        return
+    first, *others = duplicates
+    original = table.row_numbers[first_in_group[first]]
+    message = f"{table.locate(first)}: duplicate of the keys in row {original}. {_advice_on_duplicates(table, groups)}"
+    if others:
+        message += f" Other duplicates are in rows {listing([str(table.row_numbers[row]) for row in others], 5)}."
+    table.faults.add(message)
+
+
+def _advice_on_duplicates(table: Table, groups: Ints) -> str:
+    column = _distinguishing_column(table, groups)
+    if column is None:
         return "Remove or merge one of them, or add the column that tells them apart to `keys`."
-    column = min(scored, key=lambda score: score[:3])[3]
-    name, first = table.name_of(column), next(filter(None, column.texts))
+    name = table.name_of(column)
     if not name:
         return f"They differ in column {column.position}. Name it in `columns`, and add it to `keys` or `keep`."
-    choice = table.file.option("keep", {name: first})
-    return f'They differ in "{name}". Add that to `keys`, or choose one of its labels, as in {choice}.'
+    option = table.file.option("keep", {name: next(filter(None, column.texts))})
+    return f'They differ in "{name}". Add that to `keys`, or choose one of its labels, as in {option}.'
 
 
-def _refuse_duplicates(table: Table, skipped: set[int]) -> None:
-    codes = group_codes([np.array(labels) for labels in table.keys.values()], len(table))
-    twins = first_positions(codes)[codes]
-    rows = [row for row in np.flatnonzero(twins != np.arange(len(table))).tolist() if row not in skipped]
-    if rows:
-        more = listing([str(table.row_numbers[row]) for row in rows[1:]], 5)
-        table.faults.add(
-            f"{table.locate(rows[0])}: duplicate of the keys in row {table.row_numbers[twins[rows[0]]]}. "
-            + _telling_apart(table, codes)
-            + (f" Other duplicates are in rows {more}." if more else "")
-        )
+def _distinguishing_column(table: Table, groups: Ints) -> Column | None:
+    """Find the column of labels that best tells apart the rows in each group, preferring one with few labels."""
+    key_columns = [table.column(key) for key in table.keys]
+    ranks = {}
+    for column in table.every:
+        if column in key_columns:
+            continue
+        cells = np.array(column.texts)
+        distinct = len(set(cells))
+        # Numbers that recur, such as years, are labels too.
+        holds_labels = not any(map(is_numeric, column.cells[:200])) or 2 * distinct <= len(table)
+        if not holds_labels:
+            continue
+        finer_groups = group_codes([groups, cells], len(table))
+        if finer_groups.max() > groups.max():
+            ranks[column] = (-finer_groups.max(), distinct, column.position)
+    return min(ranks, key=ranks.__getitem__, default=None)
 
 
 def _warn_of_spellings(table: Table) -> None:
+    """Warn of the first two labels in each key that differ only in case, spacing or punctuation.
+
+    This is not in `psa.checks`, because it also applies to a vector's table, which the built scenario does not keep.
+    """
     for key, labels in table.keys.items():
-        seen: dict[str, str] = {}
+        spellings: dict[str, str] = {}
         for label in dict.fromkeys(labels):
-            if (twin := seen.setdefault(loose(plain_label(label)), label)) != label:
-                table.notes.append(
-                    f'{table.name}, column {key}: "{twin}" and "{label}" count as different labels. '
-                    "If they are one, spell them alike."
-                )
+            earlier = spellings.setdefault(loose(plain_label(label)), label)
+            if earlier != label:
+                place = f"{table.name}, column {key}"
+                text = f'"{earlier}" and "{label}" count as different labels. If they are one, spell them alike.'
+                table.notes.append(Diagnostic("label-spelling", place, f"{place}: {text}"))
                 break
-
-
-def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
-    """The table with its keys set and checked, and without its total rows if those are to be dropped."""
-    if len(set(map(table.column, keys))) < len(keys):
-        raise InputError("[strata] keys names a column twice. Name each once.")
-    totals = {} if total_rows == "keep" else named_totals(table, list(keys))
-    if total_rows == "drop" and 0 < len(totals) < len(table):
-        table, totals = table.taken([row for row in range(len(table)) if row not in totals]), {}
-    _refuse_totals(table, totals)
-    labels, skipped = {key: table.labels(key) for key in keys}, set(totals)
-    for key, column in labels.items():
-        for row in (row for row, label in enumerate(column) if not label and row not in totals):
-            table.faults.add(f"{table.locate(row, key)}: the label is missing. Enter one.{table.if_a_note(row)}")
-            skipped.add(row)
-    table.keys = labels
-    if keys:
-        _refuse_duplicates(table, skipped)
-        _warn_of_spellings(table)
-    return table

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,13 +18,19 @@ TOTAL = "total"
 
 @dataclass(frozen=True)
 class Levels:
-    """`parts` has each level's columns and its label in each: two or more in a crossed breakdown."""
+    """The levels of some breakdowns, with the total first.
+
+    `parts` has a dict from column to label for each level, such as ``{"sex": "Men", "stage": "II"}`` in a crossed
+    breakdown. The total's dict is empty. `layout` says which levels each row belongs to, and in what order the rows
+    are summed.
+    """
 
     parts: list[dict[str, str]]
     layout: Layout
 
     @classmethod
     def of(cls, strata: Strata, breakdowns: Sequence[Sequence[str]]) -> "Levels":
+        """Find the levels that occur in the table. Each breakdown is one column, or several that are crossed."""
         parts: list[dict[str, str]] = [{}]
         codes = [np.zeros(len(strata), np.int64)]
         for columns in breakdowns:
@@ -34,44 +39,49 @@ class Levels:
             grouping = strata.grouping(columns)
             codes.append(grouping.codes + len(parts))
             labels = zip(*(strata.labels(column)[grouping.first].tolist() for column in columns), strict=True)
-            parts += [dict(zip(columns, own, strict=True)) for own in labels]
+            parts += [dict(zip(columns, level, strict=True)) for level in labels]
         if len(parts) > limits.LEVELS:
             raise InputError(
                 f"these breakdowns have {len(parts):,} levels, and the limit is {limits.LEVELS:,}. Use coarser "
                 "columns; strata.csv has the base case of every stratum."
             )
+        # Rows that share all their levels are put side by side, since they can share one running sum.
         order = strata.order
-        # Rows that share all their levels run together, since they can share one running sum.
-        used = list(dict.fromkeys(column for columns in breakdowns for column in columns))
-        sorted_again = np.lexsort([strata.labels(column)[order] for column in reversed(used)] or [codes[0]])
-        return cls(parts, Layout(np.column_stack(codes), order[sorted_again]))
+        if used := list(dict.fromkeys(column for columns in breakdowns for column in columns)):
+            order = order[np.lexsort([strata.labels(column)[order] for column in reversed(used)])]
+        return cls(parts, Layout(np.column_stack(codes), order))
 
     def __len__(self) -> int:
         return len(self.parts)
 
     @cached_property
     def by(self) -> list[str]:
-        return [", ".join(own) or TOTAL for own in self.parts]
+        """Each level's breakdown, such as "sex, stage"."""
+        return [", ".join(level) or TOTAL for level in self.parts]
 
     @cached_property
     def labels(self) -> list[str]:
-        return [", ".join(own.values()) if own else TOTAL for own in self.parts]
+        """Each level's labels, such as "Men, II"."""
+        return [", ".join(level.values()) if level else TOTAL for level in self.parts]
 
     @cached_property
     def names(self) -> list[str]:
-        return [", ".join(f"{column}={label}" for column, label in own.items()) or TOTAL for own in self.parts]
+        """Each level's unique name, such as "sex=Men, stage=II"."""
+        return [", ".join(f"{column}={label}" for column, label in level.items()) or TOTAL for level in self.parts]
 
     @cached_property
     def total(self) -> "Levels":
+        """The total alone, with the rows summed in the same order."""
         return Levels(self.parts[:1], self.layout.first(1))
 
     @cached_property
-    def _membership(self) -> Any:
+    def _membership(self) -> sparse.csr_array:
+        """A matrix of shape (levels, rows) with 1 where a row belongs to a level. The strata are in summing order."""
         ordered = self.layout.levels[self.layout.order]
         rows = np.repeat(np.arange(len(ordered)), ordered.shape[1])
         return sparse.csr_array((np.ones(ordered.size), (ordered.ravel(), rows)))
 
     def sum(self, values: Floats) -> Floats:
-        """Along the last axis, from one value for each row to one for each level."""
+        """Sum values of shape (..., rows) to shape (..., levels)."""
         flat = values[..., self.layout.order].reshape(-1, self.layout.rows)
         return (self._membership @ flat.T).T.reshape(*values.shape[:-1], -1)

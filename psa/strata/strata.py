@@ -1,4 +1,4 @@
-"""The strata: their labels, their columns, and groups of them."""
+"""The strata as the rest of psa sees them: their labels, their numeric columns, and groups of them."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psa.arrays import Array, Floats, Ints, first_positions, group_codes, text_hashes
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, suggest
 from psa.tables.table import Table
 from psa.tables.text import matching
@@ -15,7 +16,11 @@ from psa.tables.text import matching
 
 @dataclass(frozen=True)
 class Grouping:
-    """Rows grouped by some label columns: each row's group, and each group's first row and hash."""
+    """Rows grouped by their labels in some columns.
+
+    `codes` has each row's group. `first` has each group's first row, and `hashes` has a hash of each group's labels,
+    which identifies the group's random numbers whatever the order of the rows.
+    """
 
     columns: Sequence[str]
     codes: Ints
@@ -24,9 +29,12 @@ class Grouping:
 
 
 class Strata:
+    """The rows of a table that has its keys already. A scenario without a table has a single stratum."""
+
     def __init__(self, table: Table | None) -> None:
-        """The table has its keys already. Without one there is a single stratum."""
-        self._table, self.keys = table, list(table.keys) if table else []
+        self._table = table
+        self.keys = list(table.keys) if table else []
+        # The columns that a built-in model has computed, and the formula of each.
         self.derived: dict[str, Floats] = {}
         self.derivations: dict[str, str] = {}
         self._labels = {key: np.array(labels) for key, labels in table.keys.items()} if table else {}
@@ -49,24 +57,29 @@ class Strata:
         return [] if self._table is None else [*self._table.columns, *self.derived]
 
     def key(self, name: str) -> str | None:
-        """The key that a name means, however it is spelt."""
-        known = name in self and name not in self.derived
-        return next((key for key in self.keys if known and self.table.column(key) is self.table.column(name)), None)
+        """Return the key that a name refers to, however it is spelt, or None if it is not a key."""
+        if name not in self or name in self.derived:
+            return None
+        return next((key for key in self.keys if self.table.column(key) is self.table.column(name)), None)
 
     def labels(self, column: str) -> Array:
+        """Return each row's label in a column. An empty cell is added to the table's faults."""
         if column not in self._labels:
             labels = self.table.labels(column)
-            for row in (row for row, label in enumerate(labels) if not label):
-                self.table.faults.add(f"{self.table.locate(row, column)}: the label is missing. Enter one.")
+            for row, label in enumerate(labels):
+                if not label:
+                    self.table.faults.add(f"{self.table.locate(row, column)}: the label is missing. Enter one.")
             self._labels[column] = np.array(labels)
         return self._labels[column]
 
     def rows_with(self, column: str, label: str) -> Array:
+        """Return a mask of the rows that have a label. Raise if there are none."""
         labels = self.labels(column)
-        if not (found := np.isin(labels, matching(label, dict.fromkeys(labels.tolist())))).any():
-            advice = suggest(label, dict.fromkeys(labels.tolist()))
-            raise InputError(f'no row of {self.table.name} has {column} "{label}". {advice}')
-        return found
+        distinct = dict.fromkeys(labels.tolist())
+        rows = np.isin(labels, matching(label, distinct))
+        if not rows.any():
+            raise InputError(f'no row of {self.table.name} has {column} "{label}". {suggest(label, distinct)}')
+        return rows
 
     def numbers(self, column: str) -> Floats:
         if column in self.derived:
@@ -75,24 +88,31 @@ class Strata:
 
     def derive(self, column: str, formula: str, values: Floats) -> None:
         """Add a column that a built-in model computes from the others."""
-        self.derived[column], self.derivations[column] = values, formula
+        self.derived[column] = values
+        self.derivations[column] = formula
         inputs = [self.numbers(name) for name in re.findall(r"[a-z_]+", formula)]
         wrong = ~np.isfinite(values) & np.isfinite(inputs).all(axis=0)
         self.flag(wrong, column, "this divides by zero. Add the column itself.")
 
-    def flag(self, rows: Array, column: str, message: str, warning: bool = False) -> None:
-        """A fault for each of these rows, or a warning for the first."""
-        said = [f"{self.locate(int(row), column)}: {message}" for row in np.flatnonzero(rows)]
-        for text in said[:1] if warning else said:
-            (self.table.notes.append if warning else self.table.faults.add)(text)
+    def flag(self, rows: Array, column: str, message: str) -> None:
+        """Add a fault for each row in the mask `rows`."""
+        for row in np.flatnonzero(rows):
+            self.table.faults.add(f"{self.locate(int(row), column)}: {message}")
+
+    def warn(self, rows: Array, column: str, code: str, message: str) -> None:
+        """Add a warning for the first row in the mask `rows`, if there is one."""
+        if rows.any():
+            place = self.locate(int(rows.argmax()), column)
+            self.table.notes.append(Diagnostic(code, place, f"{place}: {message}"))
 
     def locate(self, row: int, column: str | None = None) -> str:
+        """Say where a row or a cell is, for a message."""
         if column in self.derivations:
             return f"{self.table.locate(row)}, {column} = {self.derivations[column]}"
         return "the only stratum" if self._table is None else self._table.locate(row, column)
 
     def grouping(self, columns: Sequence[str]) -> Grouping:
-        """With no columns, each row is its own group, known by its position."""
+        """Group the rows by their labels. With no columns, each row is a group, identified by its position."""
         names = tuple(sorted(columns))
         if names not in self._groupings:
             labels = [self.labels(name) for name in names] or [np.arange(len(self)).astype(str)]
@@ -103,6 +123,7 @@ class Strata:
         return self._groupings[names]
 
     def label(self, grouping: Grouping, group: int) -> str:
+        """Name a group by its labels, or by its row if the grouping has no columns."""
         row = grouping.first[group]
         return ", ".join(str(self.labels(column)[row]) for column in grouping.columns) or f"row {row + 1}"
 

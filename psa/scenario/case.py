@@ -1,75 +1,108 @@
-"""One set of parameters (the main case, an alternative or a point of a sweep)."""
+"""One set of resolved parameters: the main case, an alternative, or a point of a sweep."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from psa.arrays import Floats
+from psa.arrays import Floats, Ints
 from psa.sampling.discrete import Choice
+from psa.sampling.score import Units
 from psa.sampling.variables import Block, Variable
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.parameter import Parameter
 from psa.tracing.model import Model
 
+# The model's inputs. A key is an input's name or a formula's test of a label. A value is whatever the model
+# receives: a number, a column, a text or a vector.
+CaseValues = dict[Any, Any]
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`values` is the base case of all that the model reads; `parameters` includes the columns it reads.
+    """All that the engine needs to draw and evaluate one case."""
 
-    `settled` are the parameters that say whether they are independent of those that they replace.
-    """
-
+    # What messages call the case, such as 'alternative "screening"'.
     name: str
     model: Model
+    # The number of strata.
     rows: int
-    values: dict[Any, Any]
+    # The base value of everything that the model reads.
+    values: CaseValues
+    # The resolved parameters, including the table's columns that the model reads as numbers.
     parameters: dict[str, Parameter]
+    # The random variables behind the parameters, and the blocks of them that are correlated.
     variables: dict[str, Variable]
     blocks: list[Block]
+    # The groups of variables that a sensitivity analysis varies together.
     factors: list[factors.Factor]
+    # The replacement parameters for which the user has said whether they are independent of those they replace.
     settled: frozenset[str]
 
     @cached_property
     def uncertain(self) -> dict[str, Parameter]:
-        return {name: p for name, p in self.parameters.items() if p.variable and name in self.values}
+        """The parameters that the model reads and that are drawn at random."""
+        return {
+            name: parameter for name, parameter in self.parameters.items() if parameter.variable and name in self.values
+        }
 
     @cached_property
     def base_outputs(self) -> dict[str, Floats]:
+        """Each output in the base case, with one value or one curve for each stratum."""
         return self.model.evaluate(self.values, self.rows)
 
     @cached_property
-    def series(self) -> dict[str, Any]:
-        """Numbers the distinct values of the uncertain inputs, and gives each input's in the shape of its base case."""
-        numbered, count = {}, 0
+    def series(self) -> dict[str, Ints]:
+        """Number all the distinct uncertain values in a draw, across the inputs, from 0.
+
+        Each input gets its numbers in the shape of its base value. Strata that share a draw share a number.
+        """
+        numbered = {}
+        count = 0
         for name, parameter in self.uncertain.items():
-            numbered[name] = count + parameter.distinct[1]
-            count += np.size(parameter.distinct[0].base)
+            distinct, position_of_row = parameter.distinct
+            # An input with a single value gets a NumPy integer, which acts as an array of no dimensions.
+            numbered[name] = cast(Ints, count + position_of_row)
+            count += np.size(distinct.base)
         return numbered
 
     @property
     def options(self) -> dict[str, list[float]]:
         """The values of each input that is a choice among a few numbers."""
-        drawn = {
-            name: p.variables[0].distribution for name, p in self.uncertain.items() if not p.options and p.spans is None
-        }
-        return {name: np.unique(own.values).tolist() for name, own in drawn.items() if isinstance(own, Choice)}
+        options = {}
+        for name, parameter in self.uncertain.items():
+            distribution = parameter.variables[0].distribution
+            if isinstance(distribution, Choice) and not parameter.options and parameter.spans is None:
+                options[name] = np.unique(distribution.values).tolist()
+        return options
 
-    def at_quantiles(self, quantiles: Mapping[str, float]) -> dict[Any, Any]:
-        """The values with these variables at these quantiles, and the rest at base."""
+    def at_quantiles(self, quantiles: Mapping[str, float]) -> CaseValues:
+        """Return the model's inputs with the named variables at these quantiles, and the others at their base."""
 
-        def source(variable: Variable, units: Any) -> Any:
-            own = variable.distribution
-            return (own.ppf(quantiles[variable.name]) if variable.name in quantiles else own.base)[units]
+        def value_of(variable: Variable, units: Units) -> Floats:
+            if variable.name in quantiles:
+                return variable.distribution.ppf(quantiles[variable.name])[units]
+            return variable.distribution.base[units]
 
-        return self.values | {name: p.for_model(p.value(source)[()]) for name, p in self.uncertain.items()}
+        values = dict(self.values)
+        for name, parameter in self.uncertain.items():
+            # Indexing with () turns an array of no dimensions into a number, and leaves any other as it is.
+            values[name] = parameter.for_model(parameter.value(value_of)[()])
+        return values
 
-    def probes(self, count: int) -> Iterator[dict[Any, Any]]:
-        """The base case, both extremes, and random mixtures that reach the floors and caps in the tails."""
+    def probes(self, count: int) -> Iterator[CaseValues]:
+        """Yield the base case and `count` more sets of inputs on which to test the model.
+
+        The first two sets have every variable very low and very high. The others mix extremes with ordinary values,
+        so that they reach any floors and caps that the model applies in the tails.
+        """
+        extremes = (0.001, 0.999)
         random = np.random.default_rng(0)
         yield self.values
         for number in range(count):
-            quantiles = {name: random.choice([0.001, 0.999, *random.random(2)]) for name in self.variables}
-            yield self.at_quantiles(quantiles if number > 1 else dict.fromkeys(quantiles, [0.001, 0.999][number]))
+            quantiles = {name: random.choice([*extremes, *random.random(2)]) for name in self.variables}
+            if number < len(extremes):
+                quantiles = dict.fromkeys(quantiles, extremes[number])
+            yield self.at_quantiles(quantiles)

@@ -1,24 +1,32 @@
-"""Every input of a scenario, as psa understood it."""
+"""Lists every input of a scenario as psa understood it: the table that `psa check` prints and the results keep."""
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from psa.arrays import Floats
+from psa.sampling.discrete import Choice
+from psa.sampling.score import Units
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.problem import MAIN, Problem
 from psa.tracing.arguments import ParameterVector
 
-MOST_LISTED = 8
-TEXTS = [
+# An input with more values than this is summarised in one row.
+MAX_VALUES_LISTED = 8
+# The quantiles in the columns `lower` and `upper`.
+LOWER, UPPER = 0.025, 0.975
+NUMBER_COLUMNS = ["base", "lower", "upper"]
+COLUMNS = [
     "case",
     "parameter",
     "values",
     "distribution",
+    *NUMBER_COLUMNS,
     "stated",
     "factor",
     "label",
@@ -26,59 +34,79 @@ TEXTS = [
     "basis",
     "source",
 ]
-NUMBERS = ["base", "lower", "upper"]
+
+# Some of the cells in one row of the table, by column.
+Cells = dict[str, object]
 
 
-def _quantile(q: float, variable: Variable, units: Any) -> Any:
-    return variable.distribution.ppf(q)[units]
+def describe(problem: Problem, every: bool = False) -> pd.DataFrame:
+    """Return a row for each value of each input. Unless `every` is set, an input with many values gets one row.
+
+    An alternative lists only the parameters in which it differs from the main case.
+    """
+    empty_row: Cells = {column: np.nan if column in NUMBER_COLUMNS else "" for column in COLUMNS}
+    cases = {MAIN: problem.main, **problem.alternatives}
+    rows = [empty_row | row for name, case in cases.items() for row in _rows_of_case(name, case, problem.main, every)]
+    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(NUMBER_COLUMNS, float))
 
 
-def _among_options(parameter: Parameter) -> Iterator[dict[str, Any]]:
-    """Each level of a choice among parameters. Its range spans those of its options."""
-    choice: Any = parameter.variables[0].distribution
+def _rows_of_case(name: str, case: Case, main: Case, every: bool) -> Iterator[Cells]:
+    factor_of = {variable.name: factor.name for factor in case.factors for variable in factor.variables}
+    for parameter in case.parameters.values():
+        in_main = main.parameters.get(parameter.name)
+        unchanged = in_main is not None and (in_main.stated, in_main.about) == (parameter.stated, parameter.about)
+        if unchanged and case is not main:
+            continue
+        common: Cells = {
+            "case": name,
+            "parameter": parameter.name,
+            "stated": parameter.stated,
+            "factor": factor_of[parameter.variable.name] if parameter.variable else "",
+            **parameter.about.model_dump(exclude={"group"}, exclude_none=True),
+        }
+        for cells in _rows_of_parameter(parameter, every):
+            yield common | cells
+
+
+def _rows_of_parameter(parameter: Parameter, every: bool) -> Iterator[Cells]:
+    if isinstance(parameter.base, ParameterVector):
+        # Each of its elements is a parameter, and has rows under its own name.
+        return
+    if isinstance(parameter.base, str):
+        yield {"distribution": f"text: {parameter.base}"}
+    elif parameter.variable is None:
+        yield _row_of_constant(np.atleast_1d(parameter.base))
+    elif parameter.options:
+        yield from _rows_of_choice(parameter, parameter.variable)
+    else:
+        yield from _rows_of_distribution(parameter, parameter.variable, every)
+
+
+def _row_of_constant(values: Floats) -> Cells:
+    if np.ptp(values) == 0:
+        return {"distribution": "constant", "base": values[0]}
+    return {
+        "values": f"{len(values):,} values",
+        "distribution": "constant",
+        "lower": values.min(),
+        "upper": values.max(),
+    }
+
+
+def _rows_of_distribution(parameter: Parameter, variable: Variable, every: bool) -> Iterator[Cells]:
+    """Yield a row for each separately drawn value, or one row that spans them all."""
+    distribution = variable.distribution
     units = np.unique(parameter.units)
-    for unit in units[:MOST_LISTED]:
-        own = parameter.in_rows(np.broadcast_to(parameter.units, np.shape(parameter.base)) == unit)
-        taken = [option for option, weight in zip(own.options, choice.weights[unit], strict=True) if weight]
-        ends = [option.value(partial(_quantile, q)) for option in taken for q in (0.025, 0.975)]
-        yield {
-            "values": parameter.variables[0].label(unit) if len(units) > 1 else "",
-            "distribution": choice.describe(unit),
-            "base": np.ravel(own.base)[0] if np.ptp(own.base) == 0 else np.nan,
-            "lower": min(map(np.min, ends)),
-            "upper": max(map(np.max, ends)),
-        }
-
-
-def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
-    if isinstance(parameter.base, str | ParameterVector):
-        yield from [{"distribution": f"text: {parameter.base}"}] if isinstance(parameter.base, str) else []
-        return
-    variable, base = parameter.variable, np.atleast_1d(parameter.base)
-    if variable is None:
-        if np.ptp(base) == 0:
-            yield {"distribution": "constant", "base": base[0]}
+    lower = distribution.ppf(LOWER)
+    upper = distribution.ppf(UPPER)
+    is_copy = variable.name != parameter.name
+    if is_copy or (len(units) > MAX_VALUES_LISTED and not every):
+        summary: Cells = {"distribution": parameter.stated, "lower": lower[units].min(), "upper": upper[units].max()}
+        if len(units) > 1:
+            summary["values"] = f"{len(units):,} values"
         else:
-            yield {
-                "values": f"{len(base):,} values",
-                "distribution": "constant",
-                "lower": base.min(),
-                "upper": base.max(),
-            }
-        return
-    distribution, units = variable.distribution, np.unique(parameter.units)
-    if parameter.options:
-        yield from _among_options(parameter)
-        return
-    lower, upper = distribution.ppf(0.025), distribution.ppf(0.975)
-    if variable.name != parameter.name or (len(units) > MOST_LISTED and not every):
-        many = {"values": f"{len(units):,} values"} if len(units) > 1 else {"base": base[0]}
-        yield {
-            "distribution": parameter.stated,
-            "lower": lower[units].min(),
-            "upper": upper[units].max(),
-            **many,
-        }
+            summary["base"] = np.atleast_1d(parameter.base)[0]
+        yield summary
         return
     for unit in units:
         yield {
@@ -90,26 +118,22 @@ def _values(parameter: Parameter, every: bool) -> Iterator[dict[str, Any]]:
         }
 
 
-def _rows(name: str, case: Case, main: Case, every: bool) -> Iterator[dict[str, Any]]:
-    factors = {variable.name: factor.name for factor in case.factors for variable in factor.variables}
-    for parameter in case.parameters.values():
-        twin = main.parameters.get(parameter.name)
-        if case is main or twin is None or (twin.stated, twin.about) != (parameter.stated, parameter.about):
-            about = parameter.about.model_dump(exclude={"group"}, exclude_none=True)
-            factor = factors[parameter.variable.name] if parameter.variable else ""
-            common = {
-                "case": name,
-                "parameter": parameter.name,
-                "stated": parameter.stated,
-                "factor": factor,
-                **about,
-            }
-            yield from (common | values for values in _values(parameter, every))
+def _rows_of_choice(parameter: Parameter, variable: Variable) -> Iterator[Cells]:
+    """Yield a row for each separate draw of a choice among parameters. Its range spans its possible options."""
+    choice = cast(Choice, variable.distribution)
+    units = np.unique(parameter.units)
+    for unit in units[:MAX_VALUES_LISTED]:
+        in_unit = parameter.in_rows(np.broadcast_to(parameter.units, np.shape(parameter.base)) == unit)
+        possible = [option for option, weight in zip(in_unit.options, choice.weights[unit], strict=True) if weight]
+        ends = [option.value(partial(_at_quantile, quantile)) for option in possible for quantile in (LOWER, UPPER)]
+        yield {
+            "values": variable.label(unit) if len(units) > 1 else "",
+            "distribution": choice.describe(unit),
+            "base": np.ravel(in_unit.base)[0] if np.ptp(in_unit.base) == 0 else np.nan,
+            "lower": min(map(np.min, ends)),
+            "upper": max(map(np.max, ends)),
+        }
 
 
-def describe(problem: Problem, every: bool = False) -> pd.DataFrame:
-    """One row for each value. Without `every`, an input with many values gets one row that spans them."""
-    blank = dict.fromkeys(TEXTS, "") | dict.fromkeys(NUMBERS, np.nan)
-    cases = {MAIN: problem.main, **problem.alternatives}
-    rows = [blank | row for name, case in cases.items() for row in _rows(name, case, problem.main, every)]
-    return pd.DataFrame(rows, columns=[*TEXTS[:4], *NUMBERS, *TEXTS[4:]]).astype(dict.fromkeys(NUMBERS, float))
+def _at_quantile(quantile: float, variable: Variable, units: Units) -> Floats:
+    return variable.distribution.ppf(quantile)[units]

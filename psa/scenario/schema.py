@@ -1,4 +1,4 @@
-"""The keys of a scenario file."""
+"""The keys of a scenario file, as pydantic models, and the parsing of its TOML."""
 
 import re
 import tomllib
@@ -11,6 +11,9 @@ from psa.errors import InputError
 from psa.tables.options import Names, ReadOptions, Strict
 from psa.tables.text import decode
 
+# A table of TOML that has not been validated, so its values may be of any type.
+Toml = dict[str, Any]
+# Each breakdown is a list of columns to cross. A single name may stand for a list at either depth.
 Breakdowns = Annotated[
     list[Annotated[Names, Field(min_length=1)]], BeforeValidator(lambda by: [by] if isinstance(by, str) else by)
 ]
@@ -19,11 +22,15 @@ Basis = Literal["published", "derived", "assumed"]
 
 
 class JoinSpec(ReadOptions):
+    """One [[strata.join]] section."""
+
     table: str
     on: Annotated[Names, Field(min_length=1)]
 
 
 class StrataSpec(ReadOptions):
+    """The [strata] section."""
+
     table: str
     join: list[JoinSpec] = []
     keys: Names = []
@@ -31,11 +38,15 @@ class StrataSpec(ReadOptions):
 
 
 class Correlation(Strict):
+    """One [[correlation]] section."""
+
     between: Annotated[list[str], Field(min_length=2)]
     rho: Annotated[float, Field(ge=-1, le=1)]
 
 
 class ReportSpec(Strict):
+    """The [report] section."""
+
     by: Breakdowns = []
     outputs: Names = []
     sweep_by: Breakdowns = []
@@ -47,7 +58,7 @@ class ReportSpec(Strict):
 
 
 class About(Strict):
-    """What any parameter may say of itself."""
+    """The descriptive keys that any parameter may have, whatever its distribution."""
 
     group: str | None = None
     label: str = ""
@@ -57,13 +68,17 @@ class About(Strict):
 
 
 class Included(Strict):
+    """A file of parameters that scenarios can `include`."""
+
     title: str = ""
     description: str = ""
-    parameters: dict[str, Any] = {}
+    parameters: Toml = {}
     correlation: list[Correlation] = []
 
 
 class Study(Strict):
+    """One [studies.NAME] section: the sample sizes to try, and what the study observes with each likelihood."""
+
     n: Annotated[list[Annotated[Finite, Field(gt=0, le=1e12)]], Field(min_length=1, max_length=100)]
     binomial: Names = []
     poisson: Names = []
@@ -75,6 +90,8 @@ class Study(Strict):
 
 
 class ScenarioSpec(Included):
+    """A whole scenario file. Parameters are validated later, when `psa.scenario.parameters` resolves them."""
+
     model: str | None = None
     copied_from: str | None = None
     include: Names = []
@@ -83,20 +100,21 @@ class ScenarioSpec(Included):
     totals: dict[str, str] = {}
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
     report: ReportSpec = ReportSpec()
-    alternatives: dict[str, dict[str, Any]] = {}
+    alternatives: dict[str, Toml] = {}
     studies: dict[str, Study] = {}
     sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}
 
 
-def read_toml(data: bytes, name: str) -> dict[str, Any]:
+def read_toml(data: bytes, name: str) -> Toml:
+    """Parse a file. A syntax error quotes the line, and names its likeliest cause."""
     text = decode(data, name).replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{name} is nested too deeply to be a scenario.") from None
     except ValueError as error:
-        found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
+        position = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(position[1]) - 1].strip()[:120] if position else ""
         advice = 'Text needs "straight quotes", numbers take a decimal point, and a { table } stays on one line.'
         if "\u00a0" in line:
             advice = "The line has a no-break space, perhaps from pasting. Type its spaces again."

@@ -1,4 +1,4 @@
-"""A scenario inside a results file, from which the run can be repeated."""
+"""Stores a scenario and its files inside a results file, and reads them back so that the run can be repeated."""
 
 import hashlib
 import inspect
@@ -17,6 +17,7 @@ from psa.scenario.problem import Source
 
 
 def stored_files(files: dict[str, bytes]) -> xr.Dataset:
+    """Pack files end to end into one array of bytes, with each file's name, size and checksum."""
     return xr.Dataset(
         {
             "file_sha256": ("file", [hashlib.sha256(data).hexdigest() for data in files.values()]),
@@ -28,36 +29,36 @@ def stored_files(files: dict[str, bytes]) -> xr.Dataset:
 
 
 def record(source: Source) -> xr.Dataset:
+    """Return the variables that store a scenario: its files, and its keys as JSON.
+
+    Python objects can only be described. Their kinds are listed under "objects", and such a run cannot be repeated.
+    """
     objects: list[str] = []
 
-    def describe(value: Any) -> str:
+    def describe(distribution: object) -> str:
         objects.append("a SciPy distribution")
-        return repr(
-            [
-                getattr(getattr(value, "dist", None), "name", value),
-                getattr(value, "args", ()),
-                getattr(value, "kwds", {}),
-            ]
-        )
+        family = getattr(getattr(distribution, "dist", None), "name", distribution)
+        return repr([family, getattr(distribution, "args", ()), getattr(distribution, "kwds", {})])
 
-    stated = json.loads(json.dumps({"scenario": source.data, "set": source.overrides}, default=describe))
+    stored = json.loads(json.dumps({"scenario": source.data, "set": source.overrides}, default=describe))
     if source.function:
         objects.append("a Python function")
         with suppress(OSError, TypeError):
-            stated["function"] = inspect.getsource(source.function)
-    stated |= {"name": source.name, "file": source.file, "objects": sorted(set(objects))}
-    return stored_files(source.files.kept).assign(scenario=json.dumps(stated))
+            stored["function"] = inspect.getsource(source.function)
+    stored |= {"name": source.name, "file": source.file, "objects": sorted(set(objects))}
+    return stored_files(source.files.kept).assign(scenario=json.dumps(stored))
 
 
 def stored_run(path: Path) -> tuple[Source, dict[str, Any]]:
-    """The scenario and the settings that made a results file."""
+    """Read the scenario and the settings that made a results file."""
     with open_dataset(path) as dataset:
         if "scenario" not in dataset:
             raise InputError(f"{path} holds draws made elsewhere, so there is no scenario to run again.")
-        stated, settings = json.loads(dataset["scenario"].item()), json.loads(dataset.attrs["settings"])
+        stored = json.loads(dataset["scenario"].item())
+        settings = json.loads(dataset.attrs["settings"])
         parts = np.split(dataset["file_bytes"].values, np.cumsum(dataset["file_size"].values))
         kept = {str(name): part.tobytes() for name, part in zip(dataset["file"].values, parts, strict=False)}
-    if stated["objects"]:
-        raise InputError(f"{path} was made with {' and '.join(stated['objects'])}. Run the program that made it.")
-    source = Source(stated["name"], stated["file"], stated["scenario"], Files(None, kept), stated["set"])
+    if stored["objects"]:
+        raise InputError(f"{path} was made with {' and '.join(stored['objects'])}. Run the program that made it.")
+    source = Source(stored["name"], stored["file"], stored["scenario"], Files(None, kept), stored["set"])
     return source, {**settings, "wtp": tuple(settings["wtp"])}

@@ -18,8 +18,8 @@ from psa.kernel.emit import compiled
 from psa.kernel.fused.link import link
 from psa.kernel.fused.program import Program
 from psa.kernel.vector import INT, LANES, Cell, splat
+from psa.loading import problem_of
 from psa.sampling.design import Design
-from psa.scenario.scenario import problem_of
 from psa.tracing.columns import trace
 
 DRAWS = 4096

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from psa.fit.delay import fit_delay
     from psa.fit.fitted import Fit
     from psa.fit.survival import fit_survival
+    from psa.loading import Scenario, load
     from psa.models.declare import per_stratum, ranges
     from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
-    from psa.scenario.scenario import Scenario, load
     from psa.tracing.transitions import transitions
 
 __all__ = [
@@ -49,7 +49,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["analyze", "check", "compare", "rebuild_report", "run"], "psa.api"),
     **dict.fromkeys(["Results", "open_results"], "psa.results"),
-    **dict.fromkeys(["Scenario", "load"], "psa.scenario.scenario"),
+    **dict.fromkeys(["Scenario", "load"], "psa.loading"),
     **dict.fromkeys(["bundled", "new"], "psa.scenario.bundled"),
     "Fit": "psa.fit.fitted",
     "fit_delay": "psa.fit.delay",

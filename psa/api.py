@@ -16,6 +16,7 @@ from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import workers
 from psa.errors import InputError, warn
 from psa.estimators.differences import PairedDifference, paired_difference
+from psa.loading import Scenario, problem_of, stored_settings
 from psa.output.files import OutputOptions, report_folder, write_all
 from psa.output.folder import RESULTS, claim
 from psa.output.run import checkpointing
@@ -23,7 +24,6 @@ from psa.report.progress import progress_bar
 from psa.report.render import FigurePool
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
-from psa.scenario.scenario import Scenario, problem_of, stored_settings
 from psa.settings import Settings, share, thread_count, thresholds
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table

@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from psa.checks.double_counting.search import Overlap, overlaps
 from psa.draft.survey import Measure, Survey
 from psa.scenario.choices import CHOOSE
-from psa.strata.overlaps import Overlap, overlaps
 from psa.strata.total_rows import named_totals
 from psa.tables.column import Column
 from psa.tables.options import as_toml, toml_key

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from psa.arrays import Floats, group_codes
-from psa.strata.overlaps import COUNT
 from psa.tables import numbers, reshape
 from psa.tables.cells import is_numeric
 from psa.tables.column import Column, read_numbers
 from psa.tables.table import Table
 from psa.tables.text import loose
+from psa.words import COUNT_COLUMN
 
 _LABEL = re.compile(
     r"(calendar_|diagnosis_)?(year|period|age|stage|grade|sex|x)(_group|_band|_x)?$|.*(ile|code)$|.*follow"
@@ -66,7 +66,7 @@ class Survey:
     @property
     def counts(self) -> list[Measure]:
         whole = [measure for measure in self.measures if measure.is_count]
-        return [measure for measure in whole if COUNT.search(measure.words)] or whole
+        return [measure for measure in whole if COUNT_COLUMN.search(measure.words)] or whole
 
     @property
     def survivals(self) -> list[Measure]:

@@ -1,211 +1,245 @@
-"""Resolves the parameters that a model needs for one case, and checks them."""
+"""Builds one `Case`: resolves the parameters that the model needs, and works out their base values."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from psa.errors import InputError, nearest, suggest
-from psa.models.declare import InputOrigins
-from psa.scenario.case import Case
+from psa.errors import ErrorCollector, InputError, suggest
+from psa.models.declare import BuiltInModel, InputOrigins
+from psa.sampling.variables import Variable
+from psa.scenario.case import Case, CaseValues
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.parameters.resolve import Resolver
+from psa.scenario.ranges import Ranges, range_faults
 from psa.scenario.schema import Correlation
+from psa.scenario.usage import describes_absent_column, names_in
 from psa.tracing.arguments import Labels, ParameterVector
 from psa.tracing.model import Model
 
-# More than this chance of a draw outside a declared range earns a warning.
-REAL_MASS = 1e-3
+# How messages refer to the function, as opposed to a formula.
+THE_FUNCTION = "the model"
 
 
 @dataclass
 class CaseBuilder:
+    """What all the cases of a scenario have in common. Faults are added to `resolver.faults`, and are not raised."""
+
     model: Model
     resolver: Resolver
-    ranges: Mapping[str, Sequence[float]]
+    ranges: Ranges
     file: str
     # The parameters before any is replaced by --set, an alternative or a sweep.
     original: Mapping[str, Entry]
-
-    def _needs(self, defined: Mapping[str, Entry], outputs: Sequence[str] | None) -> dict[str, str]:
-        """Each input that something reads, and what reads it. Without `outputs`, formulas' unknown names wait."""
-        model, strata = self.model, self.resolver.strata
-        needs = {n: "the model" for n, required in model.arguments.items() if required or n in defined or n in strata}
-        if model.takes_everything:
-            needs |= dict.fromkeys([*defined, *strata.columns], "the model")
-        for section, formulas in (("formula", model.formulas), ("total", model.totals)):
-            for name, formula in formulas.items():
-                computed = {*model.formulas, *(outputs or []), *(model.totals if section == "total" else [])}
-                for used in formula.names:
-                    unknown_yet = outputs is None and used not in defined and used not in strata
-                    if (used not in computed or used == name) and not unknown_yet:
-                        needs.setdefault(used, f'{section} "{name}"')
-        return needs
 
     def build(
         self,
         title: str,
         entries: Mapping[str, Entry],
         correlations: Sequence[tuple[str, Correlation]],
-        outputs: Sequence[str] | None,
+        function_outputs: Sequence[str] | None,
     ) -> Case:
-        """`outputs` are the function's own, which are known only once it has been called."""
-        resolver, strata, faults = self.resolver, self.resolver.strata, self.resolver.faults
-        entries = {name: entry for name, entry in entries.items() if not self._describes_absent_column(entry)}
-        defined = {name: entry for entry in entries.values() for name in entry.names}
-        owners: dict[str, Entry] = {}
-        for entry in entries.values():
-            for name in (name for name in entry.coefficients if owners.setdefault(name, entry) is not entry):
-                faults.add(f'{entry.where}: "{name}" is also one of the names in "{owners[name].name}". Rename one.')
-            for share in (name for name in entry.names if name != entry.name and name in entries):
-                if entry.coefficients:
-                    if entries[share].file == entry.file and not entries[share].case:
-                        faults.add(
-                            f'{entries[share].where}: it is also one of the names in "{entry.name}". Rename one.'
-                        )
-                    elif not entry.case or entries[share].case:
-                        defined[share] = entries[share]
-                    continue
-                faults.add(
-                    f'{entries[share].where}: it is one share of "{entry.name}", and the shares must sum to 1. '
-                    f'Give "{entry.name}" other counts instead.'
-                )
-        # Bounds on a column of stored draws outlast its being fixed, so that the other columns keep their rows.
-        fixed = [old for name, old in self.original.items() if entries.get(name, old).table.get("dist") != "empirical"]
-        parameters: dict[str, Parameter] = {}
-        visiting: list[str] = []
+        """Build the case that messages call `title`.
 
-        def lookup(name: str) -> Parameter:
-            if name in visiting:
-                raise InputError(f"same_as or a choice goes round in a circle: {' -> '.join([*visiting, name])}.")
-            if name not in parameters:
-                if name not in defined and name not in strata:
-                    known = [*defined, *strata.columns, *self.model.formulas, *(outputs or [])]
-                    raise InputError(f'"{name}" is neither a parameter nor a column. {suggest(name, known)}')
-                visiting.append(name)
-                try:
-                    entry = defined.get(name) or Entry(name, name, self.file)
-                    parameters[name] = resolver.resolve(entry, lookup, [*entries.values(), *fixed])[name]
-                finally:
-                    visiting.pop()
-            return parameters[name]
+        `function_outputs` is None until the function has been called. Until then, an unknown name in a formula is
+        no fault, since it may be one of those outputs.
+        """
+        strata = self.resolver.strata
+        faults = self.resolver.faults
+        scope = _CaseScope(self, entries, function_outputs)
+        values = scope.base_values()
+        parameters = scope.parameters
+        for fault in range_faults(parameters, self.ranges, strata.derived):
+            faults.add(fault)
+        variables = {variable.name: variable for parameter in parameters.values() for variable in parameter.variables}
+        if self.model.published:
+            with faults.gather():
+                scope.complete_values(self.model.published, values, variables)
+        blocks = factors.blocks(correlations, parameters, scope.defined, faults)
+        return Case(
+            name=title,
+            model=self.model,
+            rows=len(strata),
+            values=values,
+            parameters=parameters,
+            variables=variables,
+            blocks=blocks,
+            factors=factors.factors(parameters, variables, blocks),
+            settled=frozenset(
+                name for name, entry in scope.defined.items() if entry.case and "independent" in entry.table
+            ),
+        )
 
-        values: dict[Any, Any] = {}
-        needs = self._needs(defined, outputs)
-        in_formulas = {
-            name for own in (self.model.formulas, self.model.totals) for f in own.values() for name in f.names
+
+class _CaseScope:
+    """The names that one case can use. Each parameter is resolved when it is first looked up."""
+
+    def __init__(
+        self, builder: CaseBuilder, entries: Mapping[str, Entry], function_outputs: Sequence[str] | None
+    ) -> None:
+        self.builder = builder
+        self.model = builder.model
+        self.strata = builder.resolver.strata
+        self.faults = builder.resolver.faults
+        self.function_outputs = function_outputs
+        entries = {
+            name: entry
+            for name, entry in entries.items()
+            if not describes_absent_column(entry, self.model, self.strata)
         }
-        for name in (name for name, entry in defined.items() if name in needs or not entry.included):
-            with faults.gather():
-                lookup(name)
-        for name, reader in needs.items():
-            with faults.gather():
-                if name not in defined and name not in strata:
-                    self._missing(name, reader, [*defined, *strata.columns, *self.model.formulas, *(outputs or [])])
-                elif name not in defined and reader == "the model" and self._is_label(name):
-                    values[name] = strata.labels(name).view(Labels)
-                else:
-                    values[name] = (parameter := lookup(name)).for_model(parameter.base)
-                    if isinstance(parameter.base, ParameterVector):
-                        values |= {part: lookup(part).base for part in parameter.base.names}
-                    if name in in_formulas and (
-                        parameter.spans is not None or isinstance(parameter.base, ParameterVector | str)
-                    ):
-                        raise InputError(
-                            f'{self.file}: "{name}" is a vector or a text, and formulas take numbers. Use it in a '
-                            "Python model."
-                        )
+        self.defined = _entries_by_name(entries, self.faults)
+        # Bounds on a column of stored draws outlast its being fixed, so that the other columns keep their rows.
+        # The resolver therefore also sees the original entry of each parameter that is not drawn from a file now.
+        originals = [
+            old for name, old in builder.original.items() if entries.get(name, old).table.get("dist") != "empirical"
+        ]
+        self.siblings = [*entries.values(), *originals]
+        self.parameters: dict[str, Parameter] = {}
+        self._being_resolved: list[str] = []
+
+    def lookup(self, name: str) -> Parameter:
+        """Resolve a parameter or a column, together with the parameters that it refers to."""
+        if name in self._being_resolved:
+            circle = " -> ".join([*self._being_resolved, name])
+            raise InputError(f"same_as or a choice goes round in a circle: {circle}.")
+        if name not in self.parameters:
+            if not self._is_input(name):
+                raise InputError(f'"{name}" is neither a parameter nor a column. {suggest(name, self._known_names())}')
+            entry = self.defined.get(name) or self._entry_for_column(name)
+            self._being_resolved.append(name)
+            try:
+                self.parameters[name] = self.builder.resolver.resolve(entry, self.lookup, self.siblings)[name]
+            finally:
+                self._being_resolved.pop()
+        return self.parameters[name]
+
+    def base_values(self) -> CaseValues:
+        """Resolve everything that the model reads, and return its values in the base case."""
+        readers = self._readers()
+        # The scenario's unused parameters are resolved too, so that their faults show. Included ones are not.
+        for name, entry in self.defined.items():
+            if name in readers or not entry.included:
+                with self.faults.gather():
+                    self.lookup(name)
+        values: CaseValues = {}
+        in_formulas = set(names_in(self.model.formulas, self.model.totals))
+        for name, reader in readers.items():
+            with self.faults.gather():
+                self._add_value(values, name, reader, must_be_number=name in in_formulas)
+        self._add_label_tests(values)
+        return values
+
+    def complete_values(self, model: BuiltInModel, values: CaseValues, variables: dict[str, Variable]) -> None:
+        """Let a built-in model fill in the inputs that follow from the others."""
+        original = self.builder.original
+
+        def original_base(name: str) -> object:
+            entry = original.get(name)
+            if entry is None:
+                entry = self._entry_for_column(name) if name in self.strata else self.defined[name]
+            return self.builder.resolver.resolve(entry, self.lookup, list(original.values()))[name].base
+
+        replaced = [name for name, entry in self.defined.items() if entry is not original.get(name)]
+        model.complete_values(values, InputOrigins(variables, replaced, self.strata.derivations, original_base))
+
+    def _is_input(self, name: str) -> bool:
+        return name in self.defined or name in self.strata
+
+    def _known_names(self) -> list[str]:
+        return [*self.defined, *self.strata.columns, *self.model.formulas, *(self.function_outputs or [])]
+
+    def _entry_for_column(self, name: str) -> Entry:
+        return Entry(name, name, self.builder.file)
+
+    def _readers(self) -> dict[str, str]:
+        """Map each input that is read to the first thing that reads it, as a message would name that."""
+        model = self.model
+        readers = {name: THE_FUNCTION for name, required in model.arguments.items() if required or self._is_input(name)}
+        if model.takes_everything:
+            readers |= dict.fromkeys([*self.defined, *self.strata.columns], THE_FUNCTION)
+        before_summing = {*model.formulas, *(self.function_outputs or [])}
+        sections = [
+            ("formula", model.formulas, before_summing),
+            ("total", model.totals, {*before_summing, *model.totals}),
+        ]
+        for kind, formulas, computed in sections:
+            for name, formula in formulas.items():
+                for used in formula.names:
+                    # A formula that uses its own name means the input of that name.
+                    if used in computed and used != name:
+                        continue
+                    if self.function_outputs is not None or self._is_input(used):
+                        readers.setdefault(used, f'{kind} "{name}"')
+        return readers
+
+    def _add_value(self, values: CaseValues, name: str, reader: str, must_be_number: bool) -> None:
+        if not self._is_input(name):
+            raise self._missing_input(name, reader)
+        if name not in self.defined and reader == THE_FUNCTION and self._is_label_column(name):
+            values[name] = self.strata.labels(name).view(Labels)
+            return
+        parameter = self.lookup(name)
+        values[name] = parameter.for_model(parameter.base)
+        if isinstance(parameter.base, ParameterVector):
+            values.update({part: self.lookup(part).base for part in parameter.base.names})
+        if must_be_number and (parameter.spans is not None or isinstance(parameter.base, ParameterVector | str)):
+            raise InputError(
+                f'{self.builder.file}: "{name}" is a vector or a text, and formulas take numbers. Use it in a '
+                "Python model."
+            )
+
+    def _add_label_tests(self, values: CaseValues) -> None:
+        """Evaluate each comparison such as ``sex == "Men"`` to 1 or 0. Its subject is a text parameter or a column."""
         for name, formula in self.model.formulas.items():
             for test in formula.tests:
                 try:
-                    text = lookup(test.column).base if test.column in defined else None
-                    values[test] = (
-                        np.float64(text == test.label) if isinstance(text, str) else strata.rows_with(*test) * 1.0
-                    )
+                    text = self.lookup(test.column).base if test.column in self.defined else None
+                    if isinstance(text, str):
+                        values[test] = np.float64(text == test.label)
+                    else:
+                        values[test] = self.strata.rows_with(test.column, test.label).astype(float)
                 except InputError as error:
-                    faults.add(f'{self.file}, formula "{name}": {error}')
-        self._check_ranges(parameters)
-        variables = {variable.name: variable for p in parameters.values() for variable in p.variables}
-        if self.model.published:
+                    self.faults.add(f'{self.builder.file}, formula "{name}": {error}')
 
-            def as_stated(name: str) -> Any:
-                entry = self.original.get(name) or (Entry(name, name, self.file) if name in strata else defined[name])
-                return resolver.resolve(entry, lookup, list(self.original.values()))[name].base
-
-            with faults.gather():
-                replaced = [name for name in defined if defined[name] is not self.original.get(name)]
-                self.model.published.complete_values(
-                    values, InputOrigins(variables, replaced, strata.derivations, as_stated)
-                )
-        blocks = factors.blocks(correlations, parameters, defined, faults)
-        found = factors.factors(parameters, variables, blocks)
-        settled = frozenset(name for name, entry in defined.items() if entry.case and "independent" in entry.table)
-        return Case(title, self.model, len(strata), values, parameters, variables, blocks, found, settled)
-
-    def _describes_absent_column(self, entry: Entry) -> bool:
-        """An entry may give the label and source of a column that a built-in model can do without."""
-        optional = self.model.published and entry.name in self.model.published.optional_columns
-        return bool(optional) and entry.table.get("value") == entry.name and entry.name not in self.resolver.strata
-
-    def _is_label(self, name: str) -> bool:
-        strata = self.resolver.strata
-        if self.model.published or name in self.ranges or name in strata.derived:
+    def _is_label_column(self, name: str) -> bool:
+        """Whether the function receives a column as text."""
+        if self.model.published or name in self.builder.ranges or name in self.strata.derived:
             return False
-        return name in strata.keys or strata.table.is_text(name)
+        return name in self.strata.keys or self.strata.table.is_text(name)
 
-    def _missing(self, name: str, reader: str, known: list[str]) -> None:
-        advice = suggest(name, [other for other in known if other != name])
-        if self.resolver.strata.columns:
+    def _missing_input(self, name: str, reader: str) -> InputError:
+        advice = suggest(name, [other for other in self._known_names() if other != name])
+        if self.strata.columns:
             advice += f' If a column holds it, give `columns = {{ {name} = "its name" }}` under [strata].'
-        raise InputError(f'{self.file}: {reader} uses "{name}", which is neither a parameter nor a column. {advice}')
+        return InputError(
+            f'{self.builder.file}: {reader} uses "{name}", which is neither a parameter nor a column. {advice}'
+        )
 
-    def _check_ranges(self, parameters: Mapping[str, Parameter]) -> None:
-        reported: set[str] = set()
-        derived = self.resolver.strata.derived
-        # One wrong cell is one fault, however many inputs are copied or derived from it.
-        for name in sorted(self.ranges, key=lambda name: name in derived):
-            low, high = self.ranges[name]
-            if (parameter := parameters.get(name)) is None or isinstance(parameter.base, ParameterVector | str):
-                continue
-            allowed = f"at least {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
-            base = np.atleast_1d(parameter.base)
-            wrong = np.flatnonzero((base < low) | (base > high))
-            for row in [] if name in derived and reported else wrong:
-                if (place := parameter.locate(int(row))) in reported:
-                    continue
-                reported.add(place)
-                advice = "Check the number."
-                if low <= base[row] / 100 <= high <= 2:
-                    advice = (
-                        f"If it is a percentage, write {base[row] / 100:.6g} or, in a table, {base[row]:g}%; or list "
-                        "the column (and its standard errors or limits) in `percent = [...]` under [strata]."
-                    )
-                self.resolver.faults.add(f"{place}: {name} must be {allowed}, got {base[row]:g}. {advice}")
-            if parameter.variable and not len(wrong):
-                mass = np.atleast_1d(parameter.outside(low, high))
-                if (affected := np.sum(mass > REAL_MASS)) > 0:
-                    others = f" (and over {REAL_MASS:.1%} in {affected - 1:,} more rows)" if affected > 1 else ""
-                    self.resolver.notes.append(
-                        f"{parameter.locate(int(mass.argmax()))}: {name} should be {allowed}, but {mass.max():.1%} of "
-                        f"its distribution is outside that range{others}. Check its units; or truncate it, or choose "
-                        "another family."
-                    )
 
-    def check_use(self, case: Case, entries: Mapping[str, Entry], copied_later: Sequence[Any]) -> None:
-        """A parameter that nothing reads is often a misspelling, and must not pass in silence."""
-        copied = [*copied_later, *(name for entry in entries.values() for name in entry.refers_to)]
-        copied += [test.column for formula in self.model.formulas.values() for test in formula.tests]
-        defaulted = [name for name in self.model.arguments if name not in case.values]
-        for name, entry in entries.items():
-            if self._describes_absent_column(entry):
+def _entries_by_name(entries: Mapping[str, Entry], faults: ErrorCollector) -> dict[str, Entry]:
+    """Map every name to the entry that defines it. A multivariate normal or a Dirichlet entry defines several names."""
+    defined = {name: entry for entry in entries.values() for name in entry.names}
+    owners: dict[str, Entry] = {}
+    for entry in entries.values():
+        for name in entry.coefficients:
+            owner = owners.setdefault(name, entry)
+            if owner is not entry:
+                faults.add(f'{entry.where}: "{name}" is also one of the names in "{owner.name}". Rename one.')
+        for name in entry.names:
+            if name == entry.name or name not in entries:
                 continue
-            if entry.included or name in copied or any(part in case.values for part in entry.names):
-                if name in self.resolver.strata and name not in repr(entry.raw) and entry.file == self.file:
-                    self.resolver.notes.append(f"{entry.where} is used in place of the table's column of that name.")
-            elif close := nearest(name, defaulted, cutoff=0.8):
-                self.resolver.faults.add(f'{entry.where}: the model has no such input. Did you mean "{close}"?')
-            else:
-                self.resolver.notes.append(f"{entry.where} is not used by the model or by any formula.")
+            # One part of this entry also has an entry to itself. A coefficient may be replaced in that way, by another
+            # file or another case, but a share may not.
+            separate = entries[name]
+            if not entry.coefficients:
+                faults.add(
+                    f'{separate.where}: it is one share of "{entry.name}", and the shares must sum to 1. '
+                    f'Give "{entry.name}" other counts instead.'
+                )
+            elif separate.file == entry.file and not separate.case:
+                faults.add(f'{separate.where}: it is also one of the names in "{entry.name}". Rename one.')
+            elif separate.case or not entry.case:
+                defined[name] = separate
+    return defined

@@ -1,0 +1,13 @@
+"""Finds rows of the strata table that hold the same patients as other rows.
+
+`search` goes through the table one key at a time, and looks for three kinds of evidence:
+
+- `ranges`: labels whose ages, years, stages or ICD codes overlap, such as 15-99 beside 15-44.
+- `labels`: labels that are known to include others, such as Colorectal beside Colon.
+- `counts`: levels whose counts are the sum of other levels' counts (total rows), or repeat another level's.
+
+`warning` turns the findings into warnings. `psa init` uses the same search to draft its questions.
+
+A *level* is one label of the key that is being searched. A *context* is one combination of the other keys' labels:
+in a search of the sites, it might be women aged 55-64. Levels are compared only within a context.
+"""

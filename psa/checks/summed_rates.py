@@ -1,0 +1,78 @@
+"""Warns when an output is a survival or a rate. psa sums outputs over the strata, and such a sum means nothing."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from psa import words
+from psa.checks.input_columns import all_names, centre_column
+from psa.diagnostics import Diagnostic
+from psa.scenario.problem import Problem
+from psa.tables.text import loose
+
+# Standard populations add up to a power of ten, from 1 to 1,000,000.
+TOTALS_OF_WEIGHTS = 10.0 ** np.arange(7)
+
+
+def summed_curves(problem: Problem) -> Iterator[Diagnostic]:
+    """Warn of each curve that is named like a rate and is at most 1 in every stratum, but whose sum exceeds 1."""
+    for name in problem.curves:
+        by_row = problem.main.base_outputs.get(name)
+        if by_row is None or not words.RATE_NAME.search(loose(name)):
+            continue
+        peak = by_row.sum(axis=0).max()
+        if by_row.max() <= 1 < peak - 1e-9:
+            yield Diagnostic(
+                "summed-curve",
+                f'output "{name}"',
+                f"The curve {name} is summed over {len(by_row):,} strata, and reaches {peak:.3g}. "
+                f'Return numbers of patients, and divide under [totals], as in {name} = "_alive / _patients".',
+            )
+
+
+def summed_headline(problem: Problem) -> Iterator[Diagnostic]:
+    """Warn if the headline is named like a rate or is computed from rates alone, unless its sum is a weighted mean."""
+    headline = problem.outputs[0]
+    by_row = problem.main.base_outputs.get(headline)
+    if by_row is None or np.count_nonzero(by_row) < 2:
+        return
+    inputs = _inputs_by_stratum(problem, headline)
+    rates = [name for name in inputs if _is_rate(problem, name)]
+    named_like_a_rate = words.RATE_NAME.search(loose(headline)) and not words.AMOUNT_NAME.search(headline.casefold())
+    computed_from_rates = inputs and rates == inputs and not words.AMOUNT_NAME.search(headline)
+    if not named_like_a_rate and not computed_from_rates:
+        return
+
+    # A sum with weights that add up to one is a mean, as an age-standardised rate is. A mean also lies within the
+    # range of what it averages.
+    values = problem.main.values
+    other_totals = [values[name].sum() for name in inputs if name not in rates]
+    has_weights = any(np.isclose(total, TOTALS_OF_WEIGHTS, rtol=2e-3).any() for total in other_totals)
+    within_an_input = any(values[name].min() <= by_row.sum() <= values[name].max() for name in inputs)
+    if has_weights or (len(inputs) > 1 and within_an_input):
+        return
+    yield Diagnostic(
+        "summed-rate",
+        f'output "{headline}"',
+        f"The headline, {headline}, is summed over {len(by_row):,} strata, and a sum of survivals or rates is neither. "
+        "Make it a step that is weighted, and divide by the sum of the weights under [totals]: each level of "
+        "`by` then gets its own mean.",
+    )
+
+
+def _inputs_by_stratum(problem: Problem, output: str) -> list[str]:
+    """Return the numeric inputs that an output depends on and that have a value for each stratum."""
+    model = problem.model
+    needed = {output} if output in model.formulas else set(model.arguments)
+    # The formulas are in working order, so one pass backwards finds everything that the output needs.
+    for name, formula in reversed(list(model.formulas.items())):
+        if name in needed:
+            needed.update(formula.names)
+    values = problem.main.values
+    return [name for name, value in values.items() if name in needed and np.ndim(value) and value.dtype.kind == "f"]
+
+
+def _is_rate(problem: Problem, name: str) -> bool:
+    if words.RATE_NAME.search(all_names(problem, name)):
+        return True
+    return problem.strata.table.in_percent(centre_column(problem, name) or "")

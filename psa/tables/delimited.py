@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError
 from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, numbered_lines
 from psa.tables.codepage import unlikely_word
@@ -64,11 +65,12 @@ def _decode_file(request: Request) -> str:
     encoding = request.options.encoding
     text = decode(request.data, request.name, encoding, ", or give " + request.option("encoding", "..."))
     if not encoding and falls_back_to_cp1252(request.data) and (word := unlikely_word(text)):
-        request.notes.append(
+        message = (
             f'{request.name} is not UTF-8, so it was read as Windows-1252, which gives "{word}". If that is wrong, '
             f"give {request.option('encoding', 'cp1250')} (Central European; Baltic is cp1257, Turkish cp1254, an "
             "old Mac mac_roman). If it is right, give cp1252."
         )
+        request.notes.append(Diagnostic("guessed-encoding", request.name, message))
     return text
 
 

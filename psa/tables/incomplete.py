@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
 from psa.tables.table import Table
 
@@ -49,7 +50,7 @@ def with_complete_rows(table: Table, use: Callable[[Table], T]) -> T:
         remaining = table.taken(kept_rows)
         # Forget the faults and warnings of this pass. The next pass finds again those that still apply.
         table.faults.found = dict(initial_faults)
-        table.notes[:] = [*initial_notes, dropped_rows]
+        table.notes[:] = [*initial_notes, Diagnostic("incomplete-rows", table.name, dropped_rows)]
 
 
 def complete_rows(table: Table, columns: Iterable[str]) -> Table:

@@ -2,6 +2,7 @@
 
 import re
 
+from psa.diagnostics import Diagnostic
 from psa.tables.cells import Cell, Line
 from psa.tables.request import Request
 
@@ -114,10 +115,11 @@ def _without_comments_and_rules(body: list[Line], header: Line, request: Request
     for i in suspects:
         # "#Lung" may be a row that was commented out, whereas "#1" is a label.
         if i not in skipped and re.match("#[^0-9]", body[i].first):
-            request.notes.append(
+            message = (
                 f"{request.name}, row {body[i].number} starts with # but is a whole row of data, and was read as one. "
                 "If it is a comment, delete it."
             )
+            request.notes.append(Diagnostic("comment-read-as-data", f"{request.name}, row {body[i].number}", message))
             break
     if not skipped:
         return body
@@ -132,8 +134,9 @@ def without_notes(body: list[Line], header: Line, request: Request) -> list[Line
     end = _start_of_notes(body, header)
     if 0 < end < len(body) and _could_be_data(body[end:], body[end - 1]):
         excerpt = " ".join(" ".join(body[end].texts).split())[:60]
-        request.notes.append(
+        message = (
             f'{request.name}: from row {body[end].number} on ("{excerpt}") was read as notes, not data. '
             f"To confirm, give {request.option('last_row', body[end - 1].number)}."
         )
+        request.notes.append(Diagnostic("rows-read-as-notes", f"{request.name}, row {body[end].number}", message))
     return body[:end]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from psa import limits
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
 from psa.tables import reshape
 from psa.tables.column import Column
@@ -58,10 +59,11 @@ def _warn_of_headings(table: Table, labels: Sequence[str]) -> None:
         return
     headings = list(dict.fromkeys(first.texts))
     quoted = listing([f'"{heading}"' for heading in headings], 4)
-    table.notes.append(
+    message = (
         f"{table.name}: {quoted} stood alone in a row, and was read as a heading. To confirm, give "
         f"{table.file.option('keep', {reshape.SECTION: headings})}."
     )
+    table.notes.append(Diagnostic("row-read-as-heading", table.name, message))
 
 
 def read_table(

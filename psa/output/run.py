@@ -1,4 +1,4 @@
-"""Runs a problem into a folder: checks that it can, keeps its checkpoints, and writes its files."""
+"""Prepares an output folder for a run: checks that it can take the results, and sets up the run's checkpoints."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ from psa.version import __version__
 
 
 def _fingerprints(sim: Simulator) -> dict[str, str]:
-    """All that decides a run's numbers, named as a user would name it."""
+    """Hash everything that decides a run's numbers. The keys name each input as a message to the user would."""
     source = sim.problem.source
     parts = {
         **source.files.kept,
@@ -31,21 +31,25 @@ def _fingerprints(sim: Simulator) -> dict[str, str]:
 
 @contextmanager
 def checkpointing(sim: Simulator, folder: Folder, resume: bool, more_files: list[str]) -> Iterator[None]:
-    """Refuses at once a folder that could not take the results. Bad input leaves no new checkpoint behind."""
+    """Keep the simulator's checkpoints in the folder while the block runs.
+
+    A folder that could not take the results is refused before the run starts. `more_files` names further files that
+    the run will write. If the run fails on bad input, a new checkpoint is deleted, since it could never be resumed.
+    """
     analyses = [analysis for analysis in ANALYSES if analysis.applies(sim.problem, sim.settings)]
-    certain = [name for analysis in analyses for name in [*analysis.tables][:1]]
-    folder.require_free([RESULTS, "report.html", "inputs.csv", *more_files, *(f"{name}.csv" for name in certain)])
+    # Only an analysis's first table is sure to be written.
+    csv_files = [f"{name}.csv" for analysis in analyses for name in list(analysis.tables)[:1]]
+    folder.require_free([RESULTS, "report.html", "inputs.csv", *more_files, *csv_files])
     sim.checkpoints = folder.checkpoint(_fingerprints(sim), resume)
     try:
-        saved = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
-        require_space(folder.path, disk_needed(sim.problem, sim.settings) - saved)
+        checkpoint_bytes = sum(path.stat().st_size for path in sim.checkpoints.iterdir())
+        require_space(folder.path, disk_needed(sim.problem, sim.settings) - checkpoint_bytes)
         yield
     except InputError as error:
         if not resume and not isinstance(error, ClusterError):
             folder.drop_checkpoint()
         raise
-    if resume:
-        saved_blocks = f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint."
-        folder.notes.append(
-            saved_blocks if sim.resumed_blocks else "There was nothing to resume, so the run started afresh."
-        )
+    if resume and sim.resumed_blocks:
+        folder.notes.append(f"Resumed: {sim.resumed_blocks:,} blocks of draws came from the checkpoint.")
+    elif resume:
+        folder.notes.append("There was nothing to resume, so the run started afresh.")

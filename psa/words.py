@@ -99,3 +99,25 @@ RATE_NAME = re.compile(
 AMOUNT_NAME = re.compile(r"deaths|cases|patients|lives|years|cost|survivors|number|count")
 # Outputs that should be positive when the reference group is the best one.
 GAIN_NAME = re.compile(r"avoid|avert|excess|prevent|gain|attribut")
+
+# Cells of a user's file (psa.tables). These are for text in its original case.
+
+# The ways in which a footnote starts.
+FOOTNOTE_OPENING = re.compile(
+    r"[*†‡§¶#ᵃᵇᶜ¹²³]"  # "* Provisional"
+    r"|\(?[a-z0-9]\)\s"  # "(a) Provisional"
+    r"|[0-9]{1,2}\.\s+\S+ \S+ \S"  # "1. Figures are provisional", but not the label "1. Least deprived"
+    r"|\[(note )?[a-z0-9]+\]\s"  # "[note 1] Provisional"
+    r"|(foot)?notes?\b|sources?\b|abbreviations?\b|quelle\b|data (from|source)\b|©",  # "Source: the registry"
+    re.IGNORECASE,
+)
+# What programs call rows and columns that have no names: "1", "V1", "r1", "[1,]" or "[,1]".
+DEFAULT_MATRIX_LABEL = re.compile(r"[vrcx]?[0-9]+|\[,?[0-9]+,?\]", re.IGNORECASE)
+# What registries print in place of a number that is unknown, or too small to publish.
+SUPPRESSED_NUMBER = re.compile(
+    r"\D*"  # Anything without a digit: "", "NA", ".." or "[c]".
+    r"|#DIV/0!"
+    r"|[<>≤≥]=?\s*[0-9.,]+\s?%?"  # "<5"
+    r"|[0-9]+ or (fewer|less)"  # "5 or fewer"
+    r"|[01]\s?[-–]\s?[0-9]{1,2}"  # "1-4"
+)

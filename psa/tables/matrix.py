@@ -16,9 +16,8 @@ from psa.tables import numbers
 from psa.tables.grid import read_grid
 from psa.tables.options import IN_PARAMETER, ReadOptions
 from psa.tables.request import Request
+from psa.words import DEFAULT_MATRIX_LABEL
 
-# What programs call rows and columns that have no names: "1", "V1", "r1", "[1,]" or "[,1]".
-_DEFAULT_NAME = re.compile(r"[vrcx]?[0-9]+|\[,?[0-9]+,?\]", re.IGNORECASE)
 # One cell of printed output: "age group" in quotation marks, or a run without spaces such as 0.0123.
 _PRINTED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -96,7 +95,7 @@ def _split_into_panels(rows: list[list[str]]) -> list[_Panel]:
 
 
 def _are_names(labels: list[str], size: int) -> bool:
-    return len(labels) == size and not all(map(_DEFAULT_NAME.fullmatch, labels))
+    return len(labels) == size and not all(map(DEFAULT_MATRIX_LABEL.fullmatch, labels))
 
 
 def _assemble(panels: Iterable[list[list[float]]], column_order: list[int], name: str) -> Floats:

@@ -5,16 +5,8 @@ import re
 from psa.diagnostics import Diagnostic
 from psa.tables.cells import Cell, Line
 from psa.tables.request import Request
+from psa.words import FOOTNOTE_OPENING
 
-# The ways in which a footnote starts.
-_NOTE_OPENING = re.compile(
-    r"[*†‡§¶#ᵃᵇᶜ¹²³]"  # "* Provisional"
-    r"|\(?[a-z0-9]\)\s"  # "(a) Provisional"
-    r"|[0-9]{1,2}\.\s+\S+ \S+ \S"  # "1. Figures are provisional", but not the label "1. Least deprived"
-    r"|\[(note )?[a-z0-9]+\]\s"  # "[note 1] Provisional"
-    r"|(foot)?notes?\b|sources?\b|abbreviations?\b|quelle\b|data (from|source)\b|©",  # "Source: the registry"
-    re.IGNORECASE,
-)
 # A line drawn with characters, such as "-----+-----" or "===".
 _RULE = re.compile(r"[-=_—+|: ]*[-=_—]{3}[-=_—+|: ]*")
 # The characters with which a comment or a rule can start.
@@ -53,7 +45,7 @@ def _is_note(line: Line, header: Line, after_blank_row: bool, labels: set[Cell])
     if first in labels:
         return False
     is_full = line.filled >= header.filled
-    if _NOTE_OPENING.match(first):
+    if FOOTNOTE_OPENING.match(first):
         # A full row may still be a note with one number in it, as in "Source: the registry, 2020".
         numbers_allowed = 1 if ":" in first else 0
         return not is_full or line.numeric <= numbers_allowed
@@ -70,7 +62,7 @@ def _start_of_notes(body: list[Line], header: Line) -> int:
     sample = body[:2000] + body[tail_start:]
     labels = {cell for line in sample if line.filled >= header.filled for cell in line.cells[:2]}
     # A note in the last row may have as many cells as the header, and must not count as a label for that.
-    labels -= {cell for line in body[-1:] for cell in line.texts if _NOTE_OPENING.match(cell)}
+    labels -= {cell for line in body[-1:] for cell in line.texts if FOOTNOTE_OPENING.match(cell)}
     gaps = (i for i in range(max(1, tail_start), len(body)) if body[i].number > body[i - 1].number + 1)
     first_gap = next(gaps, len(body))
     start = len(body)
@@ -88,7 +80,7 @@ def _could_be_data(notes: list[Line], last_data_line: Line) -> bool:
     """Whether lines that were taken for footnotes leave enough doubt to deserve a warning."""
     opening = notes[0]
     after_blank_row = opening.number > last_data_line.number + 1
-    clearly_a_note = _NOTE_OPENING.match(opening.first) or opening.first.endswith(".") or after_blank_row
+    clearly_a_note = FOOTNOTE_OPENING.match(opening.first) or opening.first.endswith(".") or after_blank_row
     return not clearly_a_note or any(line.numeric for line in notes)
 
 

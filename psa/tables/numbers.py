@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psa.arrays import Floats
+from psa.words import SUPPRESSED_NUMBER
 
 
 class Stored(str):
@@ -98,15 +99,6 @@ _BRACKETED_INTERVAL = re.compile(
 # The comma in "(61.2,65.5)". Between two numbers with decimal points, a comma can only be a separator.
 _COMMA_BETWEEN_DECIMALS = re.compile(r"(\.[0-9]+%?),(?=[-−]?[0-9]+\.)")
 
-# What registries print in place of a number that is unknown, or too small to publish.
-_SUPPRESSED = re.compile(
-    r"\D*"  # Anything without a digit: "", "NA", ".." or "[c]".
-    r"|#DIV/0!"
-    r"|[<>≤≥]=?\s*[0-9.,]+\s?%?"  # "<5"
-    r"|[0-9]+ or (fewer|less)"  # "5 or fewer"
-    r"|[01]\s?[-–]\s?[0-9]{1,2}"  # "1-4"
-)
-
 
 def with_limits(cell: str, bare: bool = False) -> EstimateWithLimits | None:
     """Split a cell such as "63.4 (61.2-65.5)" into its parts, or return None if it has another form.
@@ -131,7 +123,7 @@ def with_limits(cell: str, bare: bool = False) -> EstimateWithLimits | None:
 
 def is_suppressed(cell: str) -> bool:
     """Whether a cell that is not a number is blank or a code such as "<5", rather than a typing error like "12o"."""
-    return _SUPPRESSED.fullmatch(cell) is not None
+    return SUPPRESSED_NUMBER.fullmatch(cell) is not None
 
 
 def _to_float(pattern: re.Pattern[str], sign: str, digits: str, exponent: int) -> float | None:

@@ -1,16 +1,16 @@
-"""What every results dataset has, whatever made it."""
+"""The coordinates and attributes that every results dataset has, whether `psa.run` or `psa.analyze` made it."""
 
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 import xarray as xr
 
 from psa.version import __version__
 
+# The version of the layout of results.nc. A new version needs a migration in netcdf.py.
 FORMAT = 1
 
 
@@ -22,6 +22,10 @@ def frame(
     output_labels: Mapping[str, str],
     units: Mapping[str, str],
 ) -> xr.Dataset:
+    """Return a dataset that has only the coordinates of the outputs and the levels.
+
+    ``levels``, ``by`` and ``labels`` each have one item for each level, such as "site=Lung", "site" and "Lung".
+    """
     coords = {
         "output": list(outputs),
         "output_label": ("output", [output_labels.get(name, name.replace("_", " ")) for name in outputs]),
@@ -39,13 +43,16 @@ def _versions() -> str:
     return json.dumps({"psa": __version__, "Python": platform.python_version(), **libraries})
 
 
-def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: Any) -> xr.Dataset:
-    # The parts share their labels, so there is nothing to align. The first of two like-named variables stands.
-    variables: dict[Any, xr.Variable] = {}
+def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: object) -> xr.Dataset:
+    """Merge the datasets of the analyses into one, and record the format, the software versions and the warnings.
+
+    The parts share their coordinates, so nothing is aligned. If two have a variable of one name, the first is kept.
+    """
+    variables: dict[Hashable, xr.Variable] = {}
     for part in parts:
-        variables |= {name: own for name, own in part.variables.items() if name not in variables}
+        variables |= {name: variable for name, variable in part.variables.items() if name not in variables}
     coords = {name: variables[name] for part in parts for name in part.coords}
-    dataset = xr.Dataset({name: own for name, own in variables.items() if name not in coords}, coords)
+    dataset = xr.Dataset({name: variable for name, variable in variables.items() if name not in coords}, coords)
     dataset.attrs = {
         "format_version": FORMAT,
         "versions": _versions(),

@@ -4,10 +4,10 @@ import os
 import sys
 from contextlib import suppress
 
-if "matplotlib" not in sys.modules and (_asked := os.environ.pop("MPLBACKEND", None)):
+if "matplotlib" not in sys.modules and (_requested_backend := os.environ.pop("MPLBACKEND", None)):
     try:
         import matplotlib
     finally:
-        os.environ["MPLBACKEND"] = _asked
+        os.environ["MPLBACKEND"] = _requested_backend
     with suppress(ValueError):
-        matplotlib.rcParams["backend"] = _asked
+        matplotlib.rcParams["backend"] = _requested_backend

@@ -1,112 +1,268 @@
-"""Figures of a decision between strategies."""
+"""Figures of a decision between strategies, and of the value of information for that decision."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.dataset.labels import amount, case_label, lower, unit_of, with_unit
-from psa.dataset.numbers import number
+from psa.dataset.labels import case_label, format_amount, mid_sentence, unit_of, with_unit
+from psa.dataset.numbers import format_number
 from psa.dataset.view import ResultsView
 from psa.errors import InputError
-from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, begin, finish
-from psa.plot.sensitivity import TOP, bars, by_size
+from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, LegendEntries, prepare_axes
+from psa.plot.charts import DEFAULT_TOP, ranked_bars, study_curves
+from psa.plot.margins import finish_axes
 
-POINTS = 1600
+# The cost-effectiveness plane thins the draws to about this many points, which keeps its SVG file small.
+PLANE_POINTS = 1600
 
 
-def _with_unit(results: ResultsView, text: str, output: str) -> str:
-    return with_unit(text, unit_of(results, output))
+def _with_cost_unit(results: ResultsView, text: str) -> str:
+    return with_unit(text, unit_of(results, "cost"))
+
+
+def _wtp_amount(results: ResultsView, wtp: float) -> str:
+    return format_amount(format_number(wtp), unit_of(results, "cost"))
 
 
 def _wtp_label(results: ResultsView) -> str:
-    return _with_unit(
-        results, f"Willingness to pay per {unit_of(results, 'effect').removesuffix('s') or 'unit of effect'}", "cost"
-    )
+    effect_unit = unit_of(results, "effect").removesuffix("s") or "unit of effect"
+    return _with_cost_unit(results, f"Willingness to pay per {effect_unit}")
+
+
+def _strategy_colour(position: int, comparator_colour: str) -> str:
+    return COLOURS[(position - 1) % len(COLOURS)] if position else comparator_colour
+
+
+def _rows_at_wtp(results: ResultsView, name: str, wtp: float | None) -> tuple[pd.DataFrame, str]:
+    """Return the rows of the table "evppi" or "evsi" at one willingness to pay, and an axis label for them."""
+    table = results.table(name)
+    available = results.dataset["wtp"].values.tolist()
+    if wtp is None:
+        wtp = available[0]
+    if wtp not in available:
+        raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {available}.")
+    label = f"{_with_cost_unit(results, name.upper())} at a willingness to pay of {_wtp_amount(results, wtp)}"
+    return table[table["wtp"] == wtp], label
 
 
 def plane(results: ResultsView, *, ax: Axes | None = None) -> Axes:
-    """The cost-effectiveness plane: each strategy's cost and effect, less those of the first."""
-    ax, dataset = begin(results, "decision", ax), results.dataset
+    """Plot the cost-effectiveness plane.
+
+    Each strategy's cost and effect are shown as differences from those of the first strategy. Small marks are draws
+    and large marks are means. The dotted line is the first willingness to pay.
+
+    Parameters
+    ----------
+    results : Results
+        The results of a decision: a run or an analysis with ``wtp``.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> scenario = psa.Scenario(
+    ...     parameters={"gain": {"dist": "normal", "mean": 0.1, "se": 0.05}, "treated": 0},
+    ...     formulas={"cost": "2000 * treated", "effect": "gain * treated"},
+    ...     alternatives={"treatment": {"treated": 1}},
+    ... )
+    >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
+    >>> ax = psa.plot.plane(results)
+    """
+    ax = prepare_axes(results, "decision", ax)
+    dataset = results.dataset
+
+    def incremental(variable: str) -> np.ndarray:
+        return dataset[variable].values - dataset[variable].values[0]
+
     names = [case_label(results, name) for name in dataset["strategy"].values]
-    cost, effect = (dataset[name].values - dataset[name].values[0] for name in ("cost_draws", "effect_draws"))
-    means = [dataset[name].values - dataset[name].values[0] for name in ("strategy_effect", "strategy_cost")]
-    shown = slice(None, None, max(1, cost.shape[1] * (len(names) - 1) // POINTS))
-    legend = []
-    for s, name in enumerate(names):
+    costs, effects = incremental("cost_draws"), incremental("effect_draws")
+    mean_costs, mean_effects = incremental("strategy_cost"), incremental("strategy_effect")
+    step = max(1, costs.shape[1] * (len(names) - 1) // PLANE_POINTS)
+    legend: LegendEntries = []
+    for i, name in enumerate(names):
         style: dict[str, Any] = {
-            "color": COLOURS[(s - 1) % 8] if s else "white",
-            "marker": MARKERS[s % 8],
+            "color": _strategy_colour(i, "white"),
+            "marker": MARKERS[i % len(MARKERS)],
             "linestyle": "",
         }
-        if s:
-            ax.plot(effect[s, shown], cost[s, shown], **style, markersize=2.5, alpha=0.35, markeredgewidth=0)
-        legend.append(
-            (ax.plot(means[0][s], means[1][s], **style, markersize=7, markeredgecolor=INK, zorder=4)[0], name)
-        )
-    frontier = [s for s in np.argsort(means[1]) if dataset["strategy_status"].values[s] == "frontier"]
+        # Every draw of the first strategy is at the origin.
+        if i > 0:
+            ax.plot(effects[i, ::step], costs[i, ::step], **style, markersize=2.5, alpha=0.35, markeredgewidth=0)
+        (mean,) = ax.plot(mean_effects[i], mean_costs[i], **style, markersize=7, markeredgecolor=INK, zorder=4)
+        legend.append((mean, name))
+    frontier = [i for i in np.argsort(mean_costs) if dataset["strategy_status"].values[i] == "frontier"]
     if len(frontier) > 1:
-        legend.append(
-            (ax.plot(means[0][frontier], means[1][frontier], color=INK, linewidth=1, zorder=3)[0], "frontier")
-        )
+        (line,) = ax.plot(mean_effects[frontier], mean_costs[frontier], color=INK, linewidth=1, zorder=3)
+        legend.append((line, "frontier"))
     ax.axhline(0, color="#bbbbbb", linewidth=0.7, zorder=0)
     ax.axvline(0, color="#bbbbbb", linewidth=0.7, zorder=0)
-    span, wtp = np.array(ax.get_xlim()), float(dataset["wtp"][0])
-    ax.set(xlim=span, ylim=ax.get_ylim())
-    legend.append(
-        (
-            ax.plot(span, wtp * span, color=INK, linestyle=":", linewidth=1)[0],
-            f"paying {amount(number(wtp), unit_of(results, 'cost'))}",
-        )
-    )
-    return finish(
-        ax,
-        _with_unit(results, f"Extra effect over {lower(names[0])}", "effect"),
-        _with_unit(results, "Extra cost", "cost"),
-        legend,
-    )
+    # The limits are fixed first, so that the line of the willingness to pay does not widen them.
+    x_limits = np.array(ax.get_xlim())
+    ax.set(xlim=x_limits, ylim=ax.get_ylim())
+    wtp = float(dataset["wtp"][0])
+    (line,) = ax.plot(x_limits, wtp * x_limits, color=INK, linestyle=":", linewidth=1)
+    legend.append((line, f"paying {_wtp_amount(results, wtp)}"))
+    x_label = with_unit(f"Extra effect over {mid_sentence(names[0])}", unit_of(results, "effect"))
+    return finish_axes(ax, x_label, _with_cost_unit(results, "Extra cost"), legend)
 
 
 def acceptability(results: ResultsView, *, ax: Axes | None = None) -> Axes:
-    """Acceptability curves, and their frontier: the curve of the strategy with the highest net benefit."""
-    ax, dataset = begin(results, "decision", ax), results.dataset
-    wtp, chances = dataset["curve_wtp"].values, dataset["curve_p_best"].values
-    best, legend = dataset["curve_net_benefit"].values.argmax(axis=1), []
-    for s, name in enumerate(dataset["strategy"].values):
-        (line,) = ax.plot(wtp, chances[:, s], color=COLOURS[(s - 1) % 8] if s else INK, linestyle=DASHES[s % 4])
+    """Plot the cost-effectiveness acceptability curves and their frontier.
+
+    Each curve is the share of draws in which a strategy has the highest net benefit. The frontier follows the curve
+    of the strategy with the highest expected net benefit.
+
+    Parameters
+    ----------
+    results : Results
+        The results of a decision: a run or an analysis with ``wtp``.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> scenario = psa.Scenario(
+    ...     parameters={"gain": {"dist": "normal", "mean": 0.1, "se": 0.05}, "treated": 0},
+    ...     formulas={"cost": "2000 * treated", "effect": "gain * treated"},
+    ...     alternatives={"treatment": {"treated": 1}},
+    ... )
+    >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
+    >>> ax = psa.plot.acceptability(results)
+    """
+    ax = prepare_axes(results, "decision", ax)
+    dataset = results.dataset
+    wtp = dataset["curve_wtp"].values
+    best = dataset["curve_net_benefit"].values.argmax(axis=1)
+    legend: LegendEntries = []
+    for i, name in enumerate(dataset["strategy"].values):
+        p_best = dataset["curve_p_best"].values[:, i]
+        (line,) = ax.plot(wtp, p_best, color=_strategy_colour(i, INK), linestyle=DASHES[i % len(DASHES)])
         legend.append((line, case_label(results, name)))
-        (frontier,) = ax.plot(wtp, np.where(best == s, chances[:, s], np.nan), color="#d9d9d9", linewidth=7, zorder=1)
+        (frontier,) = ax.plot(wtp, np.where(best == i, p_best, np.nan), color="#d9d9d9", linewidth=7, zorder=1)
+    legend.append((frontier, "frontier"))
     ax.set_ylim(-0.03, 1.03)
-    return finish(ax, _wtp_label(results), "Probability of being best", [*legend, (frontier, "frontier")])
+    return finish_axes(ax, _wtp_label(results), "Probability of being best", legend)
 
 
 def evpi(results: ResultsView, *, ax: Axes | None = None) -> Axes:
-    """The expected value of perfect information against the willingness to pay."""
-    ax, dataset = begin(results, "decision", ax), results.dataset
+    """Plot the expected value of perfect information (EVPI) against the willingness to pay.
+
+    Points mark the values of ``wtp`` that the run was given.
+
+    Parameters
+    ----------
+    results : Results
+        The results of a decision: a run or an analysis with ``wtp``.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> scenario = psa.Scenario(
+    ...     parameters={"gain": {"dist": "normal", "mean": 0.1, "se": 0.05}, "treated": 0},
+    ...     formulas={"cost": "2000 * treated", "effect": "gain * treated"},
+    ...     alternatives={"treatment": {"treated": 1}},
+    ... )
+    >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
+    >>> ax = psa.plot.evpi(results)
+    """
+    ax = prepare_axes(results, "decision", ax)
+    dataset = results.dataset
     ax.plot(dataset["curve_wtp"].values, dataset["curve_evpi"].values, color=BLUE)
     ax.plot(dataset["wtp"].values, dataset["evpi"].values, "o", color=INK, markersize=4)
-    return finish(ax, _wtp_label(results), _with_unit(results, "EVPI", "cost"))
+    return finish_axes(ax, _wtp_label(results), _with_cost_unit(results, "EVPI"))
 
 
-def evppi(results: ResultsView, *, wtp: float | None = None, top: int | None = TOP, ax: Axes | None = None) -> Axes:
-    """The expected value of learning each parameter or group, at one willingness to pay (by default the first)."""
-    ax = begin(results, "evppi", ax)
-    table, title = _at(results, "evppi", wtp)
-    return bars(results, ax, table, "parameter", "evppi", title, top)
+def evppi(
+    results: ResultsView, *, wtp: float | None = None, top: int | None = DEFAULT_TOP, ax: Axes | None = None
+) -> Axes:
+    """Plot the expected value of partial perfect information (EVPPI) of each parameter or group.
+
+    Parameters
+    ----------
+    results : Results
+        The results of a decision: a run or an analysis with ``wtp``.
+    wtp : float, optional
+        One of the run's values of willingness to pay. The default is the first.
+    top : int or None, default 20
+        How many inputs to show, starting with the largest. None shows them all.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> scenario = psa.Scenario(
+    ...     parameters={"gain": {"dist": "normal", "mean": 0.1, "se": 0.05}, "treated": 0},
+    ...     formulas={"cost": "2000 * treated", "effect": "gain * treated"},
+    ...     alternatives={"treatment": {"treated": 1}},
+    ... )
+    >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
+    >>> ax = psa.plot.evppi(results, wtp=20000)
+    """
+    ax = prepare_axes(results, "evppi", ax)
+    table, label = _rows_at_wtp(results, "evppi", wtp)
+    return ranked_bars(results, ax, table, "parameter", "evppi", label, top)
 
 
 def evsi(results: ResultsView, *, wtp: float | None = None, ax: Axes | None = None) -> Axes:
-    """The expected value of each study against its size, at one willingness to pay (by default the first)."""
-    ax = begin(results, "evsi", ax)
-    table, title = _at(results, "evsi", wtp)
-    line = ax.axhline(float(results.dataset["evpi"].sel(wtp=table["wtp"].iloc[0])), color=INK, linestyle=":")
-    return by_size(results, ax, table, "evsi", title, [(line, "perfect information")])
+    """Plot the expected value of sample information (EVSI) of each study against the study's size.
 
+    The dotted line is the EVPI, which no study's value can exceed.
 
-def _at(results: ResultsView, name: str, wtp: float | None) -> tuple[Any, str]:
-    table, known = results.table(name), results.dataset["wtp"].values.tolist()
-    wtp = known[0] if wtp is None else wtp
-    if wtp not in known:
-        raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {known}.")
-    paid = amount(number(wtp), unit_of(results, "cost"))
-    return table[table["wtp"] == wtp], f"{_with_unit(results, name.upper(), 'cost')} at a willingness to pay of {paid}"
+    Parameters
+    ----------
+    results : Results
+        The results of a run with ``wtp``, of a scenario that has ``studies``.
+    wtp : float, optional
+        One of the run's values of willingness to pay. The default is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> scenario = psa.Scenario(
+    ...     parameters={"gain": {"dist": "normal", "mean": 0.1, "se": 0.05}, "treated": 0},
+    ...     formulas={"cost": "2000 * treated", "effect": "gain * treated"},
+    ...     alternatives={"treatment": {"treated": 1}},
+    ...     studies={"trial": {"n": [20, 100], "normal": {"gain": 0.3}}},
+    ... )
+    >>> results = psa.run(scenario, draws=256, wtp=20000, sobol_draws=64)
+    >>> ax = psa.plot.evsi(results)
+    """
+    ax = prepare_axes(results, "evsi", ax)
+    table, label = _rows_at_wtp(results, "evsi", wtp)
+    upper_bound = float(results.dataset["evpi"].sel(wtp=table["wtp"].iloc[0]))
+    line = ax.axhline(upper_bound, color=INK, linestyle=":")
+    return study_curves(results, ax, table, "evsi", label, [(line, "perfect information")])

@@ -1,4 +1,4 @@
-"""Heat maps."""
+"""Heat maps: an output's means in a crossed breakdown, and the Sobol indices in each level."""
 
 from collections.abc import Sequence
 
@@ -7,57 +7,136 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from psa.dataset.labels import capital, column_label, factor_label, grid_of, levels_of, quantity
-from psa.dataset.numbers import alike
-from psa.dataset.view import ResultsView, rows_of
+from psa.dataset.breakdowns import breakdown_tables, crossed_means, is_crossed
+from psa.dataset.labels import breakdown_label, capitalise, factor_label, output_heading
+from psa.dataset.numbers import format_column
+from psa.dataset.view import ResultsView, output_rows
 from psa.plot import canvas
-from psa.plot.canvas import BLUE, FONT, INK, RED, begin, chosen, finish
+from psa.plot.canvas import BLUE, FONT_SIZE, INK, RED, name_or_first, prepare_axes
+from psa.plot.margins import finish_axes
 
-MOST_ROWS, MOST_COLUMNS, MOST_FACTORS = 50, 12, 6
-_COLOURS = LinearSegmentedColormap.from_list("psa", [RED, "#f7f7f7", BLUE])
+MAX_ROWS = 50
+MAX_COLUMNS = 12
+MAX_FACTORS = 6
+# A Sobol index below this is not printed in its cell.
+MIN_PRINTED_INDEX = 0.05
+_COLOUR_MAP = LinearSegmentedColormap.from_list("psa", [RED, "#f7f7f7", BLUE])
 
 
-def _cells(ax: Axes, grid: pd.DataFrame, texts: Sequence[str], largest: float, title: str) -> Axes:
-    values, texts_by_place = grid.to_numpy()[:MOST_ROWS, :MOST_COLUMNS], np.reshape(texts, grid.shape)
-    title += f"; the first {values.shape[0]} rows and {values.shape[1]} columns" * (values.shape != grid.shape)
-    edges = [np.arange(size + 1) - 0.5 for size in values.shape[::-1]]
-    ax.pcolormesh(*edges, np.ma.masked_invalid(values), cmap=_COLOURS, vmin=-largest, vmax=largest)
+def _draw_grid(ax: Axes, grid: pd.DataFrame, texts: Sequence[str], colour_limit: float, x_label: str) -> Axes:
+    """Colour each cell on a scale from ``-colour_limit`` to ``colour_limit``. ``texts`` label the cells, row by row."""
+    values = grid.to_numpy()[:MAX_ROWS, :MAX_COLUMNS]
+    row_count, column_count = values.shape
+    if values.shape != grid.shape:
+        x_label += f"; the first {row_count} rows and {column_count} columns"
+    x_edges = np.arange(column_count + 1) - 0.5
+    y_edges = np.arange(row_count + 1) - 0.5
+    ax.pcolormesh(
+        x_edges, y_edges, np.ma.masked_invalid(values), cmap=_COLOUR_MAP, vmin=-colour_limit, vmax=colour_limit
+    )
+    cell_texts = np.reshape(texts, grid.shape)
     for (row, column), value in np.ndenumerate(values):
-        if np.isfinite(value) and (text := texts_by_place[row, column]):
-            canvas.note(ax, column, row, str(text), "center", color="white" if abs(value) > 0.7 * largest else INK)
-    canvas.rows(ax, grid.index[:MOST_ROWS], lines=False)
-    names = [canvas.wrapped(name, 62 // values.shape[1], 5) for name in grid.columns[:MOST_COLUMNS]]
-    ax.set_xticks(range(len(names)), names, parse_math=False, fontsize=FONT - 1.5)
+        text = str(cell_texts[row, column])
+        if np.isfinite(value) and text:
+            is_dark = abs(value) > 0.7 * colour_limit
+            canvas.draw_text(ax, column, row, text, "center", color="white" if is_dark else INK)
+    canvas.label_rows(ax, grid.index[:MAX_ROWS], grid_lines=False)
+    names = [canvas.wrap_label(name, 62 // column_count, 5) for name in grid.columns[:MAX_COLUMNS]]
+    ax.set_xticks(range(len(names)), names, parse_math=False, fontsize=FONT_SIZE - 1.5)
     ax.tick_params(axis="x", length=0)
     ax.spines[:].set_visible(False)
-    return finish(ax, title)
+    return finish_axes(ax, x_label)
 
 
 def heatmap(results: ResultsView, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
-    """The mean in each cell of a crossed breakdown, such as ``"site, stage"``."""
-    ax, output = begin(results, "summary", ax), chosen(output, results.outputs, "output")
-    crossed = {name: rows for name, rows in levels_of(results, output).items() if len(rows["parts"].iloc[0]) > 1}
-    grid = grid_of(crossed[by := chosen(by, list(crossed), "crossed breakdown")])
+    """Plot an output's mean in each cell of a crossed breakdown.
+
+    At most 50 rows and 12 columns are shown.
+
+    Parameters
+    ----------
+    results : Results
+        Results that include the intervals analysis.
+    output : str, optional
+        The name of the output. The default is the headline output.
+    by : str, optional
+        The crossed breakdown, such as ``"site, stage"``. The default is the first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> strata = {"site": ["Lung", "Lung", "Colon", "Colon"], "sex": ["F", "M", "F", "M"], "n": [40, 50, 20, 30]}
+    >>> x = {"dist": "normal", "mean": "n", "se": 1}
+    >>> scenario = psa.Scenario(strata=strata, by=[["site", "sex"]], parameters={"x": x}, formulas={"y": "x"})
+    >>> results = psa.run(scenario, draws=256, only="intervals")
+    >>> ax = psa.plot.heatmap(results, by="site, sex")
+    """
+    ax = prepare_axes(results, "summary", ax)
+    output = name_or_first(output, results.outputs, "output")
+    crossed = {name: rows for name, rows in breakdown_tables(results, output).items() if is_crossed(rows)}
+    by = name_or_first(by, list(crossed), "crossed breakdown")
+    grid = crossed_means(crossed[by])
     largest = np.nanmax(abs(grid.to_numpy()), initial=1e-300)
-    title = f"{quantity(results, output)}, by {column_label(results, by)}"
-    return _cells(ax, grid, alike(grid.to_numpy().ravel()), largest, title)
+    x_label = f"{output_heading(results, output)}, by {breakdown_label(results, by)}"
+    return _draw_grid(ax, grid, format_column(grid.to_numpy().ravel()), largest, x_label)
+
+
+def _level_label(results: ResultsView, by: str, level: str) -> str:
+    """Put the breakdown's name before a short label, which may mean little alone: "3" becomes "Stage 3"."""
+    if len(level) < 9 and by != "total":
+        level = f"{breakdown_label(results, by)} {level}"
+    return capitalise(level)
 
 
 def drivers(results: ResultsView, *, ax: Axes | None = None) -> Axes:
-    """The headline's total Sobol indices in each level, for the factors that matter most in any."""
-    ax, table = begin(results, "sobol", ax), rows_of(results, "sobol", results.outputs[0])
-    table = table[~table["by"].str.contains(", ")]
+    """Plot the headline output's total Sobol indices in each level, as a heat map.
+
+    The rows are the total and the levels of each breakdown that is not crossed. The columns are the factors with the
+    largest average indices, of which at most six are shown.
+
+    Parameters
+    ----------
+    results : Results
+        Results that include the Sobol analysis.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import psa
+    >>> strata = {"site": ["Lung", "Lung", "Colon", "Colon"], "sex": ["F", "M", "F", "M"], "n": [40, 50, 20, 30]}
+    >>> x = {"dist": "normal", "mean": "n", "se": 1}
+    >>> scenario = psa.Scenario(strata=strata, by=["site"], parameters={"x": x}, formulas={"y": "x"})
+    >>> results = psa.run(scenario, draws=256, sobol_draws=64, only="sobol")
+    >>> ax = psa.plot.drivers(results)
+    """
+    ax = prepare_axes(results, "sobol", ax)
+    headline = results.outputs[0]
+    table = output_rows(results, "sobol", headline)
+    table = table[~table["by"].str.contains(", ")]  # Crossed breakdowns are left out.
+    levels = [(by, label) for by, rows in breakdown_tables(results, headline).items() for label in rows["label"]]
+    if levels:
+        row_order = [("total", "total"), *levels]
+    else:
+        row_order = list(dict.fromkeys(zip(table["by"], table["level"], strict=True)))
     grid = table.pivot(index=["by", "level"], columns="factor", values="ST")
-    shown = [(by, label) for by, rows in levels_of(results, results.outputs[0]).items() for label in rows["label"]]
-    order = [("total", "total"), *shown] if shown else [*dict.fromkeys(zip(table["by"], table["level"], strict=True))]
-    grid = grid.reindex(order).dropna(how="all").clip(0, 1)
-    grid = grid[grid.mean().sort_values(ascending=False).index[:MOST_FACTORS]]
-    grid = grid.loc[:, (grid.max() >= 0.05) | (np.arange(grid.shape[1]) < 2)]
-    short = [len(label) < 9 and by != "total" for by, label in grid.index]
-    grid.index = [
-        capital(f"{column_label(results, by)} " * own + label)
-        for (by, label), own in zip(grid.index, short, strict=True)
-    ]
+    grid = grid.reindex(row_order).dropna(how="all").clip(0, 1)
+    grid = grid[grid.mean().sort_values(ascending=False).index[:MAX_FACTORS]]
+    # The two leading factors are always shown, and the others only if they matter in some level.
+    grid = grid.loc[:, (grid.max() >= MIN_PRINTED_INDEX) | (np.arange(grid.shape[1]) < 2)]
+    grid.index = [_level_label(results, by, level) for by, level in grid.index]
     grid.columns = [factor_label(results, name) for name in grid.columns]
-    texts = [f"{100 * value:.0f}" * bool(value >= 0.05) for value in grid.to_numpy().ravel()]
-    return _cells(ax, grid, texts, 1, "Share of variance (%), interactions included")
+    texts = [f"{100 * value:.0f}" if value >= MIN_PRINTED_INDEX else "" for value in grid.to_numpy().ravel()]
+    return _draw_grid(ax, grid, texts, 1, "Share of variance (%), interactions included")

@@ -1,1 +1,1 @@
-"""Terminal, figures and HTML. These only read results."""
+"""Describes the results once, as a `Report`, and renders that as terminal text, HTML, Word and Excel."""

@@ -1,67 +1,81 @@
-"""What a report is made of. The page, the Word file and the terminal all show one Report."""
+"""The classes that describe a report apart from its format. The page, Word file and terminal all render a `Report`."""
 
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from psa.dataset.view import ResultsView
 
+# The number of rows that the terminal shows of a table that ranks the inputs.
+TERMINAL_INPUTS = 6
+
 
 class ReportTable(NamedTuple):
-    """The first `texts` columns are labels and the rest are numbers. `more` rows were left out."""
+    """A table of formatted text. The first ``label_columns`` columns are aligned left, and the numbers right."""
 
     header: list[str]
     rows: list[list[str]]
-    texts: int = 1
-    more: int = 0
+    label_columns: int = 1
+    omitted_rows: int = 0
 
-    def first(self, count: int) -> "ReportTable":
-        return self._replace(rows=self.rows[:count], more=self.more + max(0, len(self.rows) - count))
+    def head(self, count: int) -> "ReportTable":
+        """Return a table of the first ``count`` rows, which records how many rows were left out."""
+        omitted = self.omitted_rows + max(0, len(self.rows) - count)
+        return self._replace(rows=self.rows[:count], omitted_rows=omitted)
 
 
 class Drawing(NamedTuple):
-    """A call of a function in psa.plot. `name` is its file's, which is made safe and distinct later."""
+    """A figure to draw later, by calling the ``function`` of `psa.plot` with the keyword arguments ``options``.
+
+    ``name`` names the figure's files. `psa.report.contents.describe` makes it safe and unique.
+    """
 
     name: str
     function: str
-    options: dict[str, Any]
+    options: Mapping[str, object]
 
 
 @dataclass
 class Exhibit:
-    """A figure, a table, or a figure with its numbers. The table then stands in where the figure is not drawn.
+    """A figure, a table, or both. If it has both, the table is shown wherever the figure is not drawn."""
 
-    `title` and `note` make a caption that stands alone. A `main` one is not folded away, if its subject is the
-    report's own. The terminal shows `brief` rows of the table.
-    """
-
+    # The title and the note make a caption that can be understood on its own.
     title: str
     note: str = ""
     table: ReportTable | None = None
     drawing: Drawing | None = None
+    # Whether an exhibit about the report's main subject goes in the Results section, and not in the supplement.
     main: bool = True
-    brief: int = 0
+    # How many rows of the table the terminal shows. With 0, the terminal leaves the table out.
+    terminal_rows: int = 0
 
 
 @dataclass
 class ReportSection:
+    """A heading with its paragraphs and exhibits."""
+
     heading: str
     text: list[str]
     exhibits: list[Exhibit]
+    # A folded section is part of the supplement, and the page shows it collapsed.
     folded: bool = False
+    # Whether the section is about the report's main subject: the decision if there is one, or else the headline output.
     of_headline: bool = True
 
 
 @dataclass
 class Report:
-    """`summary` starts with the answer. `methods` is in paragraphs."""
+    """Everything that a report says. The first of its ``sections`` is Results, and the others are folded."""
 
     title: str
     description: str
+    # The opening sentences, of which the first gives the main result.
     summary: list[str]
     warnings: list[str]
     sections: list[ReportSection]
     inputs: list[Exhibit] = field(default_factory=list)
+    # One item for each paragraph.
     methods: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
 
@@ -70,31 +84,31 @@ class Report:
         return [exhibit.drawing for section in self.sections for exhibit in section.exhibits if exhibit.drawing]
 
 
-def _nothing(*args: Any) -> Iterable[Any]:
+def _nothing(*args: object) -> tuple[()]:
     return ()
 
 
 @dataclass(frozen=True)
 class Part:
-    """What one analysis adds to the report, if the results have `table`.
+    """What one analysis adds to the report."""
 
-    `sentences` and `exhibits` are of one output, and `overall` is of none. `methods` gives sentences too.
-    """
-
+    # The part applies if the results have this table, or always if the name is empty.
     table: str
+    # These two are called for each output, with the output's name.
     sentences: Callable[[ResultsView, str], Iterable[str]] = _nothing
     exhibits: Callable[[ResultsView, str], Iterable[Exhibit]] = _nothing
+    # These two are called once. They give the exhibits that belong to no single output, and sentences for Methods.
     overall: Callable[[ResultsView], Iterable[Exhibit]] = _nothing
     methods: Callable[[ResultsView], Iterable[str]] = _nothing
 
 
 class Numbering:
-    """Counts figures and tables as they are shown. Those that are folded away are supplementary: S1, S2."""
+    """Numbers figures and tables as they are shown: "Figure 1.", or "Figure S1." in the supplement."""
 
     def __init__(self) -> None:
-        self._counts: dict[str, int] = {}
+        self._counts: Counter[str] = Counter()
 
-    def __call__(self, kind: str, folded: bool) -> str:
-        prefix = f"{kind} {'S' * folded}"
-        self._counts[prefix] = self._counts.get(prefix, 0) + 1
+    def __call__(self, kind: str, supplementary: bool) -> str:
+        prefix = f"{kind} S" if supplementary else f"{kind} "
+        self._counts[prefix] += 1
         return f"{prefix}{self._counts[prefix]}."

@@ -1,44 +1,60 @@
-"""report.html, and the view of results in a notebook."""
+"""Renders a report as HTML: report.html, and the short view of results in a notebook."""
 
 import base64
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from psa.dataset.numbers import printable
 from psa.report.description import Numbering, Report
 
-PAGE_BYTES = 4_800_000
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+MAX_PAGE_BYTES = 4_800_000
+MAX_TABLE_ROWS = 400
+
+
+def _printable_if_text(value: object) -> object:
+    # A subclass of str is left alone, because it is markup that a template has already made.
+    return printable(value) if type(value) is str else value
 
 
 @cache
-def _templates() -> Any:
+def _templates() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    def clean(value: Any) -> Any:
-        return printable(value) if type(value) is str else value
-
-    options: dict[str, Any] = {
-        "trim_blocks": True,
-        "lstrip_blocks": True,
-        "undefined": StrictUndefined,
-        "finalize": clean,
-    }
-    return Environment(loader=PackageLoader("psa.report"), autoescape=True, **options)
+    return Environment(
+        loader=PackageLoader("psa.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=StrictUndefined,
+        finalize=_printable_if_text,
+    )
 
 
 def notebook_view(report: Report) -> str:
-    return str(_templates().get_template("notebook.html").render(report=report))
+    """Return the summary, the first table and the warnings as a fragment of HTML."""
+    return _templates().get_template("notebook.html").render(report=report)
 
 
 def page(report: Report, svgs: Mapping[str, bytes]) -> bytes:
+    """Return report.html as one self-contained file. ``svgs`` holds the figures by name.
+
+    Tables are shortened and the last figures are dropped until the page fits in `MAX_PAGE_BYTES`.
+    """
     # In an <img>, an SVG can run no script and cannot clash with the page.
-    images = {own.name: base64.b64encode(svgs[own.name]).decode() for own in report.drawings if own.name in svgs}
-    template, most_rows = _templates().get_template("report.html"), 400
+    names = [drawing.name for drawing in report.drawings if drawing.name in svgs]
+    images = {name: base64.b64encode(svgs[name]).decode() for name in names}
+    template = _templates().get_template("report.html")
+    max_rows = MAX_TABLE_ROWS
     while True:
-        html: bytes = template.render(report=report, images=images, most_rows=most_rows, number=Numbering()).encode()
-        if len(html) <= PAGE_BYTES or (most_rows < 10 and not images):
+        html = template.render(report=report, images=images, max_rows=max_rows, number=Numbering()).encode()
+        nothing_left_to_cut = max_rows < 10 and not images
+        if len(html) <= MAX_PAGE_BYTES or nothing_left_to_cut:
             return html
-        most_rows //= 2
-        if sum(map(len, images.values())) > PAGE_BYTES / 2 or most_rows < 10:
+        max_rows //= 2
+        image_bytes = sum(map(len, images.values()))
+        if image_bytes > MAX_PAGE_BYTES / 2 or max_rows < 10:
             images = dict(list(images.items())[: len(images) * 2 // 3])

@@ -1,42 +1,56 @@
-"""Words that several parts of the report share."""
+"""Words and phrases that several parts of the report share."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from psa.dataset.labels import about, factor_label, lower
-from psa.dataset.view import ResultsView, total
+from psa.dataset.labels import factor_label, label_and_unit, mid_sentence
+from psa.dataset.view import ResultsView, total_statistics
 
 INTERVAL = "95% uncertainty interval"
-ESTIMATES = "Values are means of the draws, with 95% uncertainty intervals (2.5th to 97.5th percentile)."
+ESTIMATES_NOTE = "Values are means of the draws, with 95% uncertainty intervals (2.5th to 97.5th percentile)."
 
 
-def varies(results: ResultsView, output: str) -> bool:
-    own = total(results, output)
-    if "sd" in own:
-        return bool(own["sd"] > 1e-12 * abs(own["mean"]))
-    if "S1" in own:
-        return bool(np.isfinite(own["S1"]).any())
-    return bool((own["tornado_swing"] > 1e-12 * abs(own["base"])).any())
+def is_uncertain(results: ResultsView, output: str) -> bool:
+    """Return whether an output's total varies by more than rounding error, judged by whichever analysis was run."""
+    total = total_statistics(results, output)
+    if "sd" in total:
+        return bool(total["sd"] > 1e-12 * abs(total["mean"]))
+    if "S1" in total:
+        return bool(np.isfinite(total["S1"]).any())
+    return bool((total["tornado_swing"] > 1e-12 * abs(total["base"])).any())
 
 
-def subject(results: ResultsView, output: str) -> str:
-    """An output in the middle of a sentence."""
-    return lower(about(results, output)[0])
+def output_phrase(results: ResultsView, output: str) -> str:
+    """Return an output's label for the middle of a sentence."""
+    label, _ = label_and_unit(results, output)
+    return mid_sentence(label)
 
 
-def the(results: ResultsView, factor: str) -> str:
-    """An input in the middle of a sentence. A bare name takes no article."""
+def factor_phrase(results: ResultsView, factor: str) -> str:
+    """Return an input's label for the middle of a sentence, as in "the hazard ratio". A bare name takes no "the"."""
     label = factor_label(results, factor)
-    return label if label == factor.replace("_", " ") or label.startswith("The ") else f"the {lower(label)}"
+    if label == factor.replace("_", " ") or label.startswith("The "):
+        return label
+    return f"the {mid_sentence(label)}"
 
 
-def joined(items: Sequence[str], most: int = 6) -> str:
-    items = [*items[: most - 1], f"{len(items) - most + 1} others"] if len(items) > most else list(items)
-    comma = "; " if any(", " in item for item in items) else ", "
-    return items[0] if len(items) == 1 else f"{comma.join(items[:-1])}{comma if comma == '; ' else ' '}and {items[-1]}"
+def join_with_and(items: Sequence[str], max_items: int = 6) -> str:
+    """Write "a, b and c", with semicolons if an item has a comma. Too long a list ends in, say, "and 3 others"."""
+    if len(items) > max_items:
+        items = [*items[: max_items - 1], f"{len(items) - max_items + 1} others"]
+    *leading, last = items
+    if not leading:
+        return last
+    if any(", " in item for item in items):
+        return f"{'; '.join(leading)}; and {last}"
+    return f"{', '.join(leading)} and {last}"
 
 
-def share(value: float) -> str:
-    """Of a variance, whose estimate may stray past 0 or 1."""
-    return "nearly all" if value >= 0.985 else "almost none" if value < 0.015 else f"{value:.0%}"
+def variance_share(share: float) -> str:
+    """Describe a share of the variance. Words are used near 0 and 1, because the estimate may stray past them."""
+    if share >= 0.985:
+        return "nearly all"
+    if share < 0.015:
+        return "almost none"
+    return f"{share:.0%}"

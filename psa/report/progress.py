@@ -10,7 +10,10 @@ from psa.dataset.numbers import printable
 
 @contextmanager
 def progress_bar(wanted: bool) -> Iterator[Callable[[str, int, int], None]]:
-    """A task without a name clears the bar, so that something else can be printed."""
+    """Yield a function ``update(task, done, total)`` that shows how far the named task has got.
+
+    Calling it with an empty name clears the bar, so that something else can be printed.
+    """
     if not wanted or not ("ipykernel" in sys.modules or sys.stderr.isatty()):
         yield lambda task, done, total: None
         return
@@ -25,18 +28,22 @@ def progress_bar(wanted: bool) -> Iterator[Callable[[str, int, int], None]]:
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=console, transient=True, auto_refresh=False, redirect_stdout=False) as bar:
-        row, shown, current = bar.add_task("starting"), 0.0, ""
+        row = bar.add_task("starting")
+        last_refresh = 0.0
+        current_task = ""
 
         def update(task: str, done: int, total: int) -> None:
-            nonlocal shown, current
+            nonlocal last_refresh, current_task
             if not task:
-                return bar.stop()
-            if task != current:
+                bar.stop()
+                return
+            if task != current_task:
                 bar.start()
                 bar.reset(row, total=total, description=printable(task)[:40])
             bar.update(row, completed=done)
-            if task != current or time.monotonic() > shown + 0.1:
+            if task != current_task or time.monotonic() > last_refresh + 0.1:
                 bar.refresh()
-                shown, current = time.monotonic(), task
+                last_refresh = time.monotonic()
+                current_task = task
 
         yield update

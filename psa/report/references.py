@@ -42,4 +42,5 @@ _WORKS = {
 
 
 def cited_in(text: str) -> list[str]:
+    """Return the full reference of each work that the text cites, in alphabetical order."""
     return [work for citation, work in _WORKS.items() if citation in text]

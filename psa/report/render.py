@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import loky
 
-from psa.dataset.view import ResultsView, for_figures
+from psa.dataset.view import ResultsView, copy_for_figures
 from psa.report.description import Drawing
 
 MAX_WORKERS = 7
@@ -44,6 +44,7 @@ Images = dict[str | int, bytes] | str
 
 
 def _draw(results: ResultsView, job: FigureJob) -> Images:
+    """Draw one figure in this process. An error is returned as text, and never raised."""
     try:
         from psa import plot
         from psa.plot.canvas import report_axes
@@ -51,15 +52,19 @@ def _draw(results: ResultsView, job: FigureJob) -> Images:
         with _matplotlib_lock, report_axes() as ax, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = getattr(plot, job.drawing.function)(results, ax=ax, **job.drawing.options).figure
-            files = {form: io.BytesIO() for form in job.formats}
-            for form, file in files.items():
-                if form == "svg":
+            files = {file_format: io.BytesIO() for file_format in job.formats}
+            for file_format, file in files.items():
+                if file_format == "svg":
                     figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))
                 else:
                     figure.savefig(
-                        file, format="png", dpi=form, metadata={"Software": None}, pil_kwargs={"compress_level": 1}
+                        file,
+                        format="png",
+                        dpi=file_format,
+                        metadata={"Software": None},
+                        pil_kwargs={"compress_level": 1},
                     )
-        return {form: file.getvalue() for form, file in files.items()}
+        return {file_format: file.getvalue() for file_format, file in files.items()}
     except Exception as error:  # No fault in a figure may cost the user their numbers.
         return f"{type(error).__name__}: {error}"
 
@@ -83,12 +88,12 @@ def _load_matplotlib() -> None:
 
 
 @lru_cache(maxsize=1)
-def _unpickled(path: Path) -> ResultsView:
+def _load_results(path: Path) -> ResultsView:
     return pickle.loads(path.read_bytes())
 
 
 def _draw_in_worker(results_file: Path, job: FigureJob) -> Images:
-    return _draw(_unpickled(results_file), job)
+    return _draw(_load_results(results_file), job)
 
 
 class FigurePool:
@@ -124,7 +129,7 @@ class FigurePool:
         outputs = {job.drawing.options.get("output") for job in jobs}
         # If the file cannot be written, the workers fail to read it and this process draws everything.
         with suppress(OSError):
-            path.write_bytes(pickle.dumps(for_figures(results, outputs)))
+            path.write_bytes(pickle.dumps(copy_for_figures(results, outputs)))
         return path
 
     @contextmanager
@@ -136,7 +141,8 @@ class FigurePool:
         The workers draw while the block runs. After the block, this process draws too.
         """
         self.start(len(jobs))
-        waiting, images = deque(jobs), dict[str, Images]()
+        waiting = deque(jobs)
+        images: dict[str, Images] = {}
         results_file = self._share(results, jobs) if self._ready else None
 
         def feed_worker(ready: Future[None]) -> None:
@@ -159,4 +165,5 @@ class FigurePool:
                     pass
             finally:
                 self.close()
+        # Draw any figure that a worker took and did not finish.
         images |= {job.drawing.name: _draw(results, job) for job in jobs if job.drawing.name not in images}

@@ -1,43 +1,65 @@
-"""Results as plain text, and as JSON."""
+"""Renders results for the command line, as plain text or as JSON."""
 
 import json
 import textwrap
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from psa.dataset.numbers import printable
 from psa.dataset.view import ResultsView
 from psa.report.description import Report, ReportTable
 
-WIDTH = 100
+LINE_WIDTH = 100
 
 
-def text_table(view: ReportTable, title: str = "", widest: int = 44) -> str:
-    rows = [[printable(cell) for cell in row] for row in [view.header, *view.rows]]
-    rows = [[cell if len(cell) <= widest else cell[: widest - 3] + "..." for cell in row] for row in rows]
+def _truncate(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def text_table(table: ReportTable, title: str = "", widest: int = 44) -> str:
+    """Lay out a table in aligned columns. A cell with more than ``widest`` characters is cut short."""
+    rows = [[_truncate(printable(cell), widest) for cell in row] for row in [table.header, *table.rows]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [printable(title)] if title else []
     for row in rows:
-        cells = (c.ljust(w) if i < view.texts else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
+        cells = [
+            cell.ljust(widths[column]) if column < table.label_columns else cell.rjust(widths[column])
+            for column, cell in enumerate(row)
+        ]
         lines.append(("  " + "  ".join(cells)).rstrip())
-    return "\n".join(lines + [f"  and {view.more} more"] * bool(view.more))
+    if table.omitted_rows:
+        lines.append(f"  and {table.omitted_rows} more")
+    return "\n".join(lines)
 
 
 def summary(report: Report) -> str:
-    parts = [printable(report.title), "\n".join(textwrap.fill(printable(text), WIDTH) for text in report.summary)]
-    brief = (own for own in report.sections[0].exhibits if own.brief and own.table)
-    return "\n\n".join(parts + [text_table(own.table.first(own.brief), own.title) for own in brief])  # type: ignore[union-attr]
+    """Return the report's title, its opening sentences and the first rows of its main tables."""
+    sentences = [textwrap.fill(printable(sentence), LINE_WIDTH) for sentence in report.summary]
+    blocks = [printable(report.title), "\n".join(sentences)]
+    for exhibit in report.sections[0].exhibits:
+        if exhibit.terminal_rows and exhibit.table:
+            blocks.append(text_table(exhibit.table.head(exhibit.terminal_rows), exhibit.title))
+    return "\n\n".join(blocks)
 
 
-def records(table: Any) -> list[dict[str, Any]]:
-    """JSON has no NaN, so an undefined value is null."""
-    rows = table.to_dict("records")
-    return [{k: None if isinstance(v, float) and not np.isfinite(v) else v for k, v in row.items()} for row in rows]
+def _json_value(value: object) -> object:
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def records(table: pd.DataFrame) -> list[dict[str, object]]:
+    """Return a dict for each row. JSON has no NaN or infinity, so those values become None."""
+    return [{column: _json_value(value) for column, value in row.items()} for row in table.to_dict("records")]
 
 
 def as_json(results: ResultsView, folder: str) -> str:
-    head = {"title": results.dataset.attrs["title"], "headline": results.outputs[0], "out": folder}
-    head |= {"settings": results.settings, "warnings": results.warnings}
+    """Return what ``--json`` prints: the run's details, and every table except the strata."""
+    details = {
+        "title": results.dataset.attrs["title"],
+        "headline": results.outputs[0],
+        "out": folder,
+        "settings": results.settings,
+        "warnings": results.warnings,
+    }
     tables = {name: records(results.table(name)) for name in results.tables if name != "strata"}
-    return json.dumps(head | tables, indent=1, allow_nan=False)
+    return json.dumps(details | tables, indent=1, allow_nan=False)

@@ -1,93 +1,131 @@
-"""tables.xlsx: each table on a sheet, with labels for names and every number at its full precision."""
+"""Writes tables.xlsx: each table on a sheet, with labels in place of names and every number at its full precision."""
 
 import io
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
+import numpy as np
 import pandas as pd
 from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell import Cell, WriteOnlyCell
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.worksheet import Worksheet
 
 from psa.dataset import labels
 from psa.dataset.numbers import printable
 from psa.dataset.view import ResultsView
 from psa.report.description import Report
 
-MOST_ROWS, MOST_CHARACTERS = 1_048_575, 32_767
+# Excel's limits on the rows below a header, and on the text in a cell.
+MAX_ROWS = 1_048_575
+MAX_CHARACTERS = 32_767
 
 
-def _output(results: ResultsView, name: str) -> str:
+def _output_label(results: ResultsView, name: str) -> str:
+    """Return the label of an output, a curve, or an incremental net benefit in the tornado."""
     if name in results.outputs or name in results.dataset.indexes.get("curve", ()):
-        return labels.quantity(results, name)
+        return labels.output_heading(results, name)
     return labels.comparison_label(results, name)
 
 
-_LABELS: dict[str, Callable[[ResultsView, str], str]] = {
-    "output": _output,
+# The columns that hold names, and the function that gives a name's label in each.
+_LABEL_FUNCTIONS: dict[str, Callable[[ResultsView, str], str]] = {
+    "output": _output_label,
     **dict.fromkeys(["factor", "other_factor", "parameter", "choice", "value"], labels.factor_label),
     **dict.fromkeys(["alternative", "strategy", "study"], labels.case_label),
 }
 
 
-def _format(size: float) -> str:
-    """Three digits for a number of this size."""
+def _labelled_table(results: ResultsView, name: str) -> pd.DataFrame:
+    """Return a table with labels in place of names. The inputs and the strata stay as the user wrote them."""
+    table = results.table(name)
+    if name not in ("inputs", "strata"):
+        for column, label_of in _LABEL_FUNCTIONS.items():
+            if column in table and table[column].dtype.kind != "f":
+                table[column] = table[column].map(cache(partial(label_of, results)))
+    return table
+
+
+def _number_format(size: float) -> str:
+    """Return the Excel format that shows three significant digits of a number of this size."""
     decimals = max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 0
-    return "0.00E+00" if decimals > 8 else "#,##0" + f".{'0' * decimals}" * bool(decimals)
+    if decimals > 8:
+        return "0.00E+00"
+    return "#,##0." + "0" * decimals if decimals else "#,##0"
 
 
-def _cell(sheet: Any, value: Any, number_format: str = "General") -> Any:
+def _text_cell(sheet: Worksheet, text: str) -> Cell:
+    cell = WriteOnlyCell(sheet, printable(text)[:MAX_CHARACTERS])
+    # Otherwise text that starts with = would be a formula.
+    cell.data_type = "s"
+    return cell
+
+
+def _value_cell(sheet: Worksheet, value: object, number_format: str) -> Cell | None:
+    """Return a cell for one value of a table. NaN and infinity leave the cell empty."""
+    if isinstance(value, str):
+        return _text_cell(sheet, value)
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    cell = WriteOnlyCell(sheet, printable(value)[:MOST_CHARACTERS] if isinstance(value, str) else value)
-    if isinstance(value, str):
-        # Otherwise text that starts with = would be a formula.
-        cell.data_type = "s"
-    elif not isinstance(value, bool):
+    cell = WriteOnlyCell(sheet, value)
+    if not isinstance(value, bool):
         cell.number_format = number_format
     return cell
 
 
-def _sheet(book: Any, name: str, table: pd.DataFrame) -> None:
-    sheet, columns = book.create_sheet(name), [table.iloc[:MOST_ROWS, i] for i in range(table.shape[1])]
-    formats, header = [], [_cell(sheet, str(title)) for title in table.columns]
-    # One precision for each quantity in a column.
-    groups = table["output"].to_numpy()[:MOST_ROWS] if name != "strata" and "output" in table else [0] * len(columns[0])
-    for place, (column, cell) in enumerate(zip(columns, header, strict=True), 1):
-        numeric = column.dtype.kind in "fiu"
-        sizes = column.abs().groupby(groups).transform("max") if numeric and name != "inputs" else None
-        formats.append(["General"] * len(column) if sizes is None else list(map(cache(_format), sizes)))
-        longest = 11 if numeric else max(map(len, map(str, column[:1000])), default=0)
-        sheet.column_dimensions[get_column_letter(place)].width = min(60, max(longest, len(cell.value))) + 3
-        cell.font, cell.border = Font(bold=True), Border(bottom=Side("thin"))
-        cell.alignment = Alignment(horizontal="right" if numeric else "left")
+def _add_table_sheet(book: Workbook, name: str, table: pd.DataFrame) -> None:
+    sheet = book.create_sheet(name)
+    if len(table) > MAX_ROWS:
+        sheet.title = f"{name} (first rows)"
+        table = table.iloc[:MAX_ROWS]
+    # Within a column, the rows of one output share a number format.
+    groups = table["output"].to_numpy() if name != "strata" and "output" in table else np.zeros(len(table))
+    header, column_values, column_formats = [], [], []
+    for position, title in enumerate(table.columns):
+        column = table.iloc[:, position]
+        is_numeric = column.dtype.kind in "fiu"
+        column_values.append(column.tolist())
+        if is_numeric and name != "inputs":
+            sizes = column.abs().groupby(groups).transform("max")
+            column_formats.append(list(map(cache(_number_format), sizes)))
+        else:
+            column_formats.append(["General"] * len(column))
+        heading = _text_cell(sheet, str(title))
+        heading.font = Font(bold=True)
+        heading.border = Border(bottom=Side("thin"))
+        heading.alignment = Alignment(horizontal="right" if is_numeric else "left")
+        header.append(heading)
+        characters = 11 if is_numeric else max((len(str(value)) for value in column[:1000]), default=0)
+        width = min(60, max(characters, len(heading.value))) + 3
+        sheet.column_dimensions[get_column_letter(position + 1)].width = width
     sheet.freeze_panes = "A2"
     sheet.append(header)
-    for values, own in zip(zip(*(c.tolist() for c in columns), strict=True), zip(*formats, strict=True), strict=True):
-        sheet.append([_cell(sheet, *pair) for pair in zip(values, own, strict=True)])
-    if len(table) > MOST_ROWS:
-        sheet.title = f"{name} (first rows)"
+    columns = list(zip(column_values, column_formats, strict=True))
+    for row in range(len(table)):
+        sheet.append([_value_cell(sheet, values[row], formats[row]) for values, formats in columns])
+
+
+def _add_about_sheet(book: Workbook, report: Report) -> None:
+    sheet = book.create_sheet("about")
+    sheet.column_dimensions["A"].width = 120
+    warnings = [f"Warning: {warning}" for warning in report.warnings]
+    for row, text in enumerate([report.title, *report.summary, *warnings, *report.methods]):
+        cell = _text_cell(sheet, text)
+        cell.alignment = Alignment(wrap_text=True, vertical="top")
+        cell.font = Font(bold=row == 0)
+        sheet.append([cell])
 
 
 def workbook(results: ResultsView, report: Report) -> bytes:
+    """Return tables.xlsx. Its first sheet has the report's summary, warnings and methods."""
     book = Workbook(write_only=True)
-    about = book.create_sheet("about")
-    about.column_dimensions["A"].width = 120
-    for place, text in enumerate(
-        [report.title, *report.summary, *(f"Warning: {w}" for w in report.warnings), *report.methods]
-    ):
-        cell = _cell(about, text)
-        cell.alignment, cell.font = Alignment(wrap_text=True, vertical="top"), Font(bold=place == 0)
-        about.append([cell])
+    _add_about_sheet(book, report)
     for name in results.tables:
-        table = results.table(name)
-        for column in _LABELS if name not in ("inputs", "strata") else ():
-            if column in table and table[column].dtype.kind != "f":
-                table[column] = table[column].map(cache(partial(_LABELS[column], results)))
-        if table.shape[1]:
-            _sheet(book, name, table)
-    book.save(file := io.BytesIO())
+        table = _labelled_table(results, name)
+        if len(table.columns):
+            _add_table_sheet(book, name, table)
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()

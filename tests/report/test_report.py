@@ -18,10 +18,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import psa
-from psa.dataset.numbers import number, supported
+from psa.dataset.numbers import format_estimate, format_number
 from psa.plot.canvas import new_axes
 from psa.report.contents import describe
-from psa.report.parts.outputs import gap
+from psa.report.parts.outputs import remark_on_mean
 
 LABELS = [
     "<script>alert(1)</script>",
@@ -146,8 +146,8 @@ def assert_legible(draw):
 
 def test_nothing_is_cut_off_or_overlaps(awkward, surgery):
     for results in (awkward[0], surgery):
-        for own in describe(results, whole=False).drawings:
-            assert_legible(partial(getattr(psa.plot, own.function), results, **own.options))
+        for drawing in describe(results, whole=False).drawings:
+            assert_legible(partial(getattr(psa.plot, drawing.function), results, **drawing.options))
 
 
 def test_a_hundred_factors():
@@ -181,24 +181,26 @@ def test_figures_draw_the_results_on_the_given_axes_and_change_no_settings(surge
     ],
 )
 def test_rounding_follows_the_monte_carlo_error(values, errors, texts):
-    assert supported(values, errors) == texts
+    assert format_estimate(values, errors) == texts
 
 
 def test_numbers_of_any_size():
     values = [0, 1200, 10554.4, 4.475e-5, 1.5e-9, 2e20, np.nan]
-    assert list(map(number, values)) == ["0", "1,200", "10,554", "0.00004475", "1.5e-09", "2e+20", "-"]
+    assert list(map(format_number, values)) == ["0", "1,200", "10,554", "0.00004475", "1.5e-09", "2e+20", "-"]
 
 
 @pytest.mark.parametrize(("formula", "explained"), [("max(x, 0)", True), ("x", False)])
 def test_a_gap_between_base_case_and_mean_is_explained(formula, explained):
     results = psa.run(psa.Scenario(parameters={"x": NORMAL}, formulas={"y": formula}), only="intervals")
-    assert ("above the base case" in gap(results, "y")) == explained
+    assert ("above the base case" in remark_on_mean(results, "y")) == explained
 
 
 def test_rounding_never_moves_a_limit_by_more_than_its_error():
     for low, width, *shares in 10 ** np.random.default_rng(0).uniform([-3, -2, -3, -3], [6, 6, -1, -1], (500, 4)):
         limits, errors = [low, low + width], np.multiply(shares, width)
-        shown = [float(text.replace(",", "")) for text in supported([low + width / 2, *limits], [errors[0], *errors])]
+        shown = [
+            float(text.replace(",", "")) for text in format_estimate([low + width / 2, *limits], [errors[0], *errors])
+        ]
         assert (abs(np.subtract(shown[1:], limits)) <= errors).all()
 
 

@@ -1,6 +1,6 @@
-"""One module for what each analysis adds to the report. They appear in this order."""
+"""The sentences, figures and tables that each analysis adds to the report. `PARTS` gives their order."""
 
-from psa.report.parts import cases, decision, drivers, inputs, levels, outputs, research
+from psa.report.parts import cases, decision, drivers, inputs, levels, outputs, research, tornado
 
 PARTS = [
     decision.PART,
@@ -8,7 +8,7 @@ PARTS = [
     outputs.DRAWS,
     levels.PART,
     levels.CURVES,
-    drivers.TORNADO,
+    tornado.PART,
     drivers.SOBOL,
     drivers.SHAPLEY,
     drivers.IMPORTANCE,

@@ -1,106 +1,151 @@
-"""The result under other assumptions: alternatives, the options of a choice, and sweeps."""
+"""Reports the result under other assumptions: alternatives, the options of a choice, and sweeps."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from psa.dataset.labels import about, amount, case_label, column_label, factor_label, lower, quantity
-from psa.dataset.numbers import column_of, number, percent
-from psa.dataset.view import ResultsView, rows_of
+from psa.dataset.labels import (
+    breakdown_label,
+    case_label,
+    factor_label,
+    format_amount,
+    mid_sentence,
+    output_heading,
+    unit_of,
+)
+from psa.dataset.numbers import format_estimate_rows, format_number, format_percent
+from psa.dataset.view import ResultsView, output_rows
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import ESTIMATES, INTERVAL, the
+from psa.report.phrases import ESTIMATES_NOTE, INTERVAL, factor_phrase
+
+MAX_ALTERNATIVES_IN_SUMMARY = 6
+TERMINAL_ROWS = 8
+_DIFFERENCE_COLUMNS = ["diff_mean", "diff_lower", "diff_upper"]
 
 
-def _estimates(results: ResultsView, rows: pd.DataFrame) -> list[list[str]]:
-    return [[mean, f"{low} to {high}"] for mean, low, high in column_of(rows, results.settings["draws"])]
+def _estimate_cells(results: ResultsView, rows: pd.DataFrame) -> list[list[str]]:
+    """Return two cells for each row: its mean and its interval."""
+    estimates = format_estimate_rows(rows, results.settings["draws"])
+    return [[mean, f"{lower} to {upper}"] for mean, lower, upper in estimates]
 
 
-def _differing(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows[["diff_mean", "diff_lower", "diff_upper"]].to_numpy().any(axis=1)]
+def _rows_that_differ(alternatives: pd.DataFrame) -> pd.DataFrame:
+    """Return the alternatives whose result is not the same as the main case's."""
+    return alternatives[alternatives[_DIFFERENCE_COLUMNS].to_numpy().any(axis=1)]
 
 
 def _alternative_sentences(results: ResultsView, output: str) -> Iterator[str]:
-    if len(rows := _differing(rows_of(results, "alternatives", output))):
-        cells = zip(rows["alternative"], _estimates(results, rows), strict=True)
-        unit = about(results, output)[1]
-        items = [
-            f"{lower(case_label(results, name))}, {amount(mean, unit)} ({limits})" for name, (mean, limits) in cells
-        ]
-        more = f"; and {len(items) - 6} more" * (len(items) > 6)
-        yield f"Under other assumptions, the estimates are: {'; '.join(items[:6])}{more}."
+    rows = _rows_that_differ(output_rows(results, "alternatives", output))
+    if not len(rows):
+        return
+    unit = unit_of(results, output)
+    items = [
+        f"{mid_sentence(case_label(results, name))}, {format_amount(mean, unit)} ({interval})"
+        for name, (mean, interval) in zip(rows["alternative"], _estimate_cells(results, rows), strict=True)
+    ]
+    omitted = len(items) - MAX_ALTERNATIVES_IN_SUMMARY
+    if omitted > 0:
+        items = [*items[:MAX_ALTERNATIVES_IN_SUMMARY], f"and {omitted} more"]
+    yield f"Under other assumptions, the estimates are: {'; '.join(items)}."
 
 
-def _alternatives(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    rows = rows_of(results, "alternatives", output)
-    if len(_differing(rows)):
-        gaps = rows[["diff_mean", "diff_lower", "diff_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
-        texts = _estimates(results, pd.concat([rows, gaps], join="inner"))
-        cells = [
-            [case_label(results, r.alternative), *own, *gap, percent(r.p_greater)]
-            for r, own, gap in zip(rows.itertuples(), texts, texts[len(rows) :], strict=False)
-        ]
-        table = ReportTable(["Alternative", "Mean", "95% interval", "Difference", "95% interval", "Greater in"], cells)
-        title, drawing = (
-            f"{quantity(results, output)} under each alternative",
-            Drawing("alternatives", "alternatives", {"output": output}),
-        )
-        yield Exhibit(title, ESTIMATES, drawing=drawing, main=False)
-        note = (
-            f"{ESTIMATES} Each alternative is compared with the main case draw by draw, so a difference can be certain "
-            "where their intervals overlap. The last column is the share of draws in which the alternative is greater."
-        )
-        yield Exhibit(title, note, table, brief=8)
+def _alternative_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    rows = output_rows(results, "alternatives", output)
+    if not len(_rows_that_differ(rows)):
+        return
+    title = f"{output_heading(results, output)} under each alternative"
+    drawing = Drawing("alternatives", "alternatives", {"output": output})
+    yield Exhibit(title, ESTIMATES_NOTE, drawing=drawing, main=False)
+
+    # The estimates and the differences are formatted together, so that they are rounded alike.
+    differences = rows[_DIFFERENCE_COLUMNS].set_axis(["mean", "lower", "upper"], axis=1)
+    texts = _estimate_cells(results, pd.concat([rows, differences], join="inner"))
+    cells = [
+        [case_label(results, row.alternative), *estimate, *difference, format_percent(row.p_greater)]
+        for row, estimate, difference in zip(rows.itertuples(), texts[: len(rows)], texts[len(rows) :], strict=True)
+    ]
+    table = ReportTable(["Alternative", "Mean", "95% interval", "Difference", "95% interval", "Greater in"], cells)
+    note = (
+        f"{ESTIMATES_NOTE} Each alternative is compared with the main case draw by draw, so a difference can be "
+        "certain where their intervals overlap. The last column is the share of draws in which the alternative is "
+        "greater."
+    )
+    yield Exhibit(title, note, table, terminal_rows=TERMINAL_ROWS)
 
 
-def _option(results: ResultsView, name: str) -> str:
+def _option_label(results: ResultsView, name: str) -> str:
     return name if name[0].isdigit() else factor_label(results, name).rpartition(": ")[2]
 
 
-def _choices(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    rows = rows_of(results, "choices", output).reset_index()
-    names = [factor_label(results, r.choice) + f": {r.level}" * bool(r.level) for r in rows.itertuples()]
-    cells = [
-        [name * (name != above), _option(results, r.option), percent(r.weight), *own]
-        for r, name, above, own in zip(rows.itertuples(), names, ["", *names], _estimates(results, rows), strict=False)
-    ]
-    note = f"{ESTIMATES} Each row holds one choice at that option, with all else drawn as in the main case."
-    table = ReportTable(["Choice", "Option", "Weight", "Mean", INTERVAL], cells, 2)
-    yield Exhibit(f"{quantity(results, output)} under each option", note, table, brief=8 * (len(rows) <= 8))
+def _choice_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    rows = output_rows(results, "choices", output)
+    cells = []
+    previous_name = ""
+    for row, estimate in zip(rows.itertuples(), _estimate_cells(results, rows), strict=True):
+        name = factor_label(results, row.choice)
+        if row.level:
+            name += f": {row.level}"
+        # A choice is named only beside its first option.
+        first_cell = "" if name == previous_name else name
+        cells.append([first_cell, _option_label(results, row.option), format_percent(row.weight), *estimate])
+        previous_name = name
+    yield Exhibit(
+        f"{output_heading(results, output)} under each option",
+        f"{ESTIMATES_NOTE} Each row holds one choice at that option, with all else drawn as in the main case.",
+        ReportTable(["Choice", "Option", "Weight", "Mean", INTERVAL], cells, label_columns=2),
+        terminal_rows=TERMINAL_ROWS if len(rows) <= TERMINAL_ROWS else 0,
+    )
 
 
 def _choice_sentences(results: ResultsView, output: str) -> Iterator[str]:
-    rows = rows_of(results, "choices", output).dropna(subset="mean").sort_values("mean")
-    ends = [own.iloc[[0, -1]] for _, own in rows.groupby(["choice", "level"])]
-    widest = max(ends, key=lambda own: np.ptp(own["mean"]), default=None)
+    """Describe the choice whose options move the mean most, if they move it by over 5% of the widest interval."""
+    rows = output_rows(results, "choices", output).dropna(subset="mean").sort_values("mean")
+    extreme_options = [options.iloc[[0, -1]] for _, options in rows.groupby(["choice", "level"])]
+    widest = max(extreme_options, key=lambda pair: np.ptp(pair["mean"]), default=None)
     if widest is not None and np.ptp(widest["mean"]) > 0.05 * (rows["upper"] - rows["lower"]).max():
-        low, high = (amount(own[0], about(results, output)[1]) for own in _estimates(results, widest))
+        low, high = (format_amount(mean, unit_of(results, output)) for mean, _ in _estimate_cells(results, widest))
         choice, level = widest.iloc[0][["choice", "level"]]
-        where = f' in the group "{level}"' * bool(level)
-        yield f"Depending on the option for {the(results, choice)}{where}, the mean runs from {low} to {high}."
+        subject = factor_phrase(results, choice)
+        if level:
+            subject += f' in the group "{level}"'
+        yield f"Depending on the option for {subject}, the mean runs from {low} to {high}."
 
 
-def _sweeps(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    for (parameter, by), rows in rows_of(results, "sweep", output).groupby(["parameter", "by"], sort=False):
-        ends = rows.groupby("level")[["mean", "lower", "upper"]]
-        least, most = ends.min().to_numpy(), ends.max().to_numpy()
-        if (most - least > 1e-9 * abs(most)).any() or rows["value"].nunique() == 1:
-            label, in_total = factor_label(results, parameter), by == "total"
-            title = f"{quantity(results, output)}, by {lower(label)}" + f" and {column_label(results, by)}" * (
-                not in_total
-            )
-            options = {"output": output, "parameter": parameter, "by": by}
-            drawing = Drawing(f"sweep-{parameter}" + f"-{by}" * (not in_total), "sweep", options)
-            cells = [[number(value), *own] for value, own in zip(rows["value"], _estimates(results, rows), strict=True)]
-            yield Exhibit(
-                title, ESTIMATES, ReportTable([label, "Mean", INTERVAL], cells) if in_total else None, drawing
-            )
+def _sweep_has_effect(rows: pd.DataFrame) -> bool:
+    """Return whether the mean or a limit changes along the sweep, in any level."""
+    by_level = rows.groupby("level")[["mean", "lower", "upper"]]
+    smallest, largest = by_level.min().to_numpy(), by_level.max().to_numpy()
+    return bool((largest - smallest > 1e-9 * abs(largest)).any())
 
 
-_PAIRED = [
-    "Alternative scenarios shared their random numbers with the main case, except for inputs marked independent."
-]
-_CHOSEN = ["Where an input was a choice among options, each draw took one of them according to its weight."]
-ALTERNATIVES = Part("alternatives", _alternative_sentences, _alternatives, methods=lambda results: _PAIRED)
-CHOICES = Part("choices", _choice_sentences, _choices, methods=lambda results: _CHOSEN)
-SWEEP = Part("sweep", exhibits=_sweeps)
+def _sweep_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    for (parameter, by), rows in output_rows(results, "sweep", output).groupby(["parameter", "by"], sort=False):
+        if not _sweep_has_effect(rows) and rows["value"].nunique() != 1:
+            continue
+        label = factor_label(results, parameter)
+        title = f"{output_heading(results, output)}, by {mid_sentence(label)}"
+        figure_name = f"sweep-{parameter}"
+        table = None
+        if by == "total":
+            estimates = zip(rows["value"], _estimate_cells(results, rows), strict=True)
+            cells = [[format_number(value), *estimate] for value, estimate in estimates]
+            table = ReportTable([label, "Mean", INTERVAL], cells)
+        else:
+            title += f" and {breakdown_label(results, by)}"
+            figure_name += f"-{by}"
+        drawing = Drawing(figure_name, "sweep", {"output": output, "parameter": parameter, "by": by})
+        yield Exhibit(title, ESTIMATES_NOTE, table, drawing)
+
+
+def _alternative_methods(results: ResultsView) -> Iterator[str]:
+    yield "Alternative scenarios shared their random numbers with the main case, except for inputs marked independent."
+
+
+def _choice_methods(results: ResultsView) -> Iterator[str]:
+    yield "Where an input was a choice among options, each draw took one of them according to its weight."
+
+
+ALTERNATIVES = Part("alternatives", _alternative_sentences, _alternative_exhibits, methods=_alternative_methods)
+CHOICES = Part("choices", _choice_sentences, _choice_exhibits, methods=_choice_methods)
+SWEEP = Part("sweep", exhibits=_sweep_exhibits)

@@ -1,205 +1,253 @@
-"""Which strategy to choose, and what more information would be worth."""
+"""Reports a decision: which strategy to choose, and what more information would be worth."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from psa.dataset.labels import amount, capital, case_label, comparison_label, factor_label, lower, unit_of, with_unit
-from psa.dataset.numbers import alike, column_of, number, percent, rough
-from psa.dataset.view import ResultsView, rows_of
-from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.parts.drivers import BRIEF, TORNADO_NOTE, tornado_table
-from psa.report.phrases import ESTIMATES, joined, the
+from psa.dataset.labels import (
+    capitalise,
+    case_label,
+    comparison_label,
+    factor_label,
+    format_amount,
+    mid_sentence,
+    unit_of,
+    with_unit,
+)
+from psa.dataset.numbers import format_column, format_estimate_rows, format_number, format_percent, format_significant
+from psa.dataset.view import ResultsView, output_rows
+from psa.report.description import TERMINAL_INPUTS, Drawing, Exhibit, Part, ReportTable
+from psa.report.parts.tornado import TORNADO_NOTE, tornado_table
+from psa.report.phrases import ESTIMATES_NOTE, factor_phrase, join_with_and
 
-MOST_TORNADOES = 12
+MAX_TORNADOES = 12
 
 
-def _money(results: ResultsView, text: str) -> str:
-    return amount(text, unit_of(results, "cost"))
+def _money(results: ResultsView, number: str) -> str:
+    return format_amount(number, unit_of(results, "cost"))
 
 
-def _per_effect(results: ResultsView, value: float) -> str:
-    unit = unit_of(results, "effect")
-    return f"{_money(results, number(value))} per {unit.removesuffix('s') or 'unit of effect'}"
+def _wtp_phrase(results: ResultsView, wtp: float) -> str:
+    """Return a phrase such as "£20,000 per QALY"."""
+    effect_unit = unit_of(results, "effect").removesuffix("s") or "unit of effect"
+    return f"{_money(results, format_number(wtp))} per {effect_unit}"
 
 
-def _closest(results: ResultsView) -> float:
-    """The threshold at which the choice is least certain."""
+def _strategy_phrase(results: ResultsView, name: str) -> str:
+    return mid_sentence(case_label(results, name))
+
+
+def _wtp_of_largest_evpi(results: ResultsView) -> float:
+    """Return the willingness to pay at which uncertainty about the decision matters most."""
     return float(results.dataset["evpi"].to_series().idxmax())
 
 
+def _frontier_sentences(results: ResultsView) -> Iterator[str]:
+    """Give the ICER of each step along the frontier, and name the dominated strategies."""
+    rows = results.table("incremental")
+    frontier = rows[rows["status"] == "frontier"]
+    ratios = [
+        f"{_money(results, format_number(row.icer))} for {_strategy_phrase(results, row.strategy)} against "
+        f"{_strategy_phrase(results, previous)}"
+        for previous, row in zip(frontier["strategy"], frontier[1:].itertuples(), strict=False)
+    ]
+    if ratios:
+        yield f"The incremental cost-effectiveness ratio is {join_with_and(ratios)}."
+    dominated = [_strategy_phrase(results, name) for name in rows["strategy"][rows["status"].str.contains("dominated")]]
+    if dominated:
+        verb = "is" if len(dominated) == 1 else "are"
+        yield f"{capitalise(join_with_and(dominated))} {verb} dominated."
+
+
+def _information_sentences(results: ResultsView) -> Iterator[str]:
+    """Give the largest EVPI, and the input with the largest EVPPI if that is clearly above zero."""
+    evpi = float(results.dataset["evpi"].max())
+    if not evpi:
+        return
+    wtp = _wtp_of_largest_evpi(results)
+    evpi_text = _money(results, format_significant(evpi))
+    yield f"Removing all uncertainty would be worth {evpi_text} at {_wtp_phrase(results, wtp)}."
+    rows = results.table("evppi")
+    rows = rows[rows["wtp"] == wtp].sort_values("evppi", ascending=False)
+    if not len(rows):
+        return
+    largest = rows.iloc[0]
+    if largest.evppi > largest.get("evppi_conf", 0):
+        evppi_text = _money(results, format_significant(largest.evppi))
+        yield f"The input most worth learning is {factor_phrase(results, largest.parameter)} ({evppi_text})."
+
+
 def sentences(results: ResultsView) -> Iterator[str]:
+    """Yield the paragraphs that open the report of a decision."""
     best = results.table("decision").sort_values("net_benefit", ascending=False).drop_duplicates("wtp")
     for row in best.sort_values("wtp").itertuples():
         yield (
-            f"At a willingness to pay of {_per_effect(results, row.wtp)}, {lower(case_label(results, row.strategy))} "
-            f"has the highest expected net benefit, and is best in {percent(row.p_best)} of draws."
+            f"At a willingness to pay of {_wtp_phrase(results, row.wtp)}, {_strategy_phrase(results, row.strategy)} "
+            f"has the highest expected net benefit, and is best in {format_percent(row.p_best)} of draws."
         )
+    for paragraph in (" ".join(_frontier_sentences(results)), " ".join(_information_sentences(results))):
+        if paragraph:
+            yield paragraph
+
+
+def _incremental_exhibit(results: ResultsView) -> Exhibit:
     rows = results.table("incremental")
-    frontier, said = rows[rows["status"] == "frontier"], []
-    for before, row in zip(frontier["strategy"], frontier[1:].itertuples(), strict=False):
-        said.append(
-            f"{_money(results, number(row.icer))} for {lower(case_label(results, row.strategy))} against "
-            f"{lower(case_label(results, before))}"
-        )
-    beaten = [lower(case_label(results, name)) for name in rows["strategy"][rows["status"].str.contains("dominated")]]
-    texts = [f"The incremental cost-effectiveness ratio is {joined(said)}."] if said else []
-    texts += [f"{capital(joined(beaten))} {'is' if len(beaten) == 1 else 'are'} dominated."] if beaten else []
-    yield from [" ".join(texts)] * bool(texts)
-    wtp = _closest(results)
-    if evpi := float(results.dataset["evpi"].max()):
-        text = f"Removing all uncertainty would be worth {_money(results, rough(evpi))} at {_per_effect(results, wtp)}."
-        rows = results.table("evppi").query("wtp == @wtp").sort_values("evppi", ascending=False)
-        if len(rows) and (top := rows.iloc[0]).evppi > top.get("evppi_conf", 0):
-            text += (
-                f" The input most worth learning is {the(results, top.parameter)} "
-                f"({_money(results, rough(top.evppi))})."
-            )
-        yield text
 
+    def estimates(name: str) -> list[str]:
+        columns = rows[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
+        texts = format_estimate_rows(columns, results.settings["draws"])
+        return [f"{mean} ({lower} to {upper})" for mean, lower, upper in texts]
 
-def _incremental(results: ResultsView) -> Exhibit:
-    rows, columns = results.table("incremental"), []
-    for name in ("cost", "effect"):
-        own = rows[[name, f"{name}_lower", f"{name}_upper"]].set_axis(["mean", "lower", "upper"], axis=1)
-        texts = column_of(own, results.settings["draws"])
-        columns.append([f"{mean} ({low} to {high})" for mean, low, high in texts])
-    extras = [alike(rows[f"extra_{name}"], digits=4 if name == "cost" else 3) for name in ("cost", "effect")]
-    icers = [
-        text if status == "frontier" else status
-        for text, status in zip(alike(rows["icer"], digits=4), rows["status"], strict=True)
-    ]
-    cost, effect = (unit_of(results, name) for name in ("cost", "effect"))
-    header = [
-        "Strategy",
-        with_unit("Cost", cost),
-        with_unit("Effect", effect),
-        "Extra cost",
-        "Extra effect",
-        with_unit("ICER", cost),
-    ]
-    names = [case_label(results, name) for name in rows["strategy"]]
+    icers = zip(format_column(rows["icer"], digits=4), rows["status"], strict=True)
+    cost_unit = unit_of(results, "cost")
+    columns = {
+        "Strategy": [case_label(results, name) for name in rows["strategy"]],
+        with_unit("Cost", cost_unit): estimates("cost"),
+        with_unit("Effect", unit_of(results, "effect")): estimates("effect"),
+        "Extra cost": format_column(rows["extra_cost"], digits=4),
+        "Extra effect": format_column(rows["extra_effect"], digits=3),
+        with_unit("ICER", cost_unit): [icer if status == "frontier" else status for icer, status in icers],
+    }
     note = (
-        f"{ESTIMATES} The incremental cost-effectiveness ratio (ICER) is against the previous strategy that is not "
-        "dominated. A dominated strategy costs more and does less than another, or (if extendedly) than a mix of two."
+        f"{ESTIMATES_NOTE} The incremental cost-effectiveness ratio (ICER) is against the previous strategy that is "
+        "not dominated. A dominated strategy costs more and does less than another, or (if extendedly) than a mix of "
+        "two."
     )
-    cells = [list(row) for row in zip(names, *columns, *extras, icers, strict=True)]
-    return Exhibit("Costs and effects of each strategy", note, ReportTable(header, cells), brief=20)
+    return Exhibit("Costs and effects of each strategy", note, _table_of_columns(columns), terminal_rows=20)
 
 
-def _base_case(results: ResultsView) -> Exhibit:
-    dataset, names = results.dataset.sel(output=["cost", "effect"]), results.dataset["strategy"].values
-    cost, effect = np.vstack([dataset["base"].values[:, 0], dataset["alternative_base"].values]).T
-    cells = zip(
-        [case_label(results, name) for name in names], alike(cost, digits=5), alike(effect, digits=5), strict=True
-    )
-    header = ["Strategy", *(with_unit(name.capitalize(), unit_of(results, name)) for name in ("cost", "effect"))]
-    table = ReportTable(header, [list(row) for row in cells])
+def _table_of_columns(columns: dict[str, list[str]], label_columns: int = 1) -> ReportTable:
+    return ReportTable(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], label_columns)
+
+
+def _base_case_exhibit(results: ResultsView) -> Exhibit:
+    dataset = results.dataset.sel(output=["cost", "effect"])
+    costs, effects = np.vstack([dataset["base"].values[:, 0], dataset["alternative_base"].values]).T
+    columns = {
+        "Strategy": [case_label(results, name) for name in dataset["strategy"].values],
+        with_unit("Cost", unit_of(results, "cost")): format_column(costs, digits=5),
+        with_unit("Effect", unit_of(results, "effect")): format_column(effects, digits=5),
+    }
+    table = _table_of_columns(columns)
     return Exhibit("Costs and effects in the base case", "Every input is at its central value.", table, main=False)
 
 
-def _net_benefit(results: ResultsView) -> Exhibit:
-    rows, unit = results.table("decision"), unit_of(results, "cost")
-    first = (~rows["wtp"].duplicated()).tolist()
-    cells = [
-        [number(r.wtp) * new, case_label(results, r.strategy), benefit, percent(r.p_best), evpi * new]
-        for r, new, benefit, evpi in zip(
-            rows.itertuples(),
-            first,
-            alike(rows["net_benefit"], np.ptp(rows["net_benefit"])),
-            alike(rows["evpi"]),
-            strict=True,
-        )
-    ]
-    header = [
-        with_unit("Willingness to pay", unit),
-        "Strategy",
-        with_unit("Net benefit", unit),
-        "Best in",
-        with_unit("EVPI", unit),
-    ]
+def _net_benefit_exhibit(results: ResultsView) -> Exhibit:
+    rows = results.table("decision")
+    unit = unit_of(results, "cost")
+
+    def once_for_each_wtp(texts: list[str]) -> list[str]:
+        return ["" if repeated else text for text, repeated in zip(texts, rows["wtp"].duplicated(), strict=True)]
+
+    columns = {
+        with_unit("Willingness to pay", unit): once_for_each_wtp([format_number(wtp) for wtp in rows["wtp"]]),
+        "Strategy": [case_label(results, name) for name in rows["strategy"]],
+        with_unit("Net benefit", unit): format_column(rows["net_benefit"], size=np.ptp(rows["net_benefit"])),
+        "Best in": [format_percent(share) for share in rows["p_best"]],
+        with_unit("EVPI", unit): once_for_each_wtp(format_column(rows["evpi"])),
+    }
     note = (
         "Net benefit is the effect, valued at the willingness to pay, less the cost. The expected value of perfect "
         "information (EVPI) is what removing all uncertainty would be worth, for the population modelled."
     )
-    return Exhibit("Expected net benefit of each strategy", note, ReportTable(header, cells, 2))
+    return Exhibit("Expected net benefit of each strategy", note, _table_of_columns(columns, label_columns=2))
 
 
-def _worth(results: ResultsView, table: str, keys: list[str]) -> list[list[str]]:
-    """A column for each threshold, with limits if the results have them."""
-    rows = results.table(table)
-    texts = alike([*rows[table], *rows.get(f"{table}_conf", [])])
-    rows["text"] = [" ± ".join(texts[i :: len(rows)]) for i in range(len(rows))]
-    groups = sorted(rows.groupby(keys, sort=False), key=lambda own: -own[1][table].max() * (table == "evppi"))
-    return [[*map(str, key), *own["text"]] for key, own in groups]
+def _information_rows(results: ResultsView, name: str) -> pd.DataFrame:
+    """Return the table "evppi" or "evsi" with a column ``text``: the value, and its limits if the table has them."""
+    rows = results.table(name)
+    if f"{name}_conf" in rows:
+        texts = format_column([*rows[name], *rows[f"{name}_conf"]])
+        pairs = zip(texts[: len(rows)], texts[len(rows) :], strict=True)
+        return rows.assign(text=[f"{value} ± {half_width}" for value, half_width in pairs])
+    return rows.assign(text=format_column(rows[name]))
 
 
-def _information(results: ResultsView) -> Iterator[Exhibit]:
-    wtp, header = _closest(results), [f"At {_money(results, number(k))}" for k in results.dataset["wtp"].values]
+def _information_exhibits(results: ResultsView) -> Iterator[Exhibit]:
+    """Yield the EVPPI and the EVSI, each with a column for every willingness to pay."""
+    wtp = _wtp_of_largest_evpi(results)
+    wtp_headings = [f"At {_money(results, format_number(value))}" for value in results.dataset["wtp"].values]
     note = (
         "Values are for the population modelled, with 95% confidence limits. The figure is at "
-        f"{_per_effect(results, wtp)}."
+        f"{_wtp_phrase(results, wtp)}."
     )
     if results.dataset.sizes["learned"]:
-        cells = [[factor_label(results, name), *rest] for name, *rest in _worth(results, "evppi", ["parameter"])]
-        title = "Expected value of perfect information on each input (EVPPI)"
+        by_input = _information_rows(results, "evppi").groupby("parameter", sort=False)
+        largest_first = sorted(by_input, key=lambda group: -group[1]["evppi"].max())
+        cells = [[factor_label(results, str(name)), *rows["text"]] for name, rows in largest_first]
         yield Exhibit(
-            title,
+            "Expected value of perfect information on each input (EVPPI)",
             note,
-            ReportTable(["Input", *header], cells),
+            ReportTable(["Input", *wtp_headings], cells),
             Drawing("evppi", "evppi", {"wtp": wtp, "top": 10}),
-            brief=BRIEF,
+            terminal_rows=TERMINAL_INPUTS,
         )
     if "evsi" in results.tables:
         cells = [
-            [case_label(results, name), number(float(n)), *rest]
-            for name, n, *rest in _worth(results, "evsi", ["study", "n"])
+            [case_label(results, str(study)), format_number(float(size)), *rows["text"]]
+            for (study, size), rows in _information_rows(results, "evsi").groupby(["study", "n"], sort=False)
         ]
-        title = "Expected value of sample information (EVSI), by the size of the study"
         yield Exhibit(
-            title, note, ReportTable(["Study", "Size", *header], cells), Drawing("evsi", "evsi", {"wtp": wtp}), brief=12
+            "Expected value of sample information (EVSI), by the size of the study",
+            note,
+            ReportTable(["Study", "Size", *wtp_headings], cells),
+            Drawing("evsi", "evsi", {"wtp": wtp}),
+            terminal_rows=12,
+        )
+
+
+def _tornado_exhibits(results: ResultsView) -> Iterator[Exhibit]:
+    """Yield a tornado of each strategy's incremental net benefit over the main case."""
+    if not results.dataset.sizes.get("inb_factor"):
+        return
+    net_benefits = results.dataset["inb_base"].to_series()
+    for name in net_benefits.index[:MAX_TORNADOES]:
+        # Results shows the strategy to choose or, if that is the main case, its nearest rival.
+        is_best = name == net_benefits.idxmax()
+        yield Exhibit(
+            f"One-way sensitivity of the {mid_sentence(comparison_label(results, name))}",
+            f"{TORNADO_NOTE} Above zero, the strategy beats {_strategy_phrase(results, 'main')}.",
+            tornado_table(results, output_rows(results, "tornado", name), unit_of(results, "cost")),
+            Drawing(name.replace("incremental net benefit of", "tornado"), "tornado", {"output": name}),
+            main=is_best,
+            terminal_rows=TERMINAL_INPUTS if is_best else 0,
         )
 
 
 def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
-    yield from (_incremental(results), _net_benefit(results))
-    note = (
+    yield _incremental_exhibit(results)
+    yield _net_benefit_exhibit(results)
+    comparator = _strategy_phrase(results, str(results.dataset["strategy"].values[0]))
+    yield Exhibit(
+        "Cost-effectiveness plane",
         "Small marks are draws and large ones are means. Those below the dotted line have a higher net benefit than "
-        f"{lower(case_label(results, str(results.dataset['strategy'].values[0])))}."
-    )
-    yield Exhibit("Cost-effectiveness plane", note, drawing=Drawing("plane", "plane", {}))
-    note = (
-        "Each curve is the share of draws in which a strategy is best. The grey band follows the one with the "
-        "highest expected net benefit."
+        f"{comparator}.",
+        drawing=Drawing("plane", "plane", {}),
     )
     yield Exhibit(
-        "Cost-effectiveness acceptability curves", note, drawing=Drawing("acceptability", "acceptability", {})
+        "Cost-effectiveness acceptability curves",
+        "Each curve is the share of draws in which a strategy is best. The grey band follows the one with the "
+        "highest expected net benefit.",
+        drawing=Drawing("acceptability", "acceptability", {}),
     )
-    note = "The value is for the population modelled. It peaks where the choice is closest."
-    yield Exhibit("Expected value of perfect information (EVPI)", note, drawing=Drawing("evpi", "evpi", {}), main=False)
-    yield from _information(results)
+    yield Exhibit(
+        "Expected value of perfect information (EVPI)",
+        "The value is for the population modelled. It peaks where the choice is closest.",
+        drawing=Drawing("evpi", "evpi", {}),
+        main=False,
+    )
+    yield from _information_exhibits(results)
     if "alternative_base" in results.dataset:
-        yield _base_case(results)
-    benefits = results.dataset["inb_base"].to_series() if results.dataset.sizes.get("inb_factor") else pd.Series()
-    for name in benefits.index[:MOST_TORNADOES]:
-        note = f"{TORNADO_NOTE} Above zero, the strategy beats {lower(case_label(results, 'main'))}."
-        # The strategy to choose or, if that is the main case, its nearest rival.
-        best = name == benefits.idxmax()
-        table = tornado_table(results, rows_of(results, "tornado", name), unit_of(results, "cost"))
-        drawing = Drawing(name.replace("incremental net benefit of", "tornado"), "tornado", {"output": name})
-        yield Exhibit(
-            f"One-way sensitivity of the {lower(comparison_label(results, name))}",
-            note,
-            table,
-            drawing,
-            best,
-            BRIEF * best,
-        )
+        yield _base_case_exhibit(results)
+    yield from _tornado_exhibits(results)
 
 
-_METHODS = [
-    "Strategies were compared by net monetary benefit. The expected value of partial perfect information was "
-    "estimated by regression on natural cubic splines (Strong et al. 2014)."
-]
-PART = Part("decision", overall=_exhibits, methods=lambda results: _METHODS)
+def _methods(results: ResultsView) -> Iterator[str]:
+    yield (
+        "Strategies were compared by net monetary benefit. The expected value of partial perfect information was "
+        "estimated by regression on natural cubic splines (Strong et al. 2014)."
+    )
+
+
+PART = Part("decision", overall=_exhibits, methods=_methods)

@@ -1,90 +1,122 @@
-"""The table of inputs, as item 22 of CHEERS 2022 asks for it, and how they were drawn."""
+"""Reports the inputs, in the table that item 22 of CHEERS 2022 asks for, and says how they were drawn."""
 
 import json
 import re
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import pandas as pd
 
-from psa.dataset.labels import case_label, factor_label, lower, with_unit
-from psa.dataset.numbers import number, rough, span
+from psa.dataset.labels import case_label, factor_label, mid_sentence, with_unit
+from psa.dataset.numbers import format_number, format_range
 from psa.dataset.view import ResultsView
 from psa.report.description import Exhibit, Part, ReportTable
-from psa.report.phrases import joined
+from psa.report.phrases import join_with_and
+
+_LABEL_HEADINGS = ["Input [name]", "Values", "Distribution", "Basis"]
+_NUMBER_HEADINGS = ["Base case", "95% range", "Source"]
 
 
-def _numbers(row: pd.Series) -> list[str]:
-    # Constants are shown like the base case, so that a count can be found again in its source.
-    digits, show = (6, number) if row.distribution == "constant" else (4, rough)
-    return [number(row.base, 6), span(row.lower, row.upper, digits, show)]
+class _CorrelatedInputs(NamedTuple):
+    names: list[str]
+    matrix: list[list[float]]
+
+
+def _correlations(results: ResultsView) -> list[_CorrelatedInputs]:
+    blocks = json.loads(results.dataset.attrs.get("correlations", "[]"))
+    return [_CorrelatedInputs(block["names"], block["matrix"]) for block in blocks]
+
+
+def _base_and_range(row: pd.Series) -> list[str]:
+    if row.distribution == "constant":
+        # Constants are shown like the base case, so that a count can be found again in its source.
+        value_range = format_range(row.lower, row.upper, 6, keep_whole_digits=True)
+    else:
+        value_range = format_range(row.lower, row.upper, 4)
+    return [format_number(row.base, 6), value_range]
 
 
 def checked(inputs: pd.DataFrame) -> ReportTable:
-    """For psa check, by the names in the scenario."""
-    rows = [
-        [
-            r.parameter + f" [{r['values']}]" * bool(r["values"]) + f" in {r.case}" * (r.case != "main"),
-            r.distribution,
-            r.basis or "not stated",
-            *_numbers(r),
-        ]
-        for _, r in inputs.iterrows()
-    ]
-    return ReportTable(["input", "distribution", "basis", "base case", "95% range"], rows, texts=3)
+    """Return the table of inputs that ``psa check`` prints, which uses the scenario's names and not its labels."""
+    cells = []
+    for _, row in inputs.iterrows():
+        name = row.parameter
+        if row["values"]:
+            name += f" [{row['values']}]"
+        if row.case != "main":
+            name += f" in {row.case}"
+        cells.append([name, row.distribution, row.basis or "not stated", *_base_and_range(row)])
+    return ReportTable(["input", "distribution", "basis", "base case", "95% range"], cells, label_columns=3)
 
 
-def _correlations(results: ResultsView) -> list[dict]:  # type: ignore[type-arg]
-    return list(json.loads(results.dataset.attrs.get("correlations", "[]")))
+def _input_title(results: ResultsView, row: pd.Series) -> str:
+    """Return an input's label, followed by its name and by the alternative that it belongs to, if any."""
+    title = with_unit(row.label, row.unit) if row.label else factor_label(results, row.parameter)
+    if title != row.parameter:
+        title += f" [{row.parameter}]"
+    if row.case != "main":
+        title += f", for {mid_sentence(case_label(results, row.case))}"
+    return title
+
+
+def _inputs_table(results: ResultsView, inputs: pd.DataFrame, source_numbers: dict[str, str]) -> ReportTable:
+    """Return the table of inputs, without any column that is empty in every row."""
+    cells = []
+    previous_title = None
+    for _, row in inputs.iterrows():
+        title = _input_title(results, row)
+        # Long decimals are cut to five significant digits.
+        distribution = re.sub(r"\d+\.\d{5,}", lambda match: f"{float(match[0]):.5g}", row.distribution)
+        labels = ["" if title == previous_title else title, row["values"], distribution, row.basis or "not stated"]
+        cells.append([*labels, *_base_and_range(row), source_numbers.get(row.source, "")])
+        previous_title = title
+    header = _LABEL_HEADINGS + _NUMBER_HEADINGS
+    used = [column for column in range(len(header)) if any(row[column] for row in cells)]
+    return ReportTable(
+        [header[column] for column in used],
+        [[row[column] for column in used] for row in cells],
+        label_columns=sum(column < len(_LABEL_HEADINGS) for column in used),
+    )
 
 
 def exhibits(results: ResultsView) -> Iterator[Exhibit]:
+    """Yield the tables of the report's Inputs section: the inputs, their sources and their correlations."""
     if "inputs" not in results.tables:
         return
-    rows, sources, above = [], dict[str, int](), None
-    for _, r in results.table("inputs").iterrows():
-        label = with_unit(r.label, r.unit) if r.label else factor_label(results, r.parameter)
-        name = label + f" [{r.parameter}]" * (label != r.parameter)
-        name += f", for {lower(case_label(results, r.case))}" * (r.case != "main")
-        mark = str(sources.setdefault(r.source, len(sources) + 1)) if r.source else ""
-        distribution = re.sub(r"\d+\.\d{5,}", lambda long: f"{float(long[0]):.5g}", r.distribution)
-        rows.append([name * (name != above), r["values"], distribution, r.basis or "not stated", *_numbers(r), mark])
-        above = name
-    header = ["Input [name]", "Values", "Distribution", "Basis", "Base case", "95% range", "Source"]
-    note = (
+    inputs = results.table("inputs")
+    sources = [source for source in inputs["source"].unique() if source]
+    source_numbers = {source: str(number) for number, source in enumerate(sources, 1)}
+    yield Exhibit(
+        "Inputs, with their distributions and sources",
         "For an input with many values, the range spans them all. A constant adds nothing to the intervals, even if "
-        "it is assumed."
+        "it is assumed.",
+        _inputs_table(results, inputs, source_numbers),
     )
-    used = [place for place in range(len(header)) if any(row[place] for row in rows)]
-    table = ReportTable([header[i] for i in used], [[row[i] for i in used] for row in rows], sum(i < 4 for i in used))
-    yield Exhibit("Inputs, with their distributions and sources", note, table)
     if sources:
-        yield Exhibit(
-            "Sources of the inputs",
-            table=ReportTable(["Source", ""], [[str(n), text] for text, n in sources.items()], 2),
-        )
+        cells = [[number, source] for source, number in source_numbers.items()]
+        yield Exhibit("Sources of the inputs", table=ReportTable(["Source", ""], cells, label_columns=2))
     pairs = [
-        [factor_label(results, a), factor_label(results, b), f"{block['matrix'][i][j]:.3f}"]
+        [factor_label(results, first), factor_label(results, second), f"{block.matrix[i][j]:.3f}"]
         for block in _correlations(results)
-        for (i, a), (j, b) in combinations(enumerate(block["names"]), 2)
+        for (i, first), (j, second) in combinations(enumerate(block.names), 2)
     ]
     if pairs:
-        yield Exhibit(
-            "Correlations between inputs",
-            "They are on the normal scale.",
-            ReportTable(["Input", "With", "Correlation"], pairs, 2),
-        )
+        table = ReportTable(["Input", "With", "Correlation"], pairs, label_columns=2)
+        yield Exhibit("Correlations between inputs", "They are on the normal scale.", table)
 
 
 def _methods(results: ResultsView) -> Iterator[str]:
     strata = results.dataset.sizes["stratum"]
+    across_strata = f" across {strata:,} strata" if strata > 1 else ""
     yield (
-        f"We propagated the uncertainty in the inputs by probabilistic sensitivity analysis (Briggs et al. 2012)"
-        f"{f' across {strata:,} strata' * (strata > 1)}, with random seed {results.settings['seed']}. The table of "
-        "inputs gives their distributions and sources, following CHEERS 2022 (Husereau et al. 2022)."
+        "We propagated the uncertainty in the inputs by probabilistic sensitivity analysis (Briggs et al. 2012)"
+        f"{across_strata}, with random seed {results.settings['seed']}. The table of inputs gives their distributions "
+        "and sources, following CHEERS 2022 (Husereau et al. 2022)."
     )
     for block in _correlations(results):
-        yield f"A Gaussian copula correlated {joined([lower(factor_label(results, name)) for name in block['names']])}."
+        labels = [mid_sentence(factor_label(results, name)) for name in block.names]
+        yield f"A Gaussian copula correlated {join_with_and(labels)}."
 
 
 PART = Part("inputs", methods=_methods)

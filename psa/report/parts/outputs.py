@@ -1,14 +1,14 @@
-"""The answer, the table of outputs, and the draws behind them."""
+"""Reports each output's total: the opening sentence, the table of outputs, and the draws behind them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from psa.dataset.labels import about, amount, capital, quantity
-from psa.dataset.numbers import number, rough, supported
-from psa.dataset.view import ResultsView, total
+from psa.dataset.labels import capitalise, format_amount, label_and_unit, output_heading, unit_of
+from psa.dataset.numbers import format_estimate, format_number, format_significant
+from psa.dataset.view import ResultsView, total_statistics
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import ESTIMATES, INTERVAL, subject, varies
+from psa.report.phrases import ESTIMATES_NOTE, INTERVAL, is_uncertain, output_phrase
 from psa.settings import REPLICATES
 
 _SAMPLERS = {
@@ -18,109 +18,140 @@ _SAMPLERS = {
         f"scrambled Sobol' sequences (Latin hypercubes for many-valued inputs) in {REPLICATES} independent replicates"
     ),
 }
+# The Monte Carlo standard errors of the mean, the lower limit and the upper limit.
+_STANDARD_ERRORS = ("mc_se", "lower_se", "upper_se")
+# A label is a count if one of its first two words has one of these endings, as "survivors" and "patients" do.
+_COUNT_ENDINGS = ("deaths", "years", "vors", "ients", "cases")
 
 
-def estimate(results: ResultsView, output: str) -> list[str]:
-    """The mean and the limits, as text."""
-    own = total(results, output)
-    return supported(
-        *([float(own[n]) for n in names] for names in (("mean", "lower", "upper"), ("mc_se", "lower_se", "upper_se")))
-    )
+def _estimate_texts(results: ResultsView, output: str) -> list[str]:
+    """Return the mean, the lower limit and the upper limit of an output's total."""
+    total = total_statistics(results, output)
+    values = [float(total[name]) for name in ("mean", "lower", "upper")]
+    errors = [float(total[name]) for name in _STANDARD_ERRORS]
+    return format_estimate(values, errors)
 
 
-def answer(results: ResultsView, output: str) -> str:
-    own, (label, unit) = total(results, output), about(results, output)
-    if "mean" not in own:
-        value, rest = number(own["base"]), " in the base case; intervals were not computed"
-    elif np.isnan(own["mean"]):
-        return f"{quantity(results, output)} is undefined: it divides zero by zero."
+def _standard_error_texts(results: ResultsView, output: str) -> list[str]:
+    total = total_statistics(results, output)
+    return [format_significant(total[name], 2) for name in _STANDARD_ERRORS]
+
+
+def _estimate_sentence(results: ResultsView, output: str) -> str:
+    """State an output's total. A count reads "120 deaths, ...", and anything else reads "Cost: £120, ..."."""
+    total = total_statistics(results, output)
+    label, unit = label_and_unit(results, output)
+    if "mean" not in total:
+        value = format_number(total["base"])
+        ending = " in the base case; intervals were not computed"
+    elif np.isnan(total["mean"]):
+        return f"{output_heading(results, output)} is undefined: it divides zero by zero."
     else:
-        value, lower, upper = estimate(results, output)
-        limits = [amount(limit, unit) if len(unit) == 1 else limit for limit in (lower, upper)]
-        rest = f", {INTERVAL} {' to '.join(limits)}" if varies(results, output) else ", in every draw"
-    counted = any(word.endswith(("deaths", "years", "vors", "ients", "cases")) for word in label.split()[:2])
-    return f"{value} {label}{rest}." if counted and not unit else f"{capital(label)}: {amount(value, unit)}{rest}."
+        value, lower, upper = _estimate_texts(results, output)
+        # A symbol such as £ or % is repeated on the limits, and a longer unit is not.
+        if len(unit) == 1:
+            lower, upper = format_amount(lower, unit), format_amount(upper, unit)
+        ending = f", {INTERVAL} {lower} to {upper}" if is_uncertain(results, output) else ", in every draw"
+    is_count = not unit and any(word.endswith(_COUNT_ENDINGS) for word in label.split()[:2])
+    if is_count:
+        return f"{value} {label}{ending}."
+    return f"{capitalise(label)}: {format_amount(value, unit)}{ending}."
 
 
-def gap(results: ResultsView, output: str) -> str:
-    """Only where a reader would notice that the base case is not the mean."""
-    own, unit = total(results, output), about(results, output)[1]
-    if "mean" not in own or not varies(results, output) or np.isnan(own["base"]):
+def remark_on_mean(results: ResultsView, output: str) -> str:
+    """Return a sentence if extreme draws make the mean unreliable, or if it clearly differs from the base case."""
+    total = total_statistics(results, output)
+    if "mean" not in total or not is_uncertain(results, output) or np.isnan(total["base"]):
         return ""
-    base, mean = own["base"], own["mean"]
-    if own["sd"] > own["upper"] - own["lower"] > 0:
-        return (
-            f"A few extreme draws pull the mean about, so the median, {amount(rough(own['median']), unit)}, is a "
-            "better guide."
-        )
-    if abs(mean - base) <= max(3 * own["mc_se"], 0.1 * own["sd"]):
+    unit = unit_of(results, output)
+    if total["sd"] > total["upper"] - total["lower"] > 0:
+        median = format_amount(format_significant(total["median"]), unit)
+        return f"A few extreme draws pull the mean about, so the median, {median}, is a better guide."
+    base, mean = total["base"], total["mean"]
+    if abs(mean - base) <= max(3 * total["mc_se"], 0.1 * total["sd"]):
         return ""
-    why = "holds every input at its central value, because the model is not linear or its inputs are not symmetric"
     if "choices" in results.tables:
-        why = "takes only one option of each choice, and holds the other inputs at their central values"
-    return (
-        f"The mean is {'above' if mean > base else 'below'} the base case ({amount(number(base), unit)}), which {why}."
-    )
+        reason = "takes only one option of each choice, and holds the other inputs at their central values"
+    else:
+        reason = (
+            "holds every input at its central value, because the model is not linear or its inputs are not symmetric"
+        )
+    direction = "above" if mean > base else "below"
+    return f"The mean is {direction} the base case ({format_amount(format_number(base), unit)}), which {reason}."
 
 
-def _outputs(results: ResultsView) -> Iterator[Exhibit]:
-    totals = {name: total(results, name) for name in results.outputs}
-    table = ReportTable(["Outcome"], [[quantity(results, name)] for name in totals])
-    notes, main = [], "decision" not in results.tables
-    if any(np.isfinite(own["base"]) for own in totals.values()):
-        table.header.append("Base case")
-        chosen = ", and each choice at one option" * ("choices" in results.tables)
-        notes.append(f"The base case holds every input at its central value{chosen}.")
-        for row, own in zip(table.rows, totals.values(), strict=True):
-            row.append(number(own["base"]))
+def _sentences(results: ResultsView, output: str) -> Iterator[str]:
+    yield _estimate_sentence(results, output)
+    if remark := remark_on_mean(results, output):
+        yield remark
+
+
+def _outcomes_exhibit(results: ResultsView) -> Iterator[Exhibit]:
+    header = ["Outcome"]
+    rows = [[output_heading(results, output)] for output in results.outputs]
+    notes = []
+    base_values = [total_statistics(results, output)["base"] for output in results.outputs]
+    if np.isfinite(base_values).any():
+        header.append("Base case")
+        and_choices = ", and each choice at one option" if "choices" in results.tables else ""
+        notes.append(f"The base case holds every input at its central value{and_choices}.")
+        for row, base in zip(rows, base_values, strict=True):
+            row.append(format_number(base))
     if "summary" in results.tables:
-        table.header.extend(["Mean", INTERVAL])
-        notes.insert(0, ESTIMATES)
-        for row, (mean, lower, upper) in zip(table.rows, (estimate(results, name) for name in totals), strict=True):
+        header += ["Mean", INTERVAL]
+        notes.insert(0, ESTIMATES_NOTE)
+        for row, output in zip(rows, results.outputs, strict=True):
+            mean, lower, upper = _estimate_texts(results, output)
             row += [mean, f"{lower} to {upper}" if lower != upper else "no uncertainty"]
-    yield Exhibit("Estimated outcomes", " ".join(notes), table, main=main, brief=20)
+    is_main = "decision" not in results.tables
+    yield Exhibit("Estimated outcomes", " ".join(notes), ReportTable(header, rows), main=is_main, terminal_rows=20)
 
 
-def _errors(results: ResultsView) -> Iterator[Exhibit]:
-    names = ("mc_se", "lower_se", "upper_se")
-    rows = [[quantity(results, o), *(rough(total(results, o)[name], 2) for name in names)] for o in results.outputs]
+def _monte_carlo_error_exhibit(results: ResultsView) -> Iterator[Exhibit]:
+    rows = [[output_heading(results, output), *_standard_error_texts(results, output)] for output in results.outputs]
+    table = ReportTable(["Outcome", "Mean", "Lower limit", "Upper limit"], rows)
     note = f"The standard error is how much each figure would vary between runs of {results.settings['draws']:,} draws."
+    yield Exhibit("Monte Carlo error", note, table, main=False)
+
+
+def _draw_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    if not is_uncertain(results, output):
+        return
+    subject = output_phrase(results, output)
+    draws = results.settings["draws"]
+    has_breakdowns = len(results.dataset["level"]) > 1
     yield Exhibit(
-        "Monte Carlo error", note, ReportTable(["Outcome", "Mean", "Lower limit", "Upper limit"], rows), main=False
+        f"Distribution of {subject}",
+        f"Each of the {draws:,} draws is one plausible set of inputs. The shaded band holds 95% of them.",
+        drawing=Drawing("distribution", "distribution", {"output": output}),
+        main=not has_breakdowns,
     )
-
-
-def _draws(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    if varies(results, output):
-        what, draws = subject(results, output), results.settings["draws"]
-        note = f"Each of the {draws:,} draws is one plausible set of inputs. The shaded band holds 95% of them."
-        drawing = Drawing("distribution", "distribution", {"output": output})
-        yield Exhibit(f"Distribution of {what}", note, drawing=drawing, main=len(results.dataset["level"]) == 1)
-        note = "Lines that are flat on the right show that there were enough draws."
-        drawing = Drawing("convergence", "convergence", {"output": output})
-        yield Exhibit(f"Mean and limits of {what} as draws are added", note, drawing=drawing, main=False)
+    yield Exhibit(
+        f"Mean and limits of {subject} as draws are added",
+        "Lines that are flat on the right show that there were enough draws.",
+        drawing=Drawing("convergence", "convergence", {"output": output}),
+        main=False,
+    )
 
 
 def _methods(results: ResultsView) -> Iterator[str]:
-    settings, headline = results.settings, results.outputs[0]
+    settings = results.settings
+    draws = settings["draws"]
     if results.dataset.attrs["engine"] == "given":
-        yield (
-            f"We analysed {settings['draws']:,} draws from a probabilistic sensitivity analysis made in other software."
-        )
+        yield f"We analysed {draws:,} draws from a probabilistic sensitivity analysis made in other software."
     else:
-        yield f"We took {settings['draws']:,} draws by {_SAMPLERS[settings['sampler']]}."
+        yield f"We took {draws:,} draws by {_SAMPLERS[settings['sampler']]}."
         if settings["precision"]:
             yield f"That number was chosen for a Monte Carlo precision of {100 * settings['precision']:g}%."
     yield "Estimates are means of the draws, and 95% uncertainty intervals are their 2.5th and 97.5th percentiles."
-    if varies(results, headline):
-        mean, lower, upper = (rough(total(results, headline)[name], 2) for name in ("mc_se", "lower_se", "upper_se"))
+    headline = results.outputs[0]
+    if is_uncertain(results, headline):
+        mean_error, lower_error, upper_error = _standard_error_texts(results, headline)
         yield (
-            f"For {subject(results, headline)}, the Monte Carlo standard error was {mean} for the mean, and {lower} "
-            f"and {upper} for the limits."
+            f"For {output_phrase(results, headline)}, the Monte Carlo standard error was {mean_error} for the mean, "
+            f"and {lower_error} and {upper_error} for the limits."
         )
 
 
-ANSWER = Part(
-    "", lambda results, output: filter(None, [answer(results, output), gap(results, output)]), overall=_outputs
-)
-DRAWS = Part("summary", exhibits=_draws, overall=_errors, methods=_methods)
+ANSWER = Part("", _sentences, overall=_outcomes_exhibit)
+DRAWS = Part("summary", exhibits=_draw_exhibits, overall=_monte_carlo_error_exhibit, methods=_methods)

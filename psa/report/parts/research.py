@@ -1,42 +1,54 @@
-"""What further research would add: knowing a factor exactly, or a study of a given size."""
+"""Reports how far further research would narrow the headline's interval: by knowing a factor, or by a study."""
 
+import math
 from collections.abc import Iterator
 
 from psa.dataset.labels import case_label, factor_label
-from psa.dataset.numbers import number
+from psa.dataset.numbers import format_decimals, format_number
 from psa.dataset.view import ResultsView
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import subject
+from psa.report.phrases import output_phrase
 
-_HEADER = "Interval narrower by (%)"
-
-
-def _narrower(share: float, half_width: float) -> str:
-    return f"{round(100 * share, 1) + 0.0:.1f} ± {100 * half_width:.1f}" if share == share else "-"
+_NARROWING_HEADING = "Interval narrower by (%)"
 
 
-def _research(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    if output == results.outputs[0]:
-        rows = results.table("research").itertuples()
-        cells = [[factor_label(results, r.factor), _narrower(r.narrowing, r.narrowing_conf)] for r in rows]
-        title = f"Expected narrowing of the interval for {subject(results, output)} if one input were known exactly"
-        note = "Values are averages over what a perfect study might find, with 95% confidence limits."
-        yield Exhibit(
-            title, note, ReportTable(["Input", _HEADER], cells), Drawing("research", "research", {}), main=False
-        )
+def _format_narrowing(share: float, half_width: float) -> str:
+    if math.isnan(share):
+        return "-"
+    return f"{format_decimals(100 * share, 1)} ± {100 * half_width:.1f}"
 
 
-def _studies(results: ResultsView, output: str) -> Iterator[Exhibit]:
-    if output == results.outputs[0] and (rows := results.table("studies"))["narrowing"].notna().any():
-        cells = [
-            [case_label(results, r.study), number(r.n), _narrower(r.narrowing, r.narrowing_conf)]
-            for r in rows.itertuples()
-        ]
-        title = f"Expected narrowing of the interval for {subject(results, output)} after a further study"
-        note = "Values are averages over what the study might find, with 95% confidence limits."
-        yield Exhibit(
-            title, note, ReportTable(["Study", "Size", _HEADER], cells), Drawing("studies", "studies", {}), brief=12
-        )
+def _research_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    if output != results.outputs[0]:
+        return
+    cells = [
+        [factor_label(results, row.factor), _format_narrowing(row.narrowing, row.narrowing_conf)]
+        for row in results.table("research").itertuples()
+    ]
+    yield Exhibit(
+        f"Expected narrowing of the interval for {output_phrase(results, output)} if one input were known exactly",
+        "Values are averages over what a perfect study might find, with 95% confidence limits.",
+        ReportTable(["Input", _NARROWING_HEADING], cells),
+        Drawing("research", "research", {}),
+        main=False,
+    )
+
+
+def _study_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
+    rows = results.table("studies")
+    if output != results.outputs[0] or rows["narrowing"].isna().all():
+        return
+    cells = [
+        [case_label(results, row.study), format_number(row.n), _format_narrowing(row.narrowing, row.narrowing_conf)]
+        for row in rows.itertuples()
+    ]
+    yield Exhibit(
+        f"Expected narrowing of the interval for {output_phrase(results, output)} after a further study",
+        "Values are averages over what the study might find, with 95% confidence limits.",
+        ReportTable(["Study", "Size", _NARROWING_HEADING], cells),
+        Drawing("studies", "studies", {}),
+        terminal_rows=12,
+    )
 
 
 def _research_methods(results: ResultsView) -> Iterator[str]:
@@ -47,6 +59,9 @@ def _research_methods(results: ResultsView) -> Iterator[str]:
     )
 
 
-_STUDIES = ["Further studies were valued by regression on their simulated summary statistics (Strong et al. 2015)."]
-RESEARCH = Part("research", exhibits=_research, methods=_research_methods)
-STUDIES = Part("studies", exhibits=_studies, methods=lambda results: _STUDIES)
+def _study_methods(results: ResultsView) -> Iterator[str]:
+    yield "Further studies were valued by regression on their simulated summary statistics (Strong et al. 2015)."
+
+
+RESEARCH = Part("research", exhibits=_research_exhibits, methods=_research_methods)
+STUDIES = Part("studies", exhibits=_study_exhibits, methods=_study_methods)

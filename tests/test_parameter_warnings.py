@@ -9,11 +9,14 @@ ENTRY = 'Scenario, parameter "x"'
 
 
 def only_warning(entry):
-    scenario = psa.Scenario(strata=STRATA, keys=["site"], parameters={"x": entry}, formulas={"outcome": "1000 * x"})
+    # The outcome is a count, since a sum of proportions would get a warning of its own.
+    parameters = {"x": entry, "cases": [100, 200, 300]}
+    scenario = psa.Scenario(strata=STRATA, keys=["site"], parameters=parameters, formulas={"deaths": "cases * x"})
     with pytest.warns(psa.PsaWarning) as caught:
         psa.check(scenario)
-    (warning,) = caught
-    return warning.message.args[0]
+    warnings = [record.message.args[0] for record in caught]
+    assert len(warnings) == 1, warnings
+    return warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,3 @@ def find_extremes(evaluate: Evaluate, input_count: int) -> Extremes:
         unbounded[outputs[is_pole], inputs[is_pole]] = True
     minimum, maximum = np.where(ever_defined, [-heights[0], heights[1]], np.nan)
     return Extremes(minimum, maximum, unbounded)
-
-
-extremes = find_extremes  # Former name.

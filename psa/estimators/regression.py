@@ -59,7 +59,6 @@ class Regression:
     noise: Floats
     errors: Floats
     error_draws: Ints
-    rows = property(lambda self: self.error_draws)  # Former name.
 
     @property
     def shrunk(self) -> Floats:

@@ -45,6 +45,3 @@ def effective_draws_for_variance(values: Floats) -> float:
     """
     squares = ((values - values.mean()) / np.ptp(values)) ** 2
     return float(squares.sum() ** 2 / (squares**2).sum())
-
-
-DOUBTFUL, HOPELESS = DOUBTFUL_TAIL_INDEX, INFINITE_VARIANCE_TAIL_INDEX  # Former names.

@@ -97,6 +97,3 @@ def _highest_plausible_value(increments: Floats, fit: Regression) -> float:
 
 def _mean_is_near_zero(values: Floats, standard_errors: float) -> bool:
     return bool(abs(values.mean()) < standard_errors * values.std() / np.sqrt(len(values)))
-
-
-varying = distinct_varying  # Former name.

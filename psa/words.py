@@ -121,3 +121,35 @@ SUPPRESSED_NUMBER = re.compile(
     r"|[0-9]+ or (fewer|less)"  # "5 or fewer"
     r"|[01]\s?[-–]\s?[0-9]{1,2}"  # "1-4"
 )
+
+# Names of columns in a table of external draws (psa.analysis.external.columns and layouts).
+
+# These words become parts of larger patterns, which ignore case. The words in one string mean the same. Where two
+# strings both match, only the user can say which is meant.
+COST_WORDS = ["costs?|tc|totcosts?", "c"]
+EFFECT_WORDS = [
+    "effect|effects|effectiveness|effs?",
+    "qalys?|qale",
+    "lys?|lyg|life.?years?",
+    "benefits?|utility",
+    "e",
+]
+RESULT_WORDS = "|".join([*COST_WORDS, *EFFECT_WORDS, "i?nmb|i?nhb|i?nb|icer|dalys?"])
+DIFFERENCE_NAME = re.compile(r"(^|_)(inc|incr|incremental|delta|diff|difference|vs)(_|$)")
+DISCOUNTING_NAME = re.compile("(^|_)(un)?disc")
+# The next three must match the whole name.
+DERIVED_RESULT_COLUMN = re.compile("i?nmb|inb|icer")
+STRATEGY_COLUMN = re.compile(
+    r"(strateg(y|ies)|arm|intervention|treatment|trt|option|comparator|scenario)(_(id|names?))?"
+)
+DRAW_COLUMN = re.compile(
+    r"(psa_|n_)?(sample|sim|simulation|iter|iteration|index|draw|run|replicate|id)(_(id|no|num|number))?"
+)
+
+# Labels of rows that summarise external draws (psa.analysis.external.summary_rows). This must match the whole label.
+
+SUMMARY_ROW_LABEL = re.compile(
+    r"(total|sum|mean|average|median|s\.?[de]\.?|st(d|andard)?\.?\s?(dev|err)\w*\.?|var(iance)?|min(imum)?|max(imum)?"
+    r"|base.?case|deterministic|(lower|upper|[lu]c[il])\b.*|[\d.]+\s?(%|(th|st|nd)? ?(per)?centile).*):?",
+    re.IGNORECASE,
+)

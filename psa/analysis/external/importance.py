@@ -1,4 +1,4 @@
-"""First-order indices from draws that were made elsewhere, in no special design."""
+"""The first-order index of each parameter and group in external draws. See `psa.estimators.first_order`."""
 
 from collections.abc import Mapping
 
@@ -18,25 +18,35 @@ def importance(
     # In a file sorted by an output, tied values of a parameter would otherwise seem to explain it.
     order = np.random.default_rng(0).permutation(len(next(iter(outputs.values()))))
 
-    def indices(names: list[str]) -> Floats:
-        x = np.array([parameters[name][order] for name in names])
-        return np.array(
-            [np.nan if is_constant(y) else first_order_index(x, y[order] / np.ptp(y)) for y in outputs.values()]
-        )
+    def indices_of(names: list[str]) -> list[float]:
+        inputs = np.array([parameters[name][order] for name in names])
+        return [
+            np.nan if is_constant(output) else first_order_index(inputs, output[order] / np.ptp(output))
+            for output in outputs.values()
+        ]
 
-    alone = {name: indices([name]) for name in parameters}
-    table = np.reshape([*alone.values()], (-1, len(outputs))).T
-    dataset = xr.Dataset({"importance": (("output", "parameter"), table)}, {"parameter": np.array(list(alone), str)})
+    by_parameter = {name: indices_of([name]) for name in parameters}
+    table = np.reshape(list(by_parameter.values()), (-1, len(outputs))).T
+    dataset = xr.Dataset(
+        {"importance": (("output", "parameter"), table)}, {"parameter": np.array(list(parameters), str)}
+    )
     if groups:
-        table = np.transpose([np.max([indices(own), *map(alone.get, own)], axis=0) for own in groups.values()])  # type: ignore[arg-type]
-        dataset = dataset.assign(group_importance=(("output", "group"), table)).assign_coords(group=list(groups))
+        # A group explains at least as much as any of its members, whose indices are estimated with less noise.
+        by_group = [
+            np.max([indices_of(members), *(by_parameter[name] for name in members)], axis=0)
+            for members in groups.values()
+        ]
+        dataset["group_importance"] = (("output", "group"), np.transpose(by_group))
+        dataset = dataset.assign_coords(group=list(groups))
     return dataset
 
 
-def _importance(dataset: xr.Dataset) -> pd.DataFrame:
-    kinds = [("parameter", "importance"), *[("group", "group_importance")] * ("group_importance" in dataset)]
-    parts = [flat(dataset, named(["output"]) | {"parameter": dim, "S1": own}, ["output", dim]) for dim, own in kinds]
+def _table(dataset: xr.Dataset) -> pd.DataFrame:
+    parts = [flat(dataset, named(["output", "parameter"]) | {"S1": "importance"}, ["output", "parameter"])]
+    if "group_importance" in dataset:
+        columns = {"output": "output", "parameter": "group", "S1": "group_importance"}
+        parts.append(flat(dataset, columns, ["output", "group"]))
     return pd.concat(parts, ignore_index=True)
 
 
-TABLES = {"importance": TableDefinition("importance", _importance)}
+TABLES = {"importance": TableDefinition("importance", _table)}

@@ -1,4 +1,4 @@
-"""Rows under a table of draws that summarise them."""
+"""Refuses rows that summarise a table of external draws, such as a mean under them, as they would count as draws."""
 
 import re
 from collections import Counter
@@ -6,52 +6,55 @@ from collections import Counter
 import numpy as np
 
 from psa.tables.table import Table
+from psa.words import SUMMARY_ROW_LABEL
 
+# Summaries that no word marks are looked for only among this many rows at the end.
 LAST_ROWS = 15
-_SUMMARY = re.compile(
-    r"(total|sum|mean|average|median|s\.?[de]\.?|st(d|andard)?\.?\s?(dev|err)\w*\.?|var(iance)?|min(imum)?|max(imum)?"
-    r"|base.?case|deterministic|(lower|upper|[lu]c[il])\b.*|[\d.]+\s?(%|(th|st|nd)? ?(per)?centile).*):?",
-    re.IGNORECASE,
-)
 
 
-def _labelled(table: Table, column: str) -> list[int]:
-    """By their words, or since all the rows above follow one pattern, such as Run 1, and these do not."""
-    counts = Counter(table.cells(column))
-    cells, tail = table.cells(column), max(len(table) - LAST_ROWS, 5)
+def _labelled_summaries(table: Table, column: str) -> list[int]:
+    """Find the rows whose label in this column is a word for a summary, or breaks the pattern of the rows above."""
+    cells = table.cells(column)
+    counts = Counter(cells)
+    # A label that many rows have, such as "base case", names a group of draws.
+    rows = {row for row, cell in enumerate(cells) if SUMMARY_ROW_LABEL.fullmatch(cell) and counts[cell] < 5}
+
+    # Labels such as "Run 1" and "Run 2" have the same pattern.
     patterns = [re.sub(r"\d+", "0", cell) for cell in cells]
-    odd = (
-        [row for row in range(tail, len(cells)) if patterns[row] != patterns[1]]
-        if len(set(patterns[1:tail])) == 1
-        else []
-    )
-    return sorted(
-        {
-            *(odd if odd and odd[-1] == len(cells) - 1 else []),
-            *(r for r, c in enumerate(cells) if _SUMMARY.fullmatch(c) and counts[c] < 5),
-        }
-    )
+    tail_start = max(len(table) - LAST_ROWS, 5)
+    if len(set(patterns[1:tail_start])) == 1 and patterns[-1] != patterns[1]:
+        rows.update(row for row in range(tail_start, len(cells)) if patterns[row] != patterns[1])
+    return sorted(rows)
 
 
-def _unlabelled(table: Table, columns: list[str]) -> list[int]:
-    """A row that is the mean or the SD of the draws in every column."""
-    values = np.array([own for own in map(table.numbers, columns) if len(np.unique(own[:200])) > 15])
-    for first in range(max(len(table) - LAST_ROWS, 15), len(table)) if len(values) > 1 else ():
-        mean, sd = values[:, :first].mean(axis=1), values[:, :first].std(axis=1, ddof=1)
-        slack = 2e-4 * sd if len(values) < 4 else 0.01 * sd
-        for own in (mean, sd):
-            if (abs(values[:, first:].T - own) <= slack + 6e-6 * abs(own)).all(axis=1).any():
-                return [first]
+def _unlabelled_summaries(table: Table, columns: list[str]) -> list[int]:
+    """Find where the draws seem to end, because a later row is their mean or their SD in every continuous column."""
+    values = np.array([numbers for numbers in map(table.numbers, columns) if len(np.unique(numbers[:200])) > 15])
+    if len(values) < 2:
+        return []
+    # With few columns, a draw could match by chance, so the match must be closer.
+    tolerance = 2e-4 if len(values) < 4 else 0.01
+    for end in range(max(len(table) - LAST_ROWS, 15), len(table)):
+        mean = values[:, :end].mean(axis=1)
+        sd = values[:, :end].std(axis=1, ddof=1)
+        for statistic in (mean, sd):
+            matches = abs(values[:, end:].T - statistic) <= tolerance * sd + 6e-6 * abs(statistic)
+            if matches.all(axis=1).any():
+                return [end]
     return []
 
 
 def refuse_summaries(table: Table) -> None:
-    texts = [column for column in table.columns if table.is_text(column)]
-    found = {row: column for column in texts for row in _labelled(table, column)}
-    for row in found or _unlabelled(table, [column for column in table.columns if column not in texts]):
-        last = table.file.option("last_row", table.row_numbers[min(found, default=row) - 1])
-        advice = f", or end the table with {last}" if min(found, default=row) >= len(table) - LAST_ROWS else ""
-        table.faults.add(
-            f"{table.locate(row, found.get(row))}: this looks like a summary, not a draw. Remove the row{advice}."
-        )
+    """Raise if any row looks like a summary, or if the table already has other faults."""
+    text_columns = [column for column in table.columns if table.is_text(column)]
+    number_columns = [column for column in table.columns if column not in text_columns]
+    column_of_row = {row: column for column in text_columns for row in _labelled_summaries(table, column)}
+    rows = list(column_of_row) or _unlabelled_summaries(table, number_columns)
+    advice = "Remove the row"
+    if rows and min(rows) >= len(table) - LAST_ROWS:
+        option = table.file.option("last_row", table.row_numbers[min(rows) - 1])
+        advice += f", or end the table with {option}"
+    for row in rows:
+        place = table.locate(row, column_of_row.get(row))
+        table.faults.add(f"{place}: this looks like a summary, not a draw. {advice}.")
     table.faults.raise_any()

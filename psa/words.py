@@ -153,3 +153,26 @@ SUMMARY_ROW_LABEL = re.compile(
     r"|base.?case|deterministic|(lower|upper|[lu]c[il])\b.*|[\d.]+\s?(%|(th|st|nd)? ?(per)?centile).*):?",
     re.IGNORECASE,
 )
+
+# Names of columns, in the survey of an unknown table (psa.draft.survey).
+
+# Columns whose numbers are labels: "year", "age_group" or "quintile".
+LABEL_COLUMN = re.compile(
+    r"(calendar_|diagnosis_)?(year|period|age|stage|grade|sex|x)(_group|_band|_x)?$|.*(ile|code)$|.*follow"
+)
+# "years_since_diagnosis"
+TIME_COLUMN = re.compile(r"(years?|months?|time)(_since.*|_after.*)?$")
+# "net_survival" or "rs"
+SURVIVAL_COLUMN = re.compile(r"surviv|cause.spec|(\b|_)[rno]s(\b|_)")
+# "lower_95" or "uci"
+LIMIT_COLUMN = re.compile(r"lower|upper|(\b|_)([lu]?c[il]|lo|hi|low|high|ll|ul)(\b|_|[0-9])|confidence")
+# "upper_95" or "uci"
+UPPER_LIMIT_COLUMN = re.compile(r"upper|(\b|_)(uc[il]|hi|high|ul)(\b|_|[0-9])")
+# "se" or "std_err"
+STANDARD_ERROR_COLUMN = re.compile(r"(\b|_)(se|std_?err\w*|standard_error)(\b|_)")
+# "survival_%" or "population"
+RATE_OR_POPULATION_COLUMN = re.compile("%|rate|percent|surviv(al|e)|pop")
+# "95%_ci", or a quality flag such as "rate_qf"
+INTERVAL_OR_FLAG_COLUMN = re.compile(r"(\b|_)ci(\b|_)|qf$")
+# "area_code"
+CODE_COLUMN = re.compile("code|qf|flag")

@@ -1,4 +1,4 @@
-"""The text of a drafted scenario. What only its user can know is left as a choice, with lines to choose from."""
+"""Writes the text of a drafted scenario. What only the user can know is left as a choice between whole lines."""
 
 import keyword
 import re
@@ -14,18 +14,20 @@ from psa.strata.total_rows import named_totals
 from psa.tables.column import Column
 from psa.tables.options import as_toml, toml_key
 
-MOST_OPTIONS, MOST_LEVELS = 24, 12
-_OURS = {"patients", "survival", "reference", "cases", "count", "deaths", "avoidable_deaths", "total"}
+MAX_OPTIONS = 24
+MAX_LEVELS = 12
+# The names that the draft uses itself, which a column therefore cannot have.
+_RESERVED_NAMES = {"patients", "survival", "reference", "cases", "count", "deaths", "avoidable_deaths", "total"}
 
 
 def comment(text: str) -> str:
-    """Users' text stays on its line, and inside its comment."""
+    """Write a TOML comment. Control characters become spaces, so that a user's text cannot escape from it."""
     return "# " + "".join(c if c.isprintable() else " " for c in text)
 
 
 def choice(question: str, key: str, options: Sequence[tuple[str, str]]) -> list[str]:
-    """Each option is a whole line, and what it means."""
-    lines = [comment(f"{line}  # {why}" if why else line) for line, why in options[:MOST_OPTIONS]]
+    """Write a question and its options as comments. Each option is a line of TOML with its explanation."""
+    lines = [comment(f"{line}  # {why}" if why else line) for line, why in options[:MAX_OPTIONS]]
     return [
         "",
         *map(comment, textwrap.wrap(f"{question} Replace the next line with one of those below it.", 116)),
@@ -59,25 +61,28 @@ class Draft:
     def name(self, column: Column, wanted: str = "") -> str:
         """A name that formulas can use."""
         if column not in self.names:
-            given = next((name for name, own in self.found.table.named.items() if own is column), "")
+            given = next((name for name, other in self.found.table.named.items() if other is column), "")
             ascii_only = unicodedata.normalize("NFKD", wanted or column.header.name).encode("ascii", "ignore").decode()
             name = "_".join(re.findall("[a-z0-9]+", ascii_only.lower()))[:40].strip("_") or f"column_{column.position}"
+            # A name cannot start with a digit, so "5_year_survival" becomes "survival_5_year".
             name = re.sub(r"^([0-9].*?)_?(survival)?$", lambda m: f"{m[2] or 'value'}_{m[1]}", name)
-            while name in {*self.names.values(), *_OURS} or keyword.iskeyword(name):
-                name += "_column" if name in _OURS else f"_{column.position}"
+            while name in {*self.names.values(), *_RESERVED_NAMES} or keyword.iskeyword(name):
+                name += "_column" if name in _RESERVED_NAMES else f"_{column.position}"
             self.names[column] = given or (name if column.position else column.header.name)
         return self.names[column]
 
     def _spread(self, measure: Measure) -> tuple[dict[str, Any], list[str]]:
-        """How its error is stated, and the columns of that."""
+        """Return the keys that state a measure's uncertainty, and the names of the further columns that they use."""
         name = self.name(measure.column)
         if len(measure.limits) == 2:
             names = [self.name(c, f"{name} {side}") for c, side in zip(measure.limits, ("lower", "upper"), strict=True)]
             return {"ci": names}, names
         if len(measure.limits) == 1 and measure.limits[0].limit("lower"):
-            return {"ci": (own := self.name(measure.limits[0], f"{name} ci"))}, [own] * (own != name)
+            ci_name = self.name(measure.limits[0], f"{name} ci")
+            return {"ci": ci_name}, [] if ci_name == name else [ci_name]
         if measure.se:
-            return {"se": (own := self.name(measure.se, f"{name} se"))}, [own]
+            se_name = self.name(measure.se, f"{name} se")
+            return {"se": se_name}, [se_name]
         return {}, []
 
     def _stated(self, key: str, question: str, options: list[tuple[Any, Measure]]) -> list[str]:
@@ -103,22 +108,22 @@ class Draft:
         options = []
         for key in self.rest.keys:
             gone = [label for overlap in self.overlaps if overlap.key == key for label in overlap.reasons]
-            if 1 < len(levels := [label for label in self._levels(key) if label not in gone]) <= MOST_LEVELS:
+            if 1 < len(levels := [label for label in self._levels(key) if label not in gone]) <= MAX_LEVELS:
                 options += [(len(levels), {"same_as": "survival", "where": {key: label}}) for label in levels]
         return [(_line("reference", stated), "") for _, stated in sorted(options, key=lambda option: option[0])]
 
     def _model(self) -> Iterator[str]:
         found = self.found
-        counts = [({"value": self.name(m.column), **self._about(m)}, m) for m in found.counts[:MOST_OPTIONS]]
+        counts = [({"value": self.name(m.column), **self._about(m)}, m) for m in found.counts[:MAX_OPTIONS]]
         yield from ["", "[parameters]", '# To any of these, add basis = "published" (or "derived" or "assumed").']
         if found.survivals and counts:
             yield from self._stated("patients", "Which column counts the patients?", counts)
-            options = [(self._survival(measure), measure) for measure in found.survivals[:MOST_OPTIONS]]
+            options = [(self._survival(measure), measure) for measure in found.survivals[:MAX_OPTIONS]]
             yield from self._stated("survival", "Which survival?", options)
             if references := self._references():
                 target = (_line("reference", 0.7), "or a target of your own")
                 question = "Whose survival should the others be given?"
-                yield from choice(question, "reference", [*references[: MOST_OPTIONS - 1], target])
+                yield from choice(question, "reference", [*references[: MAX_OPTIONS - 1], target])
             yield from [
                 "",
                 "[formulas]",
@@ -133,7 +138,7 @@ class Draft:
             yield from self._stated("count", "Which column should be added up?", poisson)
             yield from ["", "[formulas]", 'cases = "count"']
         else:
-            names = [self.name(measure.column) for measure in found.measures[:MOST_OPTIONS]]
+            names = [self.name(measure.column) for measure in found.measures[:MAX_OPTIONS]]
             yield from ["", "[formulas]", "# No column counts patients. Join a table that does with [[strata.join]]."]
             starts = [(_line("result", name), "a start for your own formula") for name in names]
             yield from choice("What should be computed in each row, and summed?", "result", starts)
@@ -167,7 +172,7 @@ class Draft:
         model = list(self._model())
         percent = [
             name
-            for measure in found.survivals[:MOST_OPTIONS]
+            for measure in found.survivals[:MAX_OPTIONS]
             if measure.is_percent and found.counts
             for name in (self.name(measure.column), *self._spread(measure)[1])
         ]

@@ -1,4 +1,4 @@
-"""What each column of an unknown table seems to hold."""
+"""Guesses what each column of an unknown table holds: labels, counts, survival, limits or standard errors."""
 
 import re
 from dataclasses import dataclass, field
@@ -11,16 +11,18 @@ from psa.tables.cells import is_numeric
 from psa.tables.column import Column, read_numbers
 from psa.tables.table import Table
 from psa.tables.text import loose
-from psa.words import COUNT_COLUMN
-
-_LABEL = re.compile(
-    r"(calendar_|diagnosis_)?(year|period|age|stage|grade|sex|x)(_group|_band|_x)?$|.*(ile|code)$|.*follow"
+from psa.words import (
+    CODE_COLUMN,
+    COUNT_COLUMN,
+    INTERVAL_OR_FLAG_COLUMN,
+    LABEL_COLUMN,
+    LIMIT_COLUMN,
+    RATE_OR_POPULATION_COLUMN,
+    STANDARD_ERROR_COLUMN,
+    SURVIVAL_COLUMN,
+    TIME_COLUMN,
+    UPPER_LIMIT_COLUMN,
 )
-_TIME = re.compile(r"(years?|months?|time)(_since.*|_after.*)?$")
-_SURVIVAL = re.compile(r"surviv|cause.spec|(\b|_)[rno]s(\b|_)")
-_LIMIT = re.compile(r"lower|upper|(\b|_)([lu]?c[il]|lo|hi|low|high|ll|ul)(\b|_|[0-9])|confidence")
-_UPPER = re.compile(r"upper|(\b|_)(uc[il]|hi|high|ul)(\b|_|[0-9])")
-_ERROR = re.compile(r"(\b|_)(se|std_?err\w*|standard_error)(\b|_)")
 
 
 @dataclass
@@ -42,7 +44,7 @@ class Measure:
     def is_count(self) -> bool:
         known = self.values[np.isfinite(self.values)]
         whole = bool((known == np.rint(known)).all() and (known >= 0).all())
-        return whole and not self.signed and not re.search("%|rate|percent|surviv(al|e)|pop", self.words)
+        return whole and not self.signed and not RATE_OR_POPULATION_COLUMN.search(self.words)
 
     @property
     def is_percent(self) -> bool:
@@ -71,7 +73,7 @@ class Survey:
     @property
     def survivals(self) -> list[Measure]:
         shares = [m for m in self.measures if not m.is_count and 0 <= np.nanmin(m.values) <= np.nanmax(m.values) <= 150]
-        named = [measure for measure in shares if _SURVIVAL.search(measure.words)]
+        named = [measure for measure in shares if SURVIVAL_COLUMN.search(measure.words)]
         in_title = any("surviv" in line.first.casefold() for line in self.table.above)
         return named or (shares if in_title else [])
 
@@ -82,37 +84,43 @@ def _holds_labels(column: Column) -> bool:
     words = sum(len(cell) > 3 and not is_numeric(cell) for cell in cells if isinstance(cell, str))
     if numeric:
         name = loose(column.header.name)
-        return bool(_LABEL.match(name) or (_TIME.match(name) and len(set(cells)) < 30)) or words > numeric / 2
-    if re.search(r"(\b|_)ci(\b|_)|qf$", loose(column.header.name)):
+        return (
+            bool(LABEL_COLUMN.match(name) or (TIME_COLUMN.match(name) and len(set(cells)) < 30)) or words > numeric / 2
+        )
+    if INTERVAL_OR_FLAG_COLUMN.search(loose(column.header.name)):
         return False
+    # Blanks and marks such as "..", "<5" or "[c]" stand for suppressed numbers, and are not labels.
     return any(len(cell) > 2 or cell.isalnum() for cell in column.texts) and not all(
         re.fullmatch(r"[.:<\[].*|", cell) for cell in column.texts
     )
 
 
 def _measures(table: Table, columns: list[Column]) -> list[Measure]:
+    """Read the columns of numbers. A column of limits or standard errors belongs to the measure on its left."""
     found: list[Measure] = []
     for column in columns:
         words = loose(column.header.name)
         read = read_numbers(column, words, lambda has_comma: table.decimal_mark(table.file, has_comma))
         last = found[-1] if found else None
-        if last and _LIMIT.search(words) and not column.limit("lower") and len(last.limits) < 2:
-            last.limits.insert(len(last.limits) if _UPPER.search(words) or "low" not in words else 0, column)
+        if last and LIMIT_COLUMN.search(words) and not column.limit("lower") and len(last.limits) < 2:
+            last.limits.insert(
+                len(last.limits) if UPPER_LIMIT_COLUMN.search(words) or "low" not in words else 0, column
+            )
         elif last and not last.limits and column.limit("lower") and np.isnan(read.values).all():
             last.limits = [column]
-        elif last and _ERROR.search(words):
+        elif last and STANDARD_ERROR_COLUMN.search(words):
             last.se = column
         elif np.isfinite(read.values).any():
-            own = [column] if any(numbers.with_limits(cell) for cell in column.texts[:200]) else []
-            found.append(Measure(column, read.values, read.suppressed, read.signed, own))
+            limits = [column] if any(numbers.with_limits(cell) for cell in column.texts[:200]) else []
+            found.append(Measure(column, read.values, read.suppressed, read.signed, limits))
     return found
 
 
 def _keys(labels: list[Column], rows: int) -> list[Column]:
-    """Names before codes, and none that adds nothing to the others."""
+    """Choose the label columns that tell rows apart, preferring names to codes and omitting redundant columns."""
     keys: list[Column] = []
     codes = np.zeros(rows, np.int64)
-    for column in sorted(labels, key=lambda column: bool(re.search("code|qf|flag", loose(column.header.name)))):
+    for column in sorted(labels, key=lambda column: bool(CODE_COLUMN.search(loose(column.header.name)))):
         finer = group_codes([codes, np.array(column.texts)], rows)
         if finer.max() > codes.max() and column.cells.count("") < rows / 2:
             keys, codes = [*keys, column], finer

@@ -67,3 +67,9 @@ def test_an_output_that_is_never_defined_has_no_extremes():
     least, most, unbounded = search_one(lambda z: z * np.nan)
     assert np.isnan([least, most]).all()
     assert not unbounded
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_weak_pole_on_one_side_only_is_flagged(side):
+    _, _, unbounded = search_one(lambda z: np.where(side * z > 0.4, abs(side * z - 0.4) ** -0.25, 0))
+    assert unbounded

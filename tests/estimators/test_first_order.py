@@ -38,6 +38,16 @@ def test_an_effect_too_wiggly_for_the_spline_is_still_found():
     assert first_order_index(x[None], output) == pytest.approx(1 / 1.25, abs=0.02)
 
 
+@pytest.mark.parametrize(("share", "expected"), [(0.0053, 0), (0.006, 0.006)])
+def test_a_wiggly_effect_counts_only_above_four_times_the_noise(share, expected):
+    """With 10,000 draws, RBD-FAST uses 50 harmonics. It then has a bias of 0.01 and a standard error of 0.0014."""
+    x = (np.arange(10_000) + 0.5) / 10_000
+    in_harmonics = 0.01 + 0.99 * share
+    wiggle, beyond_harmonics = np.cos(48 * np.pi * x), np.cos(2000 * np.pi * x)
+    output = np.sqrt(in_harmonics) * wiggle + np.sqrt(1 - in_harmonics) * beyond_harmonics
+    assert first_order_index(x[None], output) == pytest.approx(expected, abs=2e-4)
+
+
 @pytest.mark.parametrize("shape", [np.exp, np.negative, np.square])
 def test_a_monotone_or_u_shaped_relation_is_noticed(shape):
     x, noise, other = normals(3, 400)

@@ -5,6 +5,7 @@ import pytest
 from helpers import SIGMAS
 
 from psa.estimators.regression import regress
+from psa.estimators.splines import design_matrix, design_size, spline_basis
 
 
 def normals(*shape, seed=0):
@@ -80,6 +81,26 @@ def test_curves_and_interactions_are_recovered(inputs, truth, terms):
     fit = regress([1e6 + 1e3 * x], (truth(x) + sd * normals(draws, seed=1))[None])
     # A correct model with this many terms has an error of sd * sqrt(terms / draws).
     assert root_mean_square(fit.fitted[0] - truth(x)) < 2 * sd * np.sqrt(terms / draws)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "term_counts"),
+    [
+        *((1, (terms,)) for terms in (2, 3, 4, 6, 9, 13, 16, 20, 48)),
+        *((2, counts) for counts in [(3,), (6,), (1, 1), (3, 1), (6, 1), (3, 2), (6, 2), (6, 3), (9, 5)]),
+        *((3, counts) for counts in [(3, 1, 1), (6, 2, 1), (6, 3, 2)]),
+    ],
+)
+def test_each_design_fits_its_own_surfaces_exactly_once_there_are_ten_draws_for_each_term(inputs, term_counts):
+    def is_fitted_exactly(draws):
+        x = normals(inputs, draws)
+        matrix = design_matrix(lambda i, terms: spline_basis(x[i], terms)(x[i]), inputs, term_counts)
+        y = matrix @ normals(matrix.shape[1], seed=1)
+        return np.allclose(regress([x], y[None]).fitted[0], y, atol=1e-6)
+
+    enough = 10 * design_size(inputs, term_counts)
+    assert is_fitted_exactly(enough)
+    assert not is_fitted_exactly(enough - 1)
 
 
 def test_a_curve_in_the_far_tail_is_recovered():

@@ -90,11 +90,13 @@ def test_an_irrelevant_input_is_worth_nothing_when_the_choice_is_clear():
     assert evppi([x[None]], against_zero(1 + noise)) == pytest.approx((0, 0), abs=1e-9)
 
 
-def test_the_bias_of_a_close_choice_is_corrected():
+@pytest.mark.parametrize("hopeless_strategies", [0, 1])
+def test_the_bias_of_a_close_choice_is_corrected(hopeless_strategies):
     """An error e in the mean gain lowers the value at a tie by |e| / 2, which is 0.4 standard errors on average."""
     draws, noise_sd = 2000, 3
     x, noise = standardised_normals(2, draws)
-    estimate, _ = evppi([x[None]], against_zero(x + noise_sd * noise))
+    hopeless_gains = [3 * x - 50] * hopeless_strategies
+    estimate, _ = evppi([x[None]], against_zero(x + noise_sd * noise, *hopeless_gains))
     error = noise_sd / np.sqrt(draws)
     shrunk_slope = np.sqrt(1 - error**2)
     correction = estimate - shrunk_slope * np.maximum(x, 0).mean()
@@ -102,11 +104,14 @@ def test_the_bias_of_a_close_choice_is_corrected():
 
 
 @pytest.mark.parametrize("errors_from_a_tie", [-1.5, 1.5])
-def test_the_limits_reach_the_value_at_a_tie_that_the_draws_allow(errors_from_a_tie):
+@pytest.mark.parametrize("hopeless_strategies", [0, 1])
+def test_the_limits_reach_the_value_at_a_tie_that_the_draws_allow(errors_from_a_tie, hopeless_strategies):
     draws, slope = 2000, 0.1
     x, noise = standardised_normals(2, draws)
     error = 1 / np.sqrt(draws)
-    estimate, half_width = evppi([x[None]], against_zero(errors_from_a_tie * error + slope * x + noise))
+    gain = errors_from_a_tie * error + slope * x + noise
+    hopeless_gains = [3 * x - 50] * hopeless_strategies
+    estimate, half_width = evppi([x[None]], against_zero(gain, *hopeless_gains))
     # At a tie the value is pdf(0) times the slope, whose upper limit is Z errors above its estimate.
     assert estimate + half_width == pytest.approx(stats.norm.pdf(0) * (slope + Z * error), rel=0.08)
 
@@ -122,3 +127,9 @@ def test_the_limits_reach_a_weak_effect_that_the_estimate_shrinks_away():
     assert estimate < 0.01 * error
     # The limit is the fifth largest of 200 repeats, and so is rough.
     assert half_width == pytest.approx(upper_limit, rel=0.4)
+
+
+def test_the_bootstrap_gives_the_same_numbers_in_every_release():
+    """The tests above show that the numbers are right. This one shows that the same draws always give them."""
+    x, noise = stats.norm.ppf(stats.qmc.Halton(2, scramble=False).random(3001)[1:].T)
+    assert evppi([x[None]], against_zero(0.1 + x + 3 * noise)) == pytest.approx((0.35241458, 0.08282010), rel=1e-6)

@@ -70,3 +70,10 @@ def test_a_plain_design_repeats_no_number_and_a_nudge_barely_moves_them():
     u = uniforms(Design(1), "x", [0, 1])
     assert len(np.unique(u)) == u.size
     np.testing.assert_allclose(uniforms(replace(Design(1), nudge=1e-7), "x", [0, 1]) / u - 1, -1e-7, rtol=1e-6)
+
+
+def test_rows_keep_their_own_numbers_in_a_formula_with_a_column():
+    design, keys, column = Design(1), np.arange(3, dtype=np.uint64), np.array([1.0, 2, 3])
+    product = np.exp(design.uniform("x", keys)) * column
+    drawn = link_values([product.node], Layout.of(np.arange(3))).run(0, 64)
+    np.testing.assert_allclose(drawn, np.exp(uniforms(design, "x", keys)) * column[:, None])

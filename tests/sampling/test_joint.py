@@ -15,7 +15,11 @@ def inputs(**scenario):
 
 def test_each_named_share_has_a_beta_margin():
     counts = {"a": 6, "b": 0.5, "c": 1, "d": 0}
-    table = inputs(parameters={"s": {"dist": "dirichlet", "counts": counts}}, formulas={"y": "s_a + s_b + s_c + s_d"})
+    formulas = {"a": "s_a", "all": "s_a + s_b + s_c + s_d"}
+    results = simulate(1024, parameters={"s": {"dist": "dirichlet", "counts": counts}}, formulas=formulas)
+    np.testing.assert_allclose(results.draws("all"), 1)
+    assert stats.kstest(results.draws("a"), stats.beta(6, 1.5).cdf).pvalue > 1e-4
+    table = results.table("inputs")
     expected = [[count / 7.5, *stats.beta.interval(0.95, count, 7.5 - count)] for count in (6, 0.5, 1)]
     np.testing.assert_allclose(table[["base", "lower", "upper"]].iloc[:3], expected)
     assert table.iloc[3][["distribution", "base"]].tolist() == ["constant", 0]
@@ -61,23 +65,40 @@ def test_the_bounds_of_a_range_are_inside_it_for_a_scipy_count():
     assert ScipyDistribution(stats.Normal(mu=1, sigma=2)).outside(1, 1 + 2 * Z).item() == pytest.approx(0.525)
 
 
-@pytest.mark.parametrize("shift", [-0.001, 0.001])
-def test_a_scipy_distribution_whose_quantiles_disagree_with_its_cdf_is_refused(shift):
-    class Faulty(stats.rv_continuous):
-        def _cdf(self, x):
-            return x
+class FaultyUniform(stats.rv_continuous):
+    """A uniform distribution whose quantiles are shifted by `error` near the probability `place`."""
 
-        def _ppf(self, q):
-            return q + shift
+    def _argcheck(self, place, error):
+        return np.isfinite(place + error)
 
-        def _stats(self):
-            return 0.5, None, None, None
+    def _cdf(self, x, place, error):
+        return x
 
-    assert "disagree with its CDF" in refusal(ScipyDistribution(Faulty(a=0, b=1)()).require_accurate)
+    def _ppf(self, q, place, error):
+        return q + error * (abs(q - place) < 0.01)
+
+    def _stats(self, place, error):
+        return 0.5, None, None, None
+
+
+@pytest.mark.parametrize("place", [0.025, 0.2, 0.5, 0.8, 0.975])
+@pytest.mark.parametrize(("error", "scale"), [(-1.5e-4, 1e-6), (1.5e-4, 1e6)])
+def test_a_scipy_distribution_whose_quantiles_disagree_with_its_cdf_is_refused(place, error, scale):
+    family = FaultyUniform(a=0, b=1)
+    one_faulty_row = ScipyDistribution(family(place, [0, error], scale=scale))
+    assert "disagree with its CDF" in refusal(one_faulty_row.require_accurate)
+    ScipyDistribution(family(place, error / 2, scale=scale)).require_accurate()
 
 
 @pytest.mark.parametrize("truth", [stats.randint(-3, 7), stats.t([3, 30], scale=1e-6)])
-def test_a_sound_scipy_distribution_is_drawn_through_its_quantiles(truth):
+def test_a_sound_scipy_distribution_is_accepted(truth):
     distribution = ScipyDistribution(truth)
     distribution.require_accurate()
     np.testing.assert_array_equal(distribution.ppf(0.33), np.atleast_1d(truth.ppf(0.33)))
+
+
+def test_each_row_is_drawn_from_its_own_scipy_distribution():
+    scenario = {"strata": {"row": ["a", "b"]}, "keys": ["row"], "by": ["row"], "formulas": {"y": "x"}}
+    results = simulate(512, parameters={"x": stats.weibull_min([1, 5])}, **scenario)
+    for row, shape in (("a", 1), ("b", 5)):
+        assert stats.kstest(results.draws(level=f"row={row}"), stats.weibull_min(shape).cdf).pvalue > 1e-4

@@ -5,7 +5,9 @@ import pytest
 from helpers import Z, refusal
 from scipy import optimize, stats
 
+from psa.kernel.fused.link import elementwise
 from psa.sampling.parametric import from_statement
+from psa.sampling.score import Score
 from psa.sampling.statement import Statement
 
 PROBABILITIES = np.array([0.001, 0.025, 0.31, 0.52, 0.975])
@@ -34,6 +36,11 @@ def warnings(family, **numbers):
 
 def quantiles(distribution, probabilities=PROBABILITIES):
     return np.array([distribution.ppf(q).item() for q in probabilities])
+
+
+def draws_at(distribution, probabilities, unit=0):
+    """What the kernel draws for one unit when its uniform numbers are these probabilities."""
+    return elementwise(lambda u: distribution.draw(lambda units: Score(u=u), np.int64(unit)), probabilities)
 
 
 def with_limits(truth, level=0.95):
@@ -74,6 +81,7 @@ def with_limits(truth, level=0.95):
 def test_a_statement_gives_its_distribution(family, numbers, truth, base):
     distribution = solve(family, **numbers)
     np.testing.assert_allclose(quantiles(distribution), truth.ppf(PROBABILITIES), rtol=1e-5)
+    np.testing.assert_allclose(draws_at(distribution, PROBABILITIES), truth.ppf(PROBABILITIES), rtol=1e-5)
     assert distribution.base.item() == pytest.approx(base)
     assert not distribution.fixed.item()
     low, high = truth.ppf([0.31, 0.9])
@@ -83,7 +91,20 @@ def test_a_statement_gives_its_distribution(family, numbers, truth, base):
 def test_a_logitnormal_is_symmetric_in_the_log_odds():
     statement, distribution = state("logitnormal", median=0.2, lower=1 / 17, upper=0.5)
     assert quantiles(distribution, [0.025, 0.5, 0.975]) == pytest.approx([1 / 17, 0.2, 0.5])
+    assert draws_at(distribution, np.array([0.025, 0.5, 0.975])) == pytest.approx([1 / 17, 0.2, 0.5])
     assert not statement.notes
+
+
+def test_each_unit_is_drawn_from_its_own_distribution():
+    distribution = solve("gamma", mean=[2, 3, 6], se=[1, 0, 2])
+    np.testing.assert_allclose(draws_at(distribution, PROBABILITIES, 2), stats.gamma.ppf(PROBABILITIES, 9, scale=2 / 3))
+
+
+def test_a_normal_score_gives_a_probability_strictly_between_0_and_1():
+    u = Score(z=np.array([-50, Z, 50])).u
+    assert 0 < u[0] < 1e-290
+    assert u[1] == pytest.approx(0.975)
+    assert u[2] == np.nextafter(1, 0)
 
 
 @pytest.mark.parametrize(
@@ -240,6 +261,7 @@ def test_a_truncated_normal_even_far_in_a_tail(low, high):
     truth = stats.truncnorm(low, high, 10, 2)
     statement, distribution = state("normal", mean=10, se=2, min=10 + 2 * low, max=10 + 2 * high)
     np.testing.assert_allclose(quantiles(distribution), truth.ppf(PROBABILITIES))
+    np.testing.assert_allclose(draws_at(distribution, PROBABILITIES), truth.ppf(PROBABILITIES))
     assert distribution.outside(*truth.ppf([0.1, 0.7])).item() == pytest.approx(0.4)
     assert distribution.outside(-100, 100).item() == 0
     assert distribution.outside(100, 200).item() == 1

@@ -195,6 +195,8 @@ def test_limits_alone_give_no_estimate(cell):
     table = text_table(cell)
     assert values(table, "x_lower") + values(table, "x_upper") == [61.2, 65.5]
     assert f'"{cell}" is not a number' in refusal(values, table)
+    # An age band looks the same.
+    assert table.is_text("x")
 
 
 def test_an_estimate_without_limits_is_not_its_own_limit():
@@ -281,6 +283,16 @@ def test_formats_are_found_in_a_sheet_that_does_not_number_its_rows_and_cells():
     assert values(table) + values(table, "y") == [0.634, 0.07]
 
 
+def test_a_bare_number_among_cells_shown_as_percentages_is_refused():
+    workbook = edited(xlsx(0.634, 10), b"</sheetData>", b'<row r="3"><c r="B3"><v>58</v></c></row></sheetData>')
+    assert "58 has no % sign" in refusal(values, open_file(workbook, last_row=3))
+
+
+def test_a_percentage_format_can_be_the_workbooks_default():
+    workbook = edited(xlsx(0.634), rb'(<cellXfs count="[0-9]+"><xf numFmtId=)"0"', rb'\1"10"')
+    assert values(open_file(workbook, percent=["y"]), "y") == [7]
+
+
 def test_a_stored_number_follows_no_decimal_convention():
     assert values(open_file(xlsx(1.234), decimal=",")) == [1.234]
     assert values(open_file(xlsx(1.234), decimal=",", percent=["x"])) == [0.01234]
@@ -303,8 +315,15 @@ def test_a_formula_gives_its_saved_value_unless_that_is_a_placeholder():
     assert "formula has no saved value" in refusal(values, open_file(edited(calculated, rb"<v>0</v>", b"")))
 
 
-def test_a_formula_that_failed_shows_its_error():
-    message = refusal(values, open_file(xlsx(("=1/0", "#DIV/0!"))))
+def test_a_formula_may_give_an_empty_text():
+    calculated = edited(xlsx(("=A1", "text")), rb' fullCalcOnLoad="1"', b"")
+    assert open_file(edited(calculated, rb"<v>text</v>", b"<v></v>")).labels("x") == [""]
+
+
+@pytest.mark.parametrize("formula", [b"<f>1/0</f>", b""], ids=["formula", "pasted value"])
+def test_a_cell_with_an_error_shows_it(formula):
+    workbook = edited(xlsx(("=1/0", "#DIV/0!")), b"<f>1/0</f>", formula)
+    message = refusal(values, open_file(workbook))
     assert '"#DIV/0!" is not a number' in message
     assert "incomplete_rows" in message
 
@@ -365,6 +384,14 @@ def test_a_merged_cell_in_an_ods_file_does_not_repeat_its_number():
     assert values(table, "w") + values(table, "y") == [1, 3, 6, 2, 4, 8]
     assert "row 3, column x: it is merged with the cell above" in refusal(values, table)
     np.testing.assert_array_equal(table.numbers("x"), [5, np.nan, 7])
+
+
+def test_a_cell_merged_across_columns_of_an_ods_file_hides_only_the_cell_under_it():
+    merged = ods_number(5, attributes='table:number-columns-spanned="2"')
+    hidden = '<table:covered-table-cell office:value-type="float" office:value="9"/>'
+    first_row = ods_row(ods_text("Lung"), ods_number(1), ods_number(2), ods_number(3))
+    table = open_file(ods(first_row, ods_row(ods_text("Colon"), merged, hidden, ods_number(4))))
+    np.testing.assert_array_equal([table.numbers(name) for name in "wxy"], [[1, 5], [2, np.nan], [3, 4]])
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test fresh-install bench validation lowest newest
+.PHONY: run test fresh-install bench validation mutation lowest newest
 
 run: .venv/installed
 	$(BIN)/psa run surgery-delay
@@ -22,6 +22,10 @@ bench: .venv/installed-bench
 
 validation: .venv/installed
 	$(BIN)/python scripts/validation.py
+
+# How many deliberate errors the tests notice. It takes a few minutes, and is not part of CI.
+mutation: .venv/installed-dev
+	$(BIN)/python scripts/mutation_score.py
 
 # The tests on the oldest and the newest versions that pyproject.toml allows, each in an environment of its own.
 lowest newest:

@@ -12,12 +12,12 @@ from numba.extending import intrinsic
 
 from benchmarks import workloads
 from benchmarks.timing import in_turn
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.kernel.builder import counted_loop
-from psa.kernel.emit import compiled
+from psa.kernel.emit import compiled_section
 from psa.kernel.fused.link import link
 from psa.kernel.fused.program import Program
-from psa.kernel.vector import INT, LANES, Cell, splat
+from psa.kernel.vector import INT, LANES, VectorVariable, splat
 from psa.loading import problem_of
 from psa.sampling.design import Design
 from psa.tracing.columns import trace
@@ -31,7 +31,7 @@ def _counts(program: Program) -> np.ndarray:
     computed, total = program.plan.must_compute, np.zeros(2)
     for number, _, partition in program.plan.steps:
         if not isinstance(code := program.codes[number], int):
-            assembly = compiled(code)._library.get_asm_str()
+            assembly = compiled_section(code)._library.get_asm_str()
             found = re.findall(r"\bv?(?:mul|fn?m(?:add|sub)\d+)([ps])d\b.*%([xyz])mm", assembly)
             found = [sum(WIDTHS[size] for kind, size in found if kind == "p"), sum(kind == "s" for kind, _ in found)]
             total += np.array(found) * computed[:, partition].sum() / LANES
@@ -44,7 +44,7 @@ def _twelve_chains(typing, rounds, start):
 
     def generate(context, builder, signature, values):
         x = splat(builder, values[1])
-        cells = [Cell(x + float(i)) for i in range(3)]
+        cells = [VectorVariable(x + float(i)) for i in range(3)]
         with counted_loop(builder, values[0]):
             for cell in cells:
                 cell.set(cell.get().muladd(x, x))
@@ -63,7 +63,7 @@ def arithmetic() -> list[dict]:
     problem = problem_of(workloads.surgery(workloads.surgery_table(), per_row=False))
     graph, inputs = (
         trace(problem.model, problem.main.values, problem.main.uncertain, 462, []),
-        Inputs(problem.main).drawn(Design(0)),
+        VariantBuilder(problem.main).drawn(Design(0)),
     )
     program = link([([graph[name] for name in problem.outputs], inputs.nodes)], problem.levels.layout, [1, 1])
     rounds = 2_000_000

@@ -13,7 +13,7 @@ from psa.analysis.decision.strategies import require_decision
 from psa.analysis.external.analyze import analyse_external_draws
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
-from psa.engine.workers import workers
+from psa.engine.workers import start_workers
 from psa.errors import InputError, warn
 from psa.estimators.differences import PairedDifference, paired_difference
 from psa.loading import Scenario, problem_of, stored_settings
@@ -24,7 +24,7 @@ from psa.report.progress import progress_bar
 from psa.report.render import FigurePool
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import describe
-from psa.settings import Settings, share, thread_count, thresholds
+from psa.settings import Settings, checked_thresholds, parse_precision, thread_count
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.validate import validate
@@ -118,10 +118,10 @@ def run(
         "seed": seed,
         "sampler": sampler,
         "only": only,
-        "precision": share(precision),
+        "precision": parse_precision(precision),
         "second_order": second_order or None,
         "shapley": shapley or None,
-        "wtp": thresholds(wtp) or None,
+        "wtp": checked_thresholds(wtp) or None,
     }
     requested = {name: value for name, value in requested.items() if value is not None}
     settings = Settings(**stored_settings(scenario) | requested)
@@ -131,7 +131,7 @@ def run(
     problem = problem_of(scenario, set)
     if settings.wtp:
         require_decision(problem)
-    with workers(threads, scheduler) as pool, progress_bar(progress) as bar:
+    with start_workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
         sim.base(problem.main)
         if out is None:
@@ -188,7 +188,7 @@ def check(
     0      cost  100.0   80.4  119.6
     """
     problem = problem_of(scenario, set)
-    with workers(1, None) as unused:
+    with start_workers(1, None) as unused:
         sim = Simulator(problem, Settings(), unused)
     for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
         sim.base(case)
@@ -298,7 +298,7 @@ def analyze(
     """
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
-    results = Results(analyse_external_draws(table, outputs, thresholds(wtp), groups, cost, effect, strategies))
+    results = Results(analyse_external_draws(table, outputs, checked_thresholds(wtp), groups, cost, effect, strategies))
     if out is not None:
         results.save(out, figures=figures, docx=docx, xlsx=xlsx)
     warn(results.warnings)

@@ -131,7 +131,7 @@ class Scenario:
             sections["strata"] = {"table": "table", "keys": keys, **csv_options, **(read or {})}
         elif strata is not None:
             sections["strata"] = {"table": strata, "keys": keys, **(read or {})}
-        data = from_python.plain({key: value for key, value in sections.items() if value is not None})
+        data = from_python.to_plain_data({key: value for key, value in sections.items() if value is not None})
         function = model if callable(model) else None
         self._problem = _build_and_check(Source("scenario", "Scenario", data, files, overrides={}, function=function))
 
@@ -225,4 +225,4 @@ def _as_toml_parameters(parameters: Mapping[str, object] | None, table: pd.DataF
     parameters = parameters or {}
     for name, value in parameters.items():
         from_python.require_aligned(name, value, table)
-    return {name: from_python.parameter(value) for name, value in parameters.items()}
+    return {name: from_python.to_entry_data(value) for name, value in parameters.items()}

@@ -10,9 +10,9 @@ from psa.dataset.view import ResultsView
 from psa.errors import warn
 from psa.output.files import OutputOptions, write_all
 from psa.output.folder import claim
-from psa.report.contents import describe
+from psa.report.contents import build_report
 from psa.report.page import notebook_view
-from psa.report.terminal import summary
+from psa.report.terminal import terminal_summary
 
 
 class Results(ResultsView):
@@ -64,10 +64,10 @@ class Results(ResultsView):
         warn(claimed.notes)
 
     def __repr__(self) -> str:
-        return summary(describe(self, whole=False))
+        return terminal_summary(build_report(self, whole=False))
 
     def _repr_html_(self) -> str:
-        return notebook_view(describe(self, whole=False))
+        return notebook_view(build_report(self, whole=False))
 
 
 def open_results(path: str | Path) -> Results:

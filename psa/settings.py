@@ -33,12 +33,12 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def one_of(name: str, value: object, choices: Sequence[str]) -> None:
+def require_one_of(name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f'{name} cannot be "{value}". {suggest(str(value), choices)}')
 
 
-def thresholds(wtp: float | Iterable[float]) -> tuple[float, ...]:
+def checked_thresholds(wtp: float | Iterable[float]) -> tuple[float, ...]:
     """Check one willingness to pay or several, and return the distinct values."""
     values = list(wtp) if isinstance(wtp, Iterable) else [wtp]
     if not all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values):
@@ -46,7 +46,7 @@ def thresholds(wtp: float | Iterable[float]) -> tuple[float, ...]:
     return tuple(dict.fromkeys(map(float, values)))
 
 
-def share(precision: float | str | None) -> float | None:
+def parse_precision(precision: float | str | None) -> float | None:
     """Read the `precision` setting, given as "0.5%" or as 0.005, as a fraction."""
     if precision is None:
         return None
@@ -79,9 +79,9 @@ class Settings:
         bounds = {"draws": (2, limits.DRAWS), "sobol_draws": (2, limits.SOBOL_DRAWS), "seed": (0, 2**64 - 1)}
         for name, (low, high) in bounds.items():
             object.__setattr__(self, name, require_whole_number(name.replace("_", " "), getattr(self, name), low, high))
-        one_of("sampler", self.sampler, SAMPLERS)
+        require_one_of("sampler", self.sampler, SAMPLERS)
         if self.only is not None:
-            one_of("only", self.only, ANALYSES)
+            require_one_of("only", self.only, ANALYSES)
         if self.sampler != "random" and self.draws < 32:
             raise InputError(f"The {self.sampler} sampler needs at least 32 draws, to share among its replicates.")
         for name, asked, needed in (

@@ -21,7 +21,7 @@ from psa.analysis.uncertainty import (
     sweep,
 )
 from psa.analysis.uncertainty.precision import draws_for_precision
-from psa.dataset.layout import combine, frame
+from psa.dataset.layout import combine_datasets, coordinate_dataset
 from psa.engine.simulator import Simulator
 from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import record
@@ -63,7 +63,7 @@ def _labels(problem: Problem) -> xr.Dataset:
     """Return the names, labels and units of the outputs and the levels."""
     report = problem.spec.report
     levels = problem.levels
-    labels = frame(problem.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
+    labels = coordinate_dataset(problem.outputs, levels.names, levels.by, levels.labels, report.labels, report.units)
     labels["level_parts"] = ("level", [json.dumps(parts) for parts in levels.parts])
     return labels
 
@@ -85,7 +85,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
     correlations = [
         {"names": block.names, "matrix": block.matrix.tolist()} for block in problem.main.blocks if len(block.names) > 1
     ]
-    return combine(
+    return combine_datasets(
         [_labels(problem), input_files, *results],
         [*problem.notes, *sim.notes],
         title=problem.spec.title or problem.source.name,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.sampling.design import Design, main_design
 from psa.scenario.problem import MAIN, Problem
@@ -59,7 +59,7 @@ class Run:
         case = self.problem.alternatives[name]
         draws = min(self.settings.draws, MAX_DRAWS_BY_LEVEL)
         is_long = draws * case.rows > LONG_RUN or not self.sim.compiler.compiled
-        variants = {name: Inputs(case).drawn(self.design)}
+        variants = {name: VariantBuilder(case).drawn(self.design)}
         return self.sim.simulate(f"alternative {name}", variants, draws, levels=self.problem.levels, kept=is_long)
 
     @cached_property

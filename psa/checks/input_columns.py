@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from psa.scenario.problem import Problem
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 CENTRE_KEYS = ("value", "mean", "median", "mode")
 SPREAD_KEYS = ("se", "sdlog", "ci")
@@ -41,4 +41,4 @@ def all_names(problem: Problem, name: str) -> str:
     column = centre_column(problem, name)
     header = problem.strata.table.column(column).title(0) if column else ""
     label = str(definition_of(problem, name).get("label", ""))
-    return " ".join(map(loose, [name, column or "", header, label]))
+    return " ".join(map(normalise_name, [name, column or "", header, label]))

@@ -8,7 +8,7 @@ from psa import words
 from psa.checks.input_columns import all_names, centre_column
 from psa.diagnostics import Diagnostic
 from psa.scenario.problem import Problem
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 # Standard populations add up to a power of ten, from 1 to 1,000,000.
 TOTALS_OF_WEIGHTS = 10.0 ** np.arange(7)
@@ -18,7 +18,7 @@ def summed_curves(problem: Problem) -> Iterator[Diagnostic]:
     """Warn of each curve that is named like a rate and is at most 1 in every stratum, but whose sum exceeds 1."""
     for name in problem.curves:
         by_row = problem.main.base_outputs.get(name)
-        if by_row is None or not words.RATE_NAME.search(loose(name)):
+        if by_row is None or not words.RATE_NAME.search(normalise_name(name)):
             continue
         peak = by_row.sum(axis=0).max()
         if by_row.max() <= 1 < peak - 1e-9:
@@ -38,7 +38,9 @@ def summed_headline(problem: Problem) -> Iterator[Diagnostic]:
         return
     inputs = _inputs_by_stratum(problem, headline)
     rates = [name for name in inputs if _is_rate(problem, name)]
-    named_like_a_rate = words.RATE_NAME.search(loose(headline)) and not words.AMOUNT_NAME.search(headline.casefold())
+    named_like_a_rate = words.RATE_NAME.search(normalise_name(headline)) and not words.AMOUNT_NAME.search(
+        headline.casefold()
+    )
     computed_from_rates = inputs and rates == inputs and not words.AMOUNT_NAME.search(headline)
     if not named_like_a_rate and not computed_from_rates:
         return

@@ -22,10 +22,10 @@ def check(
 ) -> None:
     """Validate a scenario, and show each distribution as understood."""
     from psa.report import terminal
-    from psa.report.parts.inputs import checked
+    from psa.report.parts.inputs import check_command_table
 
     inputs = psa.check(scenario, set=parse_assignments("--set", changes), every=every)
     if as_json:
-        print(json.dumps(terminal.records(inputs), indent=1))
+        print(json.dumps(terminal.json_records(inputs), indent=1))
     else:
-        print(terminal.text_table(checked(inputs), "The scenario is valid. Its inputs:", widest=70))
+        print(terminal.text_table(check_command_table(inputs), "The scenario is valid. Its inputs:", widest=70))

@@ -23,14 +23,14 @@ def _print_despite_closed_pipe(text: str) -> None:
 
 def run_and_print(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_json: bool) -> None:
     """Call `work`, which writes results to `out`. Print the answer as soon as it is known, before the figures."""
-    from psa.output.files import ANSWERED
+    from psa.output.files import ON_RESULTS
     from psa.report import terminal
 
     def answered(results: object) -> None:
         if not quiet and not as_json:
             _print_despite_closed_pipe(f"{results!r}\n")
 
-    ANSWERED.set(answered)
+    ON_RESULTS.set(answered)
     results = work()
     if as_json:
         _print_despite_closed_pipe(terminal.as_json(results, str(out)))

@@ -14,7 +14,7 @@ from psa.version import __version__
 FORMAT = 1
 
 
-def frame(
+def coordinate_dataset(
     outputs: Sequence[str],
     levels: Sequence[str],
     by: Sequence[str],
@@ -43,7 +43,7 @@ def _versions() -> str:
     return json.dumps({"psa": __version__, "Python": platform.python_version(), **libraries})
 
 
-def combine(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: object) -> xr.Dataset:
+def combine_datasets(parts: Sequence[xr.Dataset], warnings: Sequence[str], **attrs: object) -> xr.Dataset:
     """Merge the datasets of the analyses into one, and record the format, the software versions and the warnings.
 
     The parts share their coordinates, so nothing is aligned. If two have a variable of one name, the first is kept.

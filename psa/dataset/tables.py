@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 # The first columns of a table with a row for each output and level, and the coordinates that hold them.
-LEVEL = {"output": "output", "by": "by", "level": "label"}
+LEVEL_COLUMNS = {"output": "output", "by": "by", "level": "label"}
 
 
 class TableDefinition(NamedTuple):
@@ -18,12 +18,12 @@ class TableDefinition(NamedTuple):
     make: Callable[[xr.Dataset], pd.DataFrame]
 
 
-def named(names: Sequence[str], prefix: str = "") -> dict[str, str]:
+def column_variables(names: Sequence[str], prefix: str = "") -> dict[str, str]:
     """Map each column's name to the dataset variable that holds it, which is that name after ``prefix``."""
     return {name: prefix + name for name in names}
 
 
-def flat(dataset: xr.Dataset, columns: Mapping[str, str], dims: Sequence[str]) -> pd.DataFrame:
+def flatten_variables(dataset: xr.Dataset, columns: Mapping[str, str], dims: Sequence[str]) -> pd.DataFrame:
     """Return a table with a row for each combination of ``dims``, of which the last varies fastest.
 
     ``columns`` maps each column's name to a variable. A variable is repeated along the dimensions that it lacks.
@@ -35,8 +35,8 @@ def flat(dataset: xr.Dataset, columns: Mapping[str, str], dims: Sequence[str]) -
 
 
 def flat_table(variable: str, columns: Mapping[str, str], *dims: str) -> TableDefinition:
-    """Define a table that `flat` makes with no further steps."""
-    return TableDefinition(variable, lambda dataset: flat(dataset, columns, dims))
+    """Define a table that `flatten_variables` makes with no further steps."""
+    return TableDefinition(variable, lambda dataset: flatten_variables(dataset, columns, dims))
 
 
 # Matches text that a spreadsheet would run as a formula. A plain negative number is safe.

@@ -23,7 +23,7 @@ MAX_MEASURES_SHOWN = 40
 
 
 @dataclass(frozen=True)
-class Drafted:
+class DraftResult:
     """The scenario file, what was found in the table, and how many choices the file leaves open."""
 
     path: Path
@@ -119,7 +119,7 @@ def _write(folder: Path, files: Mapping[str, bytes], replaceable: bytes) -> None
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from error
 
 
-def draft(table: str | Path, folder: str | Path, read: Mapping[str, object] | None = None) -> Drafted:
+def draft(table: str | Path, folder: str | Path, read: Mapping[str, object] | None = None) -> DraftResult:
     """Write a draft scenario for a table into a folder. `read` holds the options that were given with --read."""
     path = Path(table)
     options = validate(ReadOptions, dict(read or {}), "--read")
@@ -145,4 +145,4 @@ def draft(table: str | Path, folder: str | Path, read: Mapping[str, object] | No
         warnings = [note for note in surveyed.table.notes if not _is_about_headings(note)]
     _write(Path(folder), {path.name: data, SCENARIO_FILE: text.encode()}, placeholder.encode())
     open_choices = text.count(f' = "{CHOOSE}"\n')
-    return Drafted(Path(folder) / SCENARIO_FILE, findings, open_choices, warnings)
+    return DraftResult(Path(folder) / SCENARIO_FILE, findings, open_choices, warnings)

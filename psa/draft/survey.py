@@ -10,7 +10,7 @@ from psa.tables import numbers, reshape
 from psa.tables.cells import is_numeric
 from psa.tables.column import Column, read_numbers
 from psa.tables.table import Table
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 from psa.words import (
     CODE_COLUMN,
     COUNT_COLUMN,
@@ -38,7 +38,7 @@ class Measure:
 
     @property
     def words(self) -> str:
-        return loose(self.column.header.name)
+        return normalise_name(self.column.header.name)
 
     @property
     def is_count(self) -> bool:
@@ -83,11 +83,11 @@ def _holds_labels(column: Column) -> bool:
     numeric = sum(map(is_numeric, cells))
     words = sum(len(cell) > 3 and not is_numeric(cell) for cell in cells if isinstance(cell, str))
     if numeric:
-        name = loose(column.header.name)
+        name = normalise_name(column.header.name)
         return (
             bool(LABEL_COLUMN.match(name) or (TIME_COLUMN.match(name) and len(set(cells)) < 30)) or words > numeric / 2
         )
-    if INTERVAL_OR_FLAG_COLUMN.search(loose(column.header.name)):
+    if INTERVAL_OR_FLAG_COLUMN.search(normalise_name(column.header.name)):
         return False
     # Blanks and marks such as "..", "<5" or "[c]" stand for suppressed numbers, and are not labels.
     return any(len(cell) > 2 or cell.isalnum() for cell in column.texts) and not all(
@@ -99,7 +99,7 @@ def _measures(table: Table, columns: list[Column]) -> list[Measure]:
     """Read the columns of numbers. A column of limits or standard errors belongs to the measure on its left."""
     found: list[Measure] = []
     for column in columns:
-        words = loose(column.header.name)
+        words = normalise_name(column.header.name)
         read = read_numbers(column, words, lambda has_comma: table.decimal_mark(table.file, has_comma))
         last = found[-1] if found else None
         if last and LIMIT_COLUMN.search(words) and not column.limit("lower") and len(last.limits) < 2:
@@ -111,7 +111,7 @@ def _measures(table: Table, columns: list[Column]) -> list[Measure]:
         elif last and STANDARD_ERROR_COLUMN.search(words):
             last.se = column
         elif np.isfinite(read.values).any():
-            limits = [column] if any(numbers.with_limits(cell) for cell in column.texts[:200]) else []
+            limits = [column] if any(numbers.split_limits(cell) for cell in column.texts[:200]) else []
             found.append(Measure(column, read.values, read.suppressed, read.signed, limits))
     return found
 
@@ -120,7 +120,7 @@ def _keys(labels: list[Column], rows: int) -> list[Column]:
     """Choose the label columns that tell rows apart, preferring names to codes and omitting redundant columns."""
     keys: list[Column] = []
     codes = np.zeros(rows, np.int64)
-    for column in sorted(labels, key=lambda column: bool(CODE_COLUMN.search(loose(column.header.name)))):
+    for column in sorted(labels, key=lambda column: bool(CODE_COLUMN.search(normalise_name(column.header.name)))):
         finer = group_codes([codes, np.array(column.texts)], rows)
         if finer.max() > codes.max() and column.cells.count("") < rows / 2:
             keys, codes = [*keys, column], finer

@@ -13,7 +13,7 @@ from psa.engine.inputs import Variant
 from psa.engine.plain import NumpyProgram
 from psa.engine.sampled import SampledInputs
 from psa.engine.taped import TapeBuilder, TapedProgram
-from psa.kernel.fused.graph import Node, digest, in_order
+from psa.kernel.fused.graph import Node, digest, topological_order
 from psa.kernel.fused.link import link
 from psa.kernel.fused.program import Program
 from psa.kernel.ufuncs import TraceError
@@ -83,7 +83,7 @@ class Compiler:
         if isinstance(traced, RecordedModel):
             computed += [template.recorded for template in traced.templates]
         elif traced:
-            computed += [node.value for node in in_order(traced.values()) if node.op == "const"]
+            computed += [node.value for node in topological_order(traced.values()) if node.op == "const"]
         return b"".join(map(digest, computed))
 
     def program(self, variants: Sequence[Variant], widths: dict[Output, int], levels: Levels) -> AnyProgram:

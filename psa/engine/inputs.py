@@ -92,7 +92,7 @@ class _PointFeed:
         return self.values[:, np.minimum(np.arange(start, stop), self.values.shape[1] - 1)]
 
 
-class Inputs:
+class VariantBuilder:
     """Builds the variants of one case. Cases that are given one `node_cache` share their common parameters' nodes."""
 
     def __init__(self, case: Case, node_cache: NodeCache | None = None) -> None:

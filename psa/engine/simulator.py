@@ -13,7 +13,7 @@ from psa.arrays import Floats
 from psa.engine import diagnose
 from psa.engine.compiler import Compiler, Trace
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs, NodeCache, Variant
+from psa.engine.inputs import NodeCache, Variant, VariantBuilder
 from psa.engine.job import Job, NotFinite, outputs_from_sums
 from psa.engine.sampled import SampledInputs
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
@@ -183,7 +183,7 @@ class Simulator:
         for start in range(0, len(names), CASES_TOGETHER):
             node_cache: NodeCache = {}
             batch = names[start : start + CASES_TOGETHER]
-            variants = {name: Inputs(cases[name], node_cache).drawn(design) for name in batch}
+            variants = {name: VariantBuilder(cases[name], node_cache).drawn(design) for name in batch}
             drawn = self.simulate(f"{task} from {start + 1}" if start else task, variants, draws, levels=levels)
             yield from ((name, drawn.variant(name)) for name in variants)
 

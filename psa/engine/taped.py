@@ -11,7 +11,7 @@ import numpy as np
 from psa.arrays import Floats, Ints
 from psa.engine.inputs import Variant
 from psa.engine.sampled import SampledInputs
-from psa.kernel.tape.player import Tape, Template, tapes
+from psa.kernel.tape.player import SharedRecording, Tape, compile_tapes
 from psa.kernel.tape.recording import CONST, DRAWN
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
@@ -114,7 +114,9 @@ def _choices_to_branch_on(cases: Sequence[Case], numberings: Sequence[Ints]) -> 
     return choices if math.prod(map(len, choices.values())) <= MAX_BRANCHES else {}
 
 
-def _specialise(template: Template, numbering: Ints, options: dict[int, float], first_row: int) -> Template:
+def _specialise(
+    template: SharedRecording, numbering: Ints, options: dict[int, float], first_row: int
+) -> SharedRecording:
     """Adapt one case's template to a tape that several cases share.
 
     The template's series are renumbered, the choices in `options` become constants, and its strata are numbered
@@ -127,7 +129,7 @@ def _specialise(template: Template, numbering: Ints, options: dict[int, float], 
     masks = [is_drawn & (leaves[:, :, 1] == series) for series in options]
     for mask, value in zip(masks, options.values(), strict=True):
         leaves[mask] = CONST, value
-    return Template(template.recorded, template.rows + first_row, leaves)
+    return SharedRecording(template.recorded, template.rows + first_row, leaves)
 
 
 def _sum_targets(widths: dict[Output, int], levels: Ints) -> tuple[list[Output], Ints]:
@@ -178,7 +180,7 @@ class TapeBuilder:
                 for position, model in enumerate(models)
                 for template in model.templates
             ]
-            branches.append(Branch(options, tapes(templates, output_nodes, all_targets)))
+            branches.append(Branch(options, compile_tapes(templates, output_nodes, all_targets)))
 
         instructions = sum(len(tape.instructions) for branch in branches for tape in branch.tapes)
         if self._cached_instructions + instructions < MAX_CACHED_INSTRUCTIONS:

@@ -39,7 +39,7 @@ class Workers:
 
 
 @contextmanager
-def workers(threads: int | None, scheduler: "str | Client | None") -> Iterator[Workers]:
+def start_workers(threads: int | None, scheduler: "str | Client | None") -> Iterator[Workers]:
     """Start a pool of threads, or connect to the Dask `scheduler` if one is given."""
     count = thread_count(threads)
     with ExitStack() as stack:

@@ -15,7 +15,7 @@ from psa.arrays import Floats
 from psa.errors import InputError, warn
 from psa.fit.delay_groups import REQUIRED, read_delay_groups
 from psa.fit.fitted import Fit
-from psa.settings import Z, one_of
+from psa.settings import Z, require_one_of
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.tables.table import Table
@@ -223,7 +223,7 @@ def fit_delay(
     1       B      1.0037  1.0013  1.0062
     2  pooled      1.0040  1.0021  1.0058
     """
-    one_of("pooling", pooling, list(POOLING))
+    require_one_of("pooling", pooling, list(POOLING))
     table = open_table(data, validate(ReadOptions, dict(read or {}), "read"), REQUIRED)
     trends = {}
     study_patients = []

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 
 from psa.kernel.builder import counted_loop
 from psa.kernel.cache import CFunction, compile_function, compiling
-from psa.kernel.fused.stage import Code
+from psa.kernel.fused.stage import SectionCode
 from psa.kernel.maths import elementary, normal, quantiles, scalar
 from psa.kernel.vector import DOUBLE, DOUBLES, LANES, LONG, Vec, splat, with_scalar_fallback
 
@@ -90,7 +90,7 @@ OPERATIONS: dict[str, Callable[..., Vec]] = {
 }
 
 
-def compiled(code: Code) -> CFunction:
+def compiled_section(code: SectionCode) -> CFunction:
     """Return a section's machine code, which lives as long as the process."""
     with compiling():
         return _compile_section(code)
@@ -103,7 +103,7 @@ def compiled_instruction(op: str, is_const: tuple[bool, ...]) -> CFunction:
 
 
 @cache
-def _compile_section(code: Code) -> CFunction:
+def _compile_section(code: SectionCode) -> CFunction:
     _link_fallbacks([op for op, _ in code.instructions])
     loop = _as_intrinsic(lambda builder, arguments: _write_section(builder, code, arguments))
 
@@ -149,7 +149,7 @@ def _load_vector(builder: ir.IRBuilder, start: ir.Value, index: ir.Value) -> Vec
     return Vec(builder, builder.load(builder.gep(start, [index]), align=8))
 
 
-def _write_section(builder: ir.IRBuilder, code: Code, arguments: Sequence[ir.Value]) -> None:
+def _write_section(builder: ir.IRBuilder, code: SectionCode, arguments: Sequence[ir.Value]) -> None:
     """Write a section: find its operands, and then run all its instructions in one loop over vectors of draws."""
     operands, class_offsets, constants, work, row, draws = arguments
     operand_positions = itertools.count()

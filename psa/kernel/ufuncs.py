@@ -57,7 +57,7 @@ _DIRECT: tuple[np.ufunc, ...] = (
     *(special.ndtr, special.log_ndtr, special.ndtri, special.erf, special.gammaln, special.gammainc, special.gammaincc),
 )
 # The kernel has an operation of each of these names.
-BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *COMPARISONS)}
+UFUNCS_BY_NAME = {ufunc.__name__: ufunc for ufunc in (*_DIRECT, *COMPARISONS)}
 # These functions are rewritten in terms of others.
 _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.float_power: np.power,
@@ -105,7 +105,7 @@ _ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
     np.bitwise_xor: np.logical_xor,
     np.invert: np.logical_not,
 }
-_NAMES = {ufunc: name for name, ufunc in BY_NAME.items()}
+_NAMES = {ufunc: name for name, ufunc in UFUNCS_BY_NAME.items()}
 
 
 def is_boolean(value: Any) -> bool:
@@ -113,7 +113,9 @@ def is_boolean(value: Any) -> bool:
     return bool(value.boolean if hasattr(value, "boolean") else np.asarray(value).dtype == bool)
 
 
-def lowered(ufunc: np.ufunc, args: Sequence[Any], apply: Callable[..., Any], power: Callable[[Any, Any], Any]) -> Any:
+def lower_ufunc(
+    ufunc: np.ufunc, args: Sequence[Any], apply: Callable[..., Any], power: Callable[[Any, Any], Any]
+) -> Any:
     """Trace ``ufunc(*args)`` as operations of the kernel, and return the result's tracer.
 
     The calling tracer supplies ``apply(name, *args, boolean=...)``, which records one operation, and

@@ -147,7 +147,7 @@ def splat(builder: ir.IRBuilder, scalar: ir.Value, address: ir.Value | None = No
     )
 
 
-class Cell:
+class VectorVariable:
     """A mutable vector variable on the stack, for a value that a loop or a branch changes."""
 
     def __init__(self, start: Vec) -> None:
@@ -172,13 +172,13 @@ def with_scalar_fallback(fast: Vec, mask: Vec, symbol: str, *args: Vec) -> Vec:
     The mask is expected to be empty nearly always, and the cost is then one branch.
     """
     builder = fast.builder
-    result = Cell(fast)
+    result = VectorVariable(fast)
     function = declared_function(builder, symbol, ir.FunctionType(DOUBLE, [DOUBLE] * len(args)))
     with builder.if_then(mask.any(), likely=False):
         mask_as_doubles = mask.select(1.0, 0.0)
-        corrected = Cell(fast)
-        flags = Cell(mask_as_doubles)
-        inputs = [Cell(arg) for arg in args]
+        corrected = VectorVariable(fast)
+        flags = VectorVariable(mask_as_doubles)
+        inputs = [VectorVariable(arg) for arg in args]
         with counted_loop(builder, LONG(LANES)) as lane:
             flag = builder.load(flags.lane(lane))
             with builder.if_then(builder.fcmp_ordered("!=", flag, DOUBLE(0))):

@@ -9,18 +9,18 @@ from pathlib import Path
 from psa.dataset.netcdf import write_dataset
 from psa.dataset.tables import csv_bytes
 from psa.dataset.view import ResultsView
-from psa.output.folder import RESULTS, Folder
-from psa.report.contents import describe
+from psa.output.folder import RESULTS, OutputFolder
+from psa.report.contents import build_report
 from psa.report.description import Report
-from psa.report.page import page
+from psa.report.page import html_page
 from psa.report.render import FigureJob, FigurePool, Images
-from psa.settings import one_of, thread_count
+from psa.settings import require_one_of, thread_count
 
 # The resolutions of the PNG files in figures/, and of the figures in the Word report.
 DPI = 150
 PRINT_DPI = 300
 # A callback that gets the results as soon as they are known, so that a command can print them before figures are drawn.
-ANSWERED: ContextVar[Callable[[ResultsView], None]] = ContextVar("answered", default=lambda results: None)
+ON_RESULTS: ContextVar[Callable[[ResultsView], None]] = ContextVar("answered", default=lambda results: None)
 # Each figure's files, by the figure's name and then by format: "svg", or the resolution of a PNG file.
 FigureFiles = dict[str, dict[str | int, bytes]]
 
@@ -34,7 +34,7 @@ class OutputOptions:
     xlsx: bool = False
 
     def __post_init__(self) -> None:
-        one_of("figures", self.figures, ["all", "headline", "none"])
+        require_one_of("figures", self.figures, ["all", "headline", "none"])
 
     @property
     def names(self) -> list[str]:
@@ -58,7 +58,7 @@ def _figure_jobs(report: Report, options: OutputOptions) -> list[FigureJob]:
 
 
 @contextmanager
-def _warn_on_failure(folder: Folder, what: str) -> Iterator[None]:
+def _warn_on_failure(folder: OutputFolder, what: str) -> Iterator[None]:
     """Turn a failure to make part of the report into a warning, so that it does not cost the user their numbers."""
     try:
         yield
@@ -68,7 +68,7 @@ def _warn_on_failure(folder: Folder, what: str) -> Iterator[None]:
         folder.notes.append(f"psa could not make {what} ({type(error).__name__}: {error}). The numbers are saved.")
 
 
-def _stage_figures(images: dict[str, Images], folder: Folder) -> FigureFiles:
+def _stage_figures(images: dict[str, Images], folder: OutputFolder) -> FigureFiles:
     """Write the figures that were drawn and return them. Warn of those that could not be drawn."""
     figures = {name: files for name, files in images.items() if isinstance(files, dict)}
     failures = {name: message for name, message in images.items() if isinstance(message, str)}
@@ -92,15 +92,15 @@ def _make_document(name: str, results: ResultsView, report: Report, figures: Fig
 
         return word_file(report, {figure: files[PRINT_DPI] for figure, files in figures.items() if PRINT_DPI in files})
     if name == "tables.xlsx":
-        from psa.report.workbook import workbook
+        from psa.report.workbook import workbook_file
 
-        return workbook(results, report)
-    return page(report, {figure: files["svg"] for figure, files in figures.items() if "svg" in files})
+        return workbook_file(results, report)
+    return html_page(report, {figure: files["svg"] for figure, files in figures.items() if "svg" in files})
 
 
 def write_all(
     results: ResultsView,
-    folder: Folder,
+    folder: OutputFolder,
     wanted: OutputOptions,
     figure_pool: FigurePool | None = None,
     progress: Callable[[str, int, int], None] = lambda task, done, total: None,
@@ -116,9 +116,9 @@ def write_all(
     with closing(figure_pool or FigurePool(thread_count(None))) as figure_pool:
         with _warn_on_failure(folder, "the report"):
             progress("", 0, 0)
-            on_results = ANSWERED.get()
+            on_results = ON_RESULTS.get()
             on_results(results)
-            report = describe(results)
+            report = build_report(results)
         jobs = _figure_jobs(report, wanted) if report else []
         # The pool's workers draw the figures while this process writes the numbers.
         with figure_pool.drawing(results, jobs, lambda done: progress("figures", done, len(jobs))) as images:

@@ -52,7 +52,7 @@ def _fingerprint(path: Path) -> str:
     return f"{size}:{digest.hexdigest()}"
 
 
-class Folder:
+class OutputFolder:
     """An output folder. Get one from `claim`, which locks it. Files are named relative to it, as in "figures/a.svg"."""
 
     def __init__(self, path: Path) -> None:
@@ -72,7 +72,7 @@ class Folder:
             return {
                 name: fingerprint
                 for name, fingerprint in manifest.items()
-                if swap.inside(name) and (self.path / name).is_file()
+                if swap.is_output_name(name) and (self.path / name).is_file()
             }
         except (OSError, ValueError, AttributeError):
             return {}
@@ -208,9 +208,9 @@ class Folder:
 
 
 @contextmanager
-def claim(path: Path) -> Iterator[Folder]:
+def claim(path: Path) -> Iterator[OutputFolder]:
     """Lock an output folder and finish any pending swap. The operating system frees the lock if the process dies."""
-    folder = Folder(path)
+    folder = OutputFolder(path)
     try:
         if folder.state.is_symlink():
             raise InputError(f"{folder.state} is a link, which psa will not write through. Remove it.")

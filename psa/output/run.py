@@ -11,7 +11,7 @@ from psa.engine.cluster import ClusterError
 from psa.engine.simulator import Simulator
 from psa.engine.store import require_space
 from psa.errors import InputError
-from psa.output.folder import RESULTS, Folder
+from psa.output.folder import RESULTS, OutputFolder
 from psa.scenario.stored import record
 from psa.version import __version__
 
@@ -30,7 +30,7 @@ def _fingerprints(sim: Simulator) -> dict[str, str]:
 
 
 @contextmanager
-def checkpointing(sim: Simulator, folder: Folder, resume: bool, more_files: list[str]) -> Iterator[None]:
+def checkpointing(sim: Simulator, folder: OutputFolder, resume: bool, more_files: list[str]) -> Iterator[None]:
     """Keep the simulator's checkpoints in the folder while the block runs.
 
     A folder that could not take the results is refused before the run starts. `more_files` names further files that

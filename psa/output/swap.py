@@ -46,7 +46,7 @@ class _Move(NamedTuple):
     target: Path
 
 
-def inside(name: str) -> bool:
+def is_output_name(name: str) -> bool:
     """Whether a recorded name is one that psa could have written: a file in the output folder or in its figures/."""
     path = Path(name)
     if path.is_absolute() or not path.parts:
@@ -62,11 +62,11 @@ def _planned_moves(folder: Path) -> list[_Move]:
     moves = []
     for name, new_name in journal["keep"].items():
         # If the new name exists, an interrupted swap has already made this move.
-        if inside(name) and inside(new_name) and not (folder / new_name).exists():
+        if is_output_name(name) and is_output_name(new_name) and not (folder / new_name).exists():
             moves.append(_Move(folder / name, folder / new_name))
-    for number, name in enumerate(filter(inside, journal["remove"])):
+    for number, name in enumerate(filter(is_output_name, journal["remove"])):
         moves.append(_Move(folder / name, state / EARLIER / f"removed-{number}"))
-    for name in filter(inside, journal["place"]):
+    for name in filter(is_output_name, journal["place"]):
         moves.append(_Move(state / STAGED / name, folder / name))
     moves.append(_Move(state / STAGED / MANIFEST, state / MANIFEST))
     return moves

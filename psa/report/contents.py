@@ -49,7 +49,7 @@ def _output_section(results: ResultsView, output: str, parts: list[Part], used_n
     return ReportSection(output_heading(results, output), sentences, exhibits, folded=True, of_headline=False)
 
 
-def describe(results: ResultsView, whole: bool = True) -> Report:
+def build_report(results: ResultsView, whole: bool = True) -> Report:
     """Return the report on these results, which leads with the decision if there is one, or else the headline output.
 
     With ``whole=False``, the report leaves out the other outputs, the inputs and the methods. That is quicker, and is

@@ -39,7 +39,7 @@ def notebook_view(report: Report) -> str:
     return _templates().get_template("notebook.html").render(report=report)
 
 
-def page(report: Report, svgs: Mapping[str, bytes]) -> bytes:
+def html_page(report: Report, svgs: Mapping[str, bytes]) -> bytes:
     """Return report.html as one self-contained file. ``svgs`` holds the figures by name.
 
     Tables are shortened and the last figures are dropped until the page fits in `MAX_PAGE_BYTES`.

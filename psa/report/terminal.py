@@ -33,7 +33,7 @@ def text_table(table: ReportTable, title: str = "", widest: int = 44) -> str:
     return "\n".join(lines)
 
 
-def summary(report: Report) -> str:
+def terminal_summary(report: Report) -> str:
     """Return the report's title, its opening sentences and the first rows of its main tables."""
     sentences = [textwrap.fill(printable(sentence), LINE_WIDTH) for sentence in report.summary]
     blocks = [printable(report.title), "\n".join(sentences)]
@@ -47,7 +47,7 @@ def _json_value(value: object) -> object:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def records(table: pd.DataFrame) -> list[dict[str, object]]:
+def json_records(table: pd.DataFrame) -> list[dict[str, object]]:
     """Return a dict for each row. JSON has no NaN or infinity, so those values become None."""
     return [{column: _json_value(value) for column, value in row.items()} for row in table.to_dict("records")]
 
@@ -61,5 +61,5 @@ def as_json(results: ResultsView, folder: str) -> str:
         "settings": results.settings,
         "warnings": results.warnings,
     }
-    tables = {name: records(results.table(name)) for name in results.tables if name != "strata"}
+    tables = {name: json_records(results.table(name)) for name in results.tables if name != "strata"}
     return json.dumps(details | tables, indent=1, allow_nan=False)

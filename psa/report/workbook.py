@@ -118,7 +118,7 @@ def _add_about_sheet(book: Workbook, report: Report) -> None:
         sheet.append([cell])
 
 
-def workbook(results: ResultsView, report: Report) -> bytes:
+def workbook_file(results: ResultsView, report: Report) -> bytes:
     """Return tables.xlsx. Its first sheet has the report's summary, warnings and methods."""
     book = Workbook(write_only=True)
     _add_about_sheet(book, report)

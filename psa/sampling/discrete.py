@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psa.arrays import Floats
-from psa.kernel.fused.graph import GraphTracer, apply
+from psa.kernel.fused.graph import GraphTracer, apply_operation
 from psa.sampling.score import NumbersOrTracer, Scores, Units
 
 
@@ -107,7 +107,7 @@ class Empirical:
         position = scores(units).u * size
         row = np.minimum(position, size - 1)
         if self._aliases is not None:
-            keep_probability: NumbersOrTracer = apply("lookup", row, self._aliases.keep_probability[None, :])
-            alias: NumbersOrTracer = apply("lookup", row, self._aliases.alias[None, :])
+            keep_probability: NumbersOrTracer = apply_operation("lookup", row, self._aliases.keep_probability[None, :])
+            alias: NumbersOrTracer = apply_operation("lookup", row, self._aliases.alias[None, :])
             row = np.where(position - np.floor(position) < keep_probability, row, alias)
-        return apply("lookup", row, self.values[None, :])
+        return apply_operation("lookup", row, self.values[None, :])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from psa.arrays import Floats
-from psa.kernel.fused.graph import GraphTracer, apply
+from psa.kernel.fused.graph import GraphTracer, apply_operation
 from psa.sampling import approximate, cdfs, conversions
 from psa.sampling.statement import Statement
 
@@ -88,7 +88,7 @@ FAMILIES = {
         placeholder_shapes={"alpha": 100, "beta": 100},
         functions=cdfs.beta,
         prepare=_beta_operands,
-        draw=lambda score, *operands: apply("beta", score.z, *operands),
+        draw=lambda score, *operands: apply_operation("beta", score.z, *operands),
     ),
     "gamma": Family(
         ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale"), ("shape", "rate")),
@@ -96,7 +96,7 @@ FAMILIES = {
         placeholder_shapes={"shape": 100, "scale": 1},
         functions=cdfs.gamma,
         prepare=lambda shape, scale: (scale, *approximate.gamma_tables(shape), shape),
-        draw=lambda score, scale, *operands: scale * apply("gamma", score.z, *operands),
+        draw=lambda score, scale, *operands: scale * apply_operation("gamma", score.z, *operands),
     ),
     "logitnormal": Family(
         ways=(("median", "ci"),),
@@ -127,7 +127,7 @@ FAMILIES = {
         placeholder_shapes={"low": 0, "width": 1, "peak": 0.5},
         functions=lambda low, width, peak: cdfs.beta(*_pert_shapes(peak), low, width),
         prepare=lambda low, width, peak: (low, width, *_beta_operands(*_pert_shapes(peak))),
-        draw=lambda score, low, width, *operands: low + width * apply("beta", score.z, *operands),
+        draw=lambda score, low, width, *operands: low + width * apply_operation("beta", score.z, *operands),
     ),
     "poisson": Family(
         ways=(("mean",),),
@@ -136,7 +136,7 @@ FAMILIES = {
         functions=cdfs.poisson,
         # The kernel also takes the probability of a count of 0, here and for the binomial.
         prepare=lambda mean: (mean, np.exp(-mean)),
-        draw=lambda score, *shapes: apply("poisson", score.u, *shapes),
+        draw=lambda score, *shapes: apply_operation("poisson", score.u, *shapes),
         uses_normal_score=False,
         size_biased=lambda mean: (mean, (mean,)),
     ),
@@ -146,7 +146,7 @@ FAMILIES = {
         placeholder_shapes={"n": 1, "p": 0.5},
         functions=cdfs.binomial,
         prepare=lambda n, p: (n, p, np.exp(n * np.log1p(-p))),
-        draw=lambda score, *shapes: apply("binomial", score.u, *shapes),
+        draw=lambda score, *shapes: apply_operation("binomial", score.u, *shapes),
         uses_normal_score=False,
         size_biased=lambda n, p: (n * p, (n - 1, p)),
     ),

@@ -57,7 +57,7 @@ class CaseBuilder:
         if self.model.published:
             with faults.gather():
                 scope.complete_values(self.model.published, values, variables)
-        blocks = factors.blocks(correlations, parameters, scope.defined, faults)
+        blocks = factors.correlation_blocks(correlations, parameters, scope.defined, faults)
         return Case(
             name=title,
             model=self.model,
@@ -66,7 +66,7 @@ class CaseBuilder:
             parameters=parameters,
             variables=variables,
             blocks=blocks,
-            factors=factors.factors(parameters, variables, blocks),
+            factors=factors.independent_factors(parameters, variables, blocks),
             settled=frozenset(
                 name for name, entry in scope.defined.items() if entry.case and "independent" in entry.table
             ),

@@ -12,7 +12,7 @@ from typing import Any
 from psa.errors import InputError, suggest
 from psa.models import BUILT_IN
 from psa.scenario.files import Files
-from psa.tracing.model import explain
+from psa.tracing.model import describe_exception
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def find_function(reference: str, files: Files) -> Callable[..., Any]:
         try:
             exec(compile(source, module.__file__, "exec"), vars(module))
         except (Exception, SystemExit) as error:
-            raise InputError(f"The model cannot be loaded. {explain(error, module.__file__)}") from error
+            raise InputError(f"The model cannot be loaded. {describe_exception(error, module.__file__)}") from error
         finally:
             del sys.modules[module.__name__]
     function = getattr(module, attribute, None)

@@ -14,7 +14,7 @@ from psa.scenario.problem import Source
 from psa.scenario.schema import ScenarioSpec
 from psa.scenario.usage import names_in
 from psa.strata.strata import Strata
-from psa.tracing.formulas import Formula, in_working_order, parse
+from psa.tracing.formulas import Formula, in_dependency_order, parse
 from psa.tracing.model import Model
 from psa.tracing.model_checks import infer_call_mode
 
@@ -41,7 +41,7 @@ def _parse_section(texts: Mapping[str, str], kind: str, file: str, faults: Error
     for name, text in texts.items():
         with faults.gather():
             formulas[name] = parse(text, f'{file}, {kind} "{name}"')
-    return in_working_order(formulas, f"{file}, [{kind}s]")
+    return in_dependency_order(formulas, f"{file}, [{kind}s]")
 
 
 @contextmanager

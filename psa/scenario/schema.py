@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from psa import limits
 from psa.errors import InputError
-from psa.tables.options import Names, ReadOptions, Strict
+from psa.tables.options import Names, ReadOptions, StrictModel
 from psa.tables.text import decode
 
 # A table of TOML that has not been validated, so its values may be of any type.
@@ -37,14 +37,14 @@ class StrataSpec(ReadOptions):
     total_rows: Literal["drop", "keep"] | None = None
 
 
-class Correlation(Strict):
+class Correlation(StrictModel):
     """One [[correlation]] section."""
 
     between: Annotated[list[str], Field(min_length=2)]
     rho: Annotated[float, Field(ge=-1, le=1)]
 
 
-class ReportSpec(Strict):
+class ReportSpec(StrictModel):
     """The [report] section."""
 
     by: Breakdowns = []
@@ -57,7 +57,7 @@ class ReportSpec(Strict):
     axes: dict[str, str] = {}
 
 
-class About(Strict):
+class About(StrictModel):
     """The descriptive keys that any parameter may have, whatever its distribution."""
 
     group: str | None = None
@@ -67,7 +67,7 @@ class About(Strict):
     basis: Basis | None = None
 
 
-class Included(Strict):
+class Included(StrictModel):
     """A file of parameters that scenarios can `include`."""
 
     title: str = ""
@@ -76,7 +76,7 @@ class Included(Strict):
     correlation: list[Correlation] = []
 
 
-class Study(Strict):
+class Study(StrictModel):
     """One [studies.NAME] section: the sample sizes to try, and what the study observes with each likelihood."""
 
     n: Annotated[list[Annotated[Finite, Field(gt=0, le=1e12)]], Field(min_length=1, max_length=100)]

@@ -11,7 +11,7 @@ from psa.strata.total_rows import named_totals
 from psa.tables.cells import is_numeric
 from psa.tables.column import Column
 from psa.tables.table import Table
-from psa.tables.text import loose, plain_label
+from psa.tables.text import normalise_name, plain_label
 
 
 def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
@@ -104,7 +104,7 @@ def _warn_of_spellings(table: Table) -> None:
     for key, labels in table.keys.items():
         spellings: dict[str, str] = {}
         for label in dict.fromkeys(labels):
-            earlier = spellings.setdefault(loose(plain_label(label)), label)
+            earlier = spellings.setdefault(normalise_name(plain_label(label)), label)
             if earlier != label:
                 place = f"{table.name}, column {key}"
                 text = f'"{earlier}" and "{label}" count as different labels. If they are one, spell them alike.'

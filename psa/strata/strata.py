@@ -11,7 +11,7 @@ from psa.arrays import Array, Floats, Ints, first_positions, group_codes, text_h
 from psa.diagnostics import Diagnostic
 from psa.errors import InputError, suggest
 from psa.tables.table import Table
-from psa.tables.text import matching
+from psa.tables.text import matching_labels
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Strata:
         """Return a mask of the rows that have a label. Raise if there are none."""
         labels = self.labels(column)
         distinct = dict.fromkeys(labels.tolist())
-        rows = np.isin(labels, matching(label, distinct))
+        rows = np.isin(labels, matching_labels(label, distinct))
         if not rows.any():
             raise InputError(f'no row of {self.table.name} has {column} "{label}". {suggest(label, distinct)}')
         return rows

@@ -18,7 +18,7 @@ from xml.parsers import expat
 from psa import limits
 from psa.errors import InputError
 from psa.tables import numbers
-from psa.tables.cells import Cell, Failed, Unsaved, text
+from psa.tables.cells import Cell, ErrorCell, UnsavedFormula, cell_text
 
 CellConverter = Callable[[Cell], Cell]
 
@@ -32,7 +32,7 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*>')
 _THREE_LETTER_COLUMN = re.compile(rb' r="[A-Z]{3}')
 # An xlsx sheet that has an error cell or a formula contains one of these.
 _ERROR_OR_FORMULA_MARKUP = (b't="e"', b"t='e'", b"f>", b"<f ", b":f ")
-_UNSAVED_FORMULA = Unsaved("=...")
+_UNSAVED_FORMULA = UnsavedFormula("=...")
 
 
 class CellRange(NamedTuple):
@@ -53,13 +53,13 @@ class CellFormats:
 
 
 def _as_percent(cell: Cell) -> Cell:
-    return cell if isinstance(cell, str) else numbers.StoredPercent(text(cell))
+    return cell if isinstance(cell, str) else numbers.StoredPercent(cell_text(cell))
 
 
 def _with_leading_zeros(width: int, cell: Cell) -> Cell:
-    if isinstance(cell, str) or not text(cell).isdigit():
+    if isinstance(cell, str) or not cell_text(cell).isdigit():
         return cell
-    return numbers.Stored(text(cell).zfill(width))
+    return numbers.StoredNumber(cell_text(cell).zfill(width))
 
 
 def _replace_with(replacement: str) -> CellConverter:
@@ -202,7 +202,7 @@ class _XlsxWorkbook:
         for place, (saved_type, pieces) in computed_cells.items():
             value = "".join(pieces).strip()
             if saved_type == "e":
-                formats.converters[place] = _replace_with(Failed(value or "#N/A"))
+                formats.converters[place] = _replace_with(ErrorCell(value or "#N/A"))
             elif self._is_unsaved(saved_type, value):
                 formats.converters[place] = _replace_with(_UNSAVED_FORMULA)
         return formats
@@ -212,7 +212,7 @@ def _ods_converter(attributes: dict[str, str]) -> CellConverter | None:
     """Return the converter for an ods cell with these XML attributes, or None if it needs none."""
     value_type = attributes.get("office:value-type")
     if attributes.get("calcext:value-type") == "error":
-        return _replace_with(Failed("#N/A"))
+        return _replace_with(ErrorCell("#N/A"))
     if "table:formula" in attributes and value_type is None:
         return _unsaved_if_blank
     return _as_percent if value_type == "percentage" else None

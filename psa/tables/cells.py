@@ -6,7 +6,7 @@ from typing import NamedTuple
 from psa import limits
 from psa.errors import InputError
 from psa.tables import numbers
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 # A header is looked for in this many rows.
 HEADER_SEARCH_ROWS = 200
@@ -22,25 +22,25 @@ class MergedCell(str):
     """A cell that is merged with the cell above it. Its text is the text of that cell."""
 
 
-class Failed(str):
+class ErrorCell(str):
     """A cell that shows an error, such as #N/A."""
 
 
-class Unsaved(str):
+class UnsavedFormula(str):
     """A formula whose value the workbook does not hold."""
 
 
-def text(cell: Cell) -> str:
+def cell_text(cell: Cell) -> str:
     """Return a cell's text. A stored number keeps all its digits, and a whole one has no ".0"."""
     if isinstance(cell, str):
         return cell
     is_whole = abs(cell) < 1e15 and cell == int(cell)
-    return numbers.Stored(int(cell) if is_whole else repr(cell))
+    return numbers.StoredNumber(int(cell) if is_whole else repr(cell))
 
 
 def is_numeric(cell: Cell) -> bool:
     """Whether a cell holds a number, alone or with limits as in "63.4 (61.2-65.5)"."""
-    return not isinstance(cell, str) or numbers.read(cell) is not None or numbers.with_limits(cell) is not None
+    return not isinstance(cell, str) or numbers.parse_number(cell) is not None or numbers.split_limits(cell) is not None
 
 
 class Line(NamedTuple):
@@ -61,16 +61,16 @@ class Line(NamedTuple):
 
     @property
     def texts(self) -> list[str]:
-        return [text(cell) for cell in self.cells]
+        return [cell_text(cell) for cell in self.cells]
 
     @property
     def first(self) -> str:
         """The text of the first cell that is not blank."""
-        return text(next(cell for cell in self.cells if cell != ""))
+        return cell_text(next(cell for cell in self.cells if cell != ""))
 
     def matches(self, wanted: set[str]) -> int:
-        """Count the `wanted` names that the row holds. They must already have been passed through `loose`."""
-        return len(wanted.intersection(map(loose, self.texts)))
+        """Count the `wanted` names that the row holds. They must already have been passed through `normalise_name`."""
+        return len(wanted.intersection(map(normalise_name, self.texts)))
 
 
 class Grid(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.tables import numbers
-from psa.tables.cells import Cell, Failed, MergedCell, Unsaved, text
+from psa.tables.cells import Cell, ErrorCell, MergedCell, UnsavedFormula, cell_text
 from psa.tables.frame import Header
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 
 UNSAVED = "this formula has no saved value. Open the workbook in a spreadsheet program, recalculate it, and save it."
 # Among percentages, a number without a % sign is taken for a fraction if it is no larger than MAX_FRACTION and
@@ -26,7 +26,7 @@ SMALL_PERCENTAGE = 0.05
 class Column:
     """The cells of one column, with the places in their file that messages refer to."""
 
-    file: Request
+    file: ReadRequest
     header: Header
     # The column's place in its file, counted from 1. A column that reshaping created has position 0.
     position: int
@@ -44,7 +44,7 @@ class Column:
 
     @property
     def texts(self) -> list[str]:
-        return [text(cell) for cell in self.cells]
+        return [cell_text(cell) for cell in self.cells]
 
     def title(self, row: int) -> str:
         """Return the header above a cell in its file, or the column's position if it has no header."""
@@ -68,14 +68,14 @@ class Column:
         if side in self.limits:
             return self.limits[side]
         texts = self.texts
-        intervals = [numbers.with_limits(cell, bare=True) for cell in texts]
+        intervals = [numbers.split_limits(cell, bare=True) for cell in texts]
         if not any(intervals):
             return None
         cells = []
         for cell, interval in zip(texts, intervals, strict=True):
             if interval:
                 cells.append(interval.upper if side == "upper" else interval.lower)
-            elif numbers.read(cell) is None:
+            elif numbers.parse_number(cell) is None:
                 cells.append(cell)  # A suppressed estimate has suppressed limits.
             else:
                 cells.append("")  # The cell holds an estimate without limits.
@@ -110,14 +110,14 @@ def _read_if_plain(column: Column) -> Floats | None:
 
 
 def _is_suppressed(cell: str) -> bool:
-    if isinstance(cell, Unsaved | MergedCell):
+    if isinstance(cell, UnsavedFormula | MergedCell):
         return False
-    return isinstance(cell, Failed) or numbers.is_suppressed(cell)
+    return isinstance(cell, ErrorCell) or numbers.is_suppressed(cell)
 
 
-def _describe_fault(file: Request, cell: str, reading: numbers.Reading | None, decimal_mark: str | None) -> str:
+def _describe_fault(file: ReadRequest, cell: str, reading: numbers.Reading | None, decimal_mark: str | None) -> str:
     """Say why a cell has no value, and how to fix it."""
-    if isinstance(cell, Unsaved):
+    if isinstance(cell, UnsavedFormula):
         return UNSAVED
     if isinstance(cell, MergedCell):
         return f"it is merged with the cell above. Unmerge them, and enter this row's own number (there, {cell})."
@@ -138,11 +138,11 @@ def _describe_fault(file: Request, cell: str, reading: numbers.Reading | None, d
 def read_cells(cells: Sequence[str], percent: bool = False) -> Iterator[numbers.Reading | None]:
     """Yield each cell's possible values, or None. A cell such as "63.4 (61.2-65.5)" yields its estimate."""
     for cell in cells:
-        reading = None if isinstance(cell, MergedCell) else numbers.read(cell, percent)
+        reading = None if isinstance(cell, MergedCell) else numbers.parse_number(cell, percent)
         if reading is None:
-            interval = numbers.with_limits(cell)
+            interval = numbers.split_limits(cell)
             if interval:
-                reading = numbers.read(interval.estimate, percent)
+                reading = numbers.parse_number(interval.estimate, percent)
         yield reading
 
 

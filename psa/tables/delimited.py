@@ -10,7 +10,7 @@ from psa.diagnostics import Diagnostic
 from psa.errors import InputError
 from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, numbered_lines
 from psa.tables.codepage import unlikely_word
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 from psa.tables.text import decode, falls_back_to_cp1252, tidy
 
 # The delimiter of a file with one column. No text contains it, because `decode` refuses it.
@@ -40,7 +40,7 @@ def _first_lines(text: str, delimiter: str, name: str) -> list[Line]:
     return [line for line in lines if not line.first.startswith("# ")] or lines
 
 
-def _delimiter_score(text: str, delimiter: str, request: Request) -> tuple[int, float, int]:
+def _delimiter_score(text: str, delimiter: str, request: ReadRequest) -> tuple[int, float, int]:
     """Rank a delimiter by the wanted names it reveals, then the share of numeric cells, then the lines it splits."""
     split_lines = [line for line in _first_lines(text, delimiter, request.name) if len(line.cells) > 1]
     wanted_names = max((line.matches(request.wanted) for line in split_lines), default=0)
@@ -51,7 +51,7 @@ def _delimiter_score(text: str, delimiter: str, request: Request) -> tuple[int, 
     return wanted_names, numeric_share, len(split_lines)
 
 
-def _guess_delimiter(text: str, request: Request) -> str:
+def _guess_delimiter(text: str, request: ReadRequest) -> str:
     # In one column of numbers under one name, any comma belongs to a number.
     lines = _first_lines(text, NO_DELIMITER, request.name)
     if len(lines) > 1 and "," not in lines[0].first and all(line.numeric for line in lines[1:]):
@@ -60,7 +60,7 @@ def _guess_delimiter(text: str, request: Request) -> str:
     return max(candidates, key=lambda delimiter: _delimiter_score(text, delimiter, request))
 
 
-def _decode_file(request: Request) -> str:
+def _decode_file(request: ReadRequest) -> str:
     """Return the file's text, with a warning if the encoding was a guess that gives unlikely words."""
     encoding = request.options.encoding
     text = decode(request.data, request.name, encoding, ", or give " + request.option("encoding", "..."))
@@ -93,7 +93,7 @@ def _split_all(text: str, delimiter: str, name: str) -> list[Line]:
     return lines
 
 
-def read_delimited(request: Request) -> Grid:
+def read_delimited(request: ReadRequest) -> Grid:
     text = _decode_file(request)
     if _MARKUP.match(text):
         raise InputError(

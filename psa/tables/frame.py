@@ -4,9 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from psa.errors import InputError
-from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, MergedCell, is_numeric, text
+from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, MergedCell, cell_text, is_numeric
 from psa.tables.notes import is_rule, without_notes
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 
 
 class Header(NamedTuple):
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 def _header_text(cell: Cell) -> str:
     """Return a cell's text on one line. A cell that is covered by the one above it counts as blank."""
-    return "" if isinstance(cell, MergedCell) else " ".join(text(cell).split())
+    return "" if isinstance(cell, MergedCell) else " ".join(cell_text(cell).split())
 
 
 def _has_text(line: Line, column: int) -> bool:
@@ -117,7 +117,7 @@ def _column_headers(header_lines: list[Line], columns_have_data: list[bool]) -> 
     return headers
 
 
-def _header_lines(lines: list[Line], request: Request) -> list[Line]:
+def _header_lines(lines: list[Line], request: ReadRequest) -> list[Line]:
     """Return the lines of the header. There may be none if the user gave `first_row`."""
     options = request.options
     advice = request.option("header_row", 1).replace("= 1", "= N")
@@ -149,7 +149,7 @@ def _header_lines(lines: list[Line], request: Request) -> list[Line]:
     )
 
 
-def _data_lines(lines: list[Line], header_lines: list[Line], request: Request) -> list[Line]:
+def _data_lines(lines: list[Line], header_lines: list[Line], request: ReadRequest) -> list[Line]:
     """Return the lines below the header, without comments and footnotes."""
     start = request.options.first_row or header_lines[-1].number + 1
     if header_lines and start <= header_lines[-1].number:
@@ -173,7 +173,7 @@ def _has_row_names(header: Line, body: list[Line]) -> bool:
     return len(set(names)) == len(names) > 1
 
 
-def _check_row_lengths(body: list[Line], width: int, request: Request) -> None:
+def _check_row_lengths(body: list[Line], width: int, request: ReadRequest) -> None:
     """Record a fault for each row that has cells beyond the header's last column."""
     for line in body:
         if len(line.cells) > width and any(line.cells[width:]):
@@ -185,7 +185,7 @@ def _check_row_lengths(body: list[Line], width: int, request: Request) -> None:
             )
 
 
-def find_frame(grid: Grid, request: Request) -> Frame:
+def find_frame(grid: Grid, request: ReadRequest) -> Frame:
     """Divide a file's rows into titles, header and data. The user's `header_row`, `first_row` and `last_row` win."""
     lines = grid.lines
     if last_row := request.options.last_row:

@@ -9,7 +9,7 @@ import pandas as pd
 from psa.errors import InputError
 from psa.tables.cells import Cell, Date, Grid, numbered_lines
 from psa.tables.delimited import read_delimited
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 from psa.tables.text import tidy
 from psa.tables.workbook import is_workbook, read_workbook
 
@@ -32,7 +32,7 @@ def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _read_with_pandas(request: Request, kind: str, read: Callable[[io.BytesIO], pd.DataFrame]) -> Grid:
+def _read_with_pandas(request: ReadRequest, kind: str, read: Callable[[io.BytesIO], pd.DataFrame]) -> Grid:
     """Read a format whose columns have names and types, such as Parquet. The names count as row 1."""
     try:
         table = read(io.BytesIO(request.data))
@@ -50,7 +50,7 @@ def _read_with_pandas(request: Request, kind: str, read: Callable[[io.BytesIO], 
     return Grid(list(numbered_lines(rows, request.name)))
 
 
-def read_grid(request: Request) -> Grid:
+def read_grid(request: ReadRequest) -> Grid:
     """Read a file of any supported format. Its first bytes decide the format, but old Stata files need their suffix."""
     data = request.data
     if is_workbook(data):

@@ -15,7 +15,7 @@ from psa.errors import InputError
 from psa.tables import numbers
 from psa.tables.grid import read_grid
 from psa.tables.options import IN_PARAMETER, ReadOptions
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 from psa.words import DEFAULT_MATRIX_LABEL
 
 # One cell of printed output: "age group" in quotation marks, or a run without spaces such as 0.0123.
@@ -34,7 +34,7 @@ def _require_diagonal(rows: list[list[str]], name: str) -> None:
 
     Blank cells are dropped so that triangles can be read. A covariance could then be taken for the missing variance.
     """
-    numeric_columns = [[column for column, cell in enumerate(row) if numbers.read(cell)] for row in rows]
+    numeric_columns = [[column for column, cell in enumerate(row) if numbers.parse_number(cell)] for row in rows]
     numeric_columns = [columns for columns in numeric_columns if columns]
     size = len(numeric_columns)
     if size == 0 or size != max(map(len, numeric_columns)):
@@ -48,10 +48,10 @@ def _require_diagonal(rows: list[list[str]], name: str) -> None:
 def _is_printed_row(row: list[str]) -> bool:
     """Whether a row's last cell is really several cells with spaces between them, as in "age 0.12 0.03"."""
     words = row[-1].split()
-    return len(words) > 1 and numbers.read(words[-1]) is not None and numbers.read(row[-1]) is None
+    return len(words) > 1 and numbers.parse_number(words[-1]) is not None and numbers.parse_number(row[-1]) is None
 
 
-def _filled_cells(request: Request) -> list[list[str]]:
+def _filled_cells(request: ReadRequest) -> list[list[str]]:
     """Return the cells that are not blank, for each row within the range that the user gave."""
     options = request.options
     first_row = min(options.header_row or [options.first_row or 1])
@@ -70,7 +70,7 @@ def _filled_cells(request: Request) -> list[list[str]]:
 def _read_values(cells: list[str], decimal_mark: str, name: str) -> list[float]:
     values = []
     for cell in cells:
-        reading = numbers.read(cell)
+        reading = numbers.parse_number(cell)
         value = reading.value(decimal_mark) if reading else None
         if value is None:
             raise InputError(f'{name}: "{cell}" is not a number. A covariance matrix has no gaps.')
@@ -87,7 +87,7 @@ def _split_into_panels(rows: list[list[str]]) -> list[_Panel]:
         current = panels[-1]
         # Stata prints an equation's name on a line of its own between a header and its numbers.
         is_subheading = len(row) == 1 and current.header and not current.rows
-        if any(map(numbers.read, row)):
+        if any(map(numbers.parse_number, row)):
             current.rows.append(row)
         elif not is_subheading:
             panels.append(_Panel(row, []))
@@ -121,8 +121,8 @@ def _assemble(panels: Iterable[list[list[float]]], column_order: list[int], name
 
 def read_matrix(data: bytes, name: str, options: ReadOptions) -> tuple[list[str], Floats]:
     """Return the labels of the matrix's rows, or an empty list if it has none, and the whole square matrix."""
-    rows = _filled_cells(Request(data, name, options, set(), IN_PARAMETER))
-    proven_marks = {reading.mark for row in rows for reading in map(numbers.read, row) if reading}
+    rows = _filled_cells(ReadRequest(data, name, options, set(), IN_PARAMETER))
+    proven_marks = {reading.mark for row in rows for reading in map(numbers.parse_number, row) if reading}
     decimal_mark = options.decimal or ("," if "," in proven_marks and "." not in proven_marks else ".")
     panels = _split_into_panels(rows)
     if not panels:
@@ -130,7 +130,7 @@ def read_matrix(data: bytes, name: str, options: ReadOptions) -> tuple[list[str]
 
     first_panel = panels[0].rows
     size = len(first_panel)
-    has_row_labels = all(numbers.read(row[0]) is None or len(row) == size + 1 for row in first_panel)
+    has_row_labels = all(numbers.parse_number(row[0]) is None or len(row) == size + 1 for row in first_panel)
     row_labels = [row[0] for row in first_panel] if has_row_labels else []
     header = [cell for panel in panels for cell in panel.header][-size:]
     labels = next((names for names in (row_labels, header) if _are_names(names, size)), [])

@@ -4,7 +4,7 @@ import re
 
 from psa.diagnostics import Diagnostic
 from psa.tables.cells import Cell, Line
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 from psa.words import FOOTNOTE_OPENING
 
 # A line drawn with characters, such as "-----+-----" or "===".
@@ -92,7 +92,7 @@ def _closing_rule(body: list[Line], rules: list[int], header: Line) -> int:
     return len(body)
 
 
-def _without_comments_and_rules(body: list[Line], header: Line, request: Request) -> list[Line]:
+def _without_comments_and_rules(body: list[Line], header: Line, request: ReadRequest) -> list[Line]:
     # Testing the first character spares most rows of a long table the slower tests.
     suspects = [
         i
@@ -118,7 +118,7 @@ def _without_comments_and_rules(body: list[Line], header: Line, request: Request
     return [line for i, line in enumerate(body) if i not in skipped]
 
 
-def without_notes(body: list[Line], header: Line, request: Request) -> list[Line]:
+def without_notes(body: list[Line], header: Line, request: ReadRequest) -> list[Line]:
     """Return the lines that are data. Warn if lines that were taken for footnotes might have been data."""
     body = _without_comments_and_rules(body, header, request)
     if request.options.last_row:

@@ -1,6 +1,6 @@
 """Parses the text of one cell as a number, in the forms that people write: 1,234.5, 1.234,5, 63.4% or £20.
 
-A cell such as "1,234" has two possible values, and `read` returns both. `column.py` chooses between them with the
+A cell such as "1,234" has two possible values, and `parse_number` returns both. `column.py` chooses between them with the
 evidence of the whole column.
 """
 
@@ -15,11 +15,11 @@ from psa.arrays import Floats
 from psa.words import SUPPRESSED_NUMBER
 
 
-class Stored(str):
+class StoredNumber(str):
     """The text of a number that the file holds as a number. Its decimal mark is a point, whatever the locale."""
 
 
-class StoredPercent(Stored):
+class StoredPercent(StoredNumber):
     """The text of a stored fraction, such as 0.634, that the workbook displays as a percentage."""
 
 
@@ -100,7 +100,7 @@ _BRACKETED_INTERVAL = re.compile(
 _COMMA_BETWEEN_DECIMALS = re.compile(r"(\.[0-9]+%?),(?=[-−]?[0-9]+\.)")
 
 
-def with_limits(cell: str, bare: bool = False) -> EstimateWithLimits | None:
+def split_limits(cell: str, bare: bool = False) -> EstimateWithLimits | None:
     """Split a cell such as "63.4 (61.2-65.5)" into its parts, or return None if it has another form.
 
     With `bare`, limits without an estimate are accepted too, and the estimate is returned as "".
@@ -137,7 +137,7 @@ def _to_float(pattern: re.Pattern[str], sign: str, digits: str, exponent: int) -
     return value if math.isfinite(value) else None
 
 
-def read(cell: str, percent: bool = False) -> Reading | None:
+def parse_number(cell: str, percent: bool = False) -> Reading | None:
     """Return the possible values of a cell, or None if it is not a number.
 
     `percent` says that the cell is a percentage even if it has no % sign. TRUE and FALSE are read as 1 and 0.
@@ -158,7 +158,7 @@ def read(cell: str, percent: bool = False) -> Reading | None:
         exponent -= 2
     sign = "" if match["sign"] in ("", "+") else "-"
     with_point = _to_float(_DIGITS_WITH_POINT, sign, match["digits"], exponent)
-    if isinstance(cell, Stored) or "·" in cell:
+    if isinstance(cell, StoredNumber) or "·" in cell:
         # These cells have the same value whichever decimal mark the rest of the column uses.
         with_comma = with_point
     else:
@@ -169,7 +169,7 @@ def read(cell: str, percent: bool = False) -> Reading | None:
 
 
 def read_plain(cells: Sequence[str]) -> Floats | None:
-    """Read a column of plain, unambiguous numbers quickly. Return None if the cells need `read` instead."""
+    """Read a column of plain, unambiguous numbers quickly. Return None if the cells need `parse_number` instead."""
     text = "\n".join(cells)
     if not _PLAIN_COLUMN.fullmatch(text):
         return None

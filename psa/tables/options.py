@@ -32,13 +32,13 @@ Names = Annotated[list[str], BeforeValidator(_as_list)]
 Labels = Annotated[list[str], BeforeValidator(_as_labels), Field(min_length=1)]
 
 
-class Strict(BaseModel):
+class StrictModel(BaseModel):
     """A section of a scenario file that refuses unknown keys and values of the wrong type."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class Wide(Strict):
+class Wide(StrictModel):
     """How to make a wide table long.
 
     `key` names the new column of labels, such as "sex". `columns` gives each new column of numbers its source
@@ -50,7 +50,7 @@ class Wide(Strict):
     columns: Annotated[dict[str, Annotated[list[Place], Field(min_length=1)]], Field(min_length=1)]
 
 
-class ReadOptions(Strict):
+class ReadOptions(StrictModel):
     """What the user has said about a table. The reader infers what is left unsaid, or asks for it."""
 
     sheet: str | Row | None = None

@@ -14,12 +14,12 @@ from psa.tables.column import Column
 from psa.tables.frame import find_frame
 from psa.tables.grid import read_grid, with_index_as_columns
 from psa.tables.options import ReadOptions, Wording, as_flag
-from psa.tables.request import Request
+from psa.tables.request import ReadRequest
 from psa.tables.table import Table
-from psa.tables.text import loose, read_bytes
+from psa.tables.text import normalise_name, read_bytes
 
 
-def _read_as_laid_out(request: Request) -> Table:
+def _read_as_laid_out(request: ReadRequest) -> Table:
     """Read the table with the rows and columns that it has in the file, before any reshaping."""
     grid = read_grid(request)
     request.delimiter = grid.delimiter
@@ -41,7 +41,7 @@ def _expected_headers(names: Iterable[str], options: ReadOptions) -> set[str]:
     """Return the headers that these columns should have in the file, given the user's `columns` option."""
     headers = [name for name in names if name not in options.columns]
     headers += [place for place in options.columns.values() if isinstance(place, str)]
-    return {loose(header) for header in headers} - {""}
+    return {normalise_name(header) for header in headers} - {""}
 
 
 def _label_columns(table: Table, labels: Sequence[str]) -> list[Column]:
@@ -76,7 +76,7 @@ def read_table(
     """
     labels = [*labels, *options.keep, *options.drop]
     expected_headers = _expected_headers([*wanted, *labels], options)
-    table = _read_as_laid_out(Request(data, name, options, expected_headers, wording))
+    table = _read_as_laid_out(ReadRequest(data, name, options, expected_headers, wording))
     table = reshape.without_headings(table, _label_columns(table, labels))
     reshape.fill_down(table, _label_columns(table, labels))
     if options.wide:

@@ -7,7 +7,7 @@ from psa.tables.options import ReadOptions, Wording, as_toml
 
 
 @dataclass
-class Request:
+class ReadRequest:
     """A file to read, what is known about it beforehand, and the faults and warnings that reading it produces."""
 
     data: bytes

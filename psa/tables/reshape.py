@@ -12,7 +12,7 @@ from psa.tables.column import Column
 from psa.tables.frame import Header
 from psa.tables.options import Wide
 from psa.tables.table import Table
-from psa.tables.text import matching
+from psa.tables.text import matching_labels
 
 # The name of the column that is made from a table's headings.
 SECTION = "section"
@@ -132,7 +132,7 @@ def apply_keep_and_drop(table: Table) -> Table:
             known_labels = dict.fromkeys(cells)
             listed_labels = set()
             for label in labels:
-                matches = matching(label, known_labels)
+                matches = matching_labels(label, known_labels)
                 if not matches:
                     advice = suggest(label, filter(None, known_labels))
                     faults.add(f'{table.name}, {option}: no row has {name} "{label}". {advice}')

@@ -7,11 +7,11 @@ from functools import partial
 
 from psa.arrays import Floats
 from psa.errors import ErrorCollector, InputError, listing, suggest
-from psa.tables.cells import Date, Failed, Line, Unsaved, is_numeric, text
+from psa.tables.cells import Date, ErrorCell, Line, UnsavedFormula, cell_text, is_numeric
 from psa.tables.column import UNSAVED, Column, read_cells, read_numbers
 from psa.tables.delimited import NO_DELIMITER
-from psa.tables.request import Request
-from psa.tables.text import loose
+from psa.tables.request import ReadRequest
+from psa.tables.text import normalise_name
 
 # A spreadsheet's errors, as they appear after it has been saved as CSV.
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"}
@@ -19,11 +19,11 @@ _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"}
 
 def _label_fault(cell: str) -> str | None:
     """Say why a cell cannot serve as a label, or return None if it can."""
-    if isinstance(cell, Unsaved):
+    if isinstance(cell, UnsavedFormula):
         return UNSAVED
     if isinstance(cell, Date):
         return "the workbook made this label a date. Format the column as text and type the label again."
-    if isinstance(cell, Failed) or cell in _SPREADSHEET_ERRORS:
+    if isinstance(cell, ErrorCell) or cell in _SPREADSHEET_ERRORS:
         return f"the cell shows the error {cell}. Enter the label."
     return None
 
@@ -35,7 +35,7 @@ class Table:
     A faulty cell does not raise. It is recorded in `faults` and read as NaN, so that one pass finds every fault.
     """
 
-    file: Request
+    file: ReadRequest
     # All the columns, with or without a name. After a join, some come from other files.
     every: list[Column]
     row_numbers: list[int]
@@ -81,12 +81,12 @@ class Table:
         """Return the columns that a name could refer to, by the strictest rule that matches any."""
         if name in self.named:
             return [self.named[name]]
-        wanted = loose(name)
+        wanted = normalise_name(name)
         matches = (
             [column for column in self.every if name and column.header.name == name]
-            or [column for alias, column in self.named.items() if loose(alias) == wanted]
-            or [column for column in self.every if wanted and loose(column.header.name) == wanted]
-            or [column for column in self.every if wanted in map(loose, column.header.parts)]
+            or [column for alias, column in self.named.items() if normalise_name(alias) == wanted]
+            or [column for column in self.every if wanted and normalise_name(column.header.name) == wanted]
+            or [column for column in self.every if wanted in map(normalise_name, column.header.parts)]
         )
         # "survival_lower" may refer to the lower limits within a column "survival" of cells like 63.4 (61.2-65.5).
         stem, _, side = wanted.rpartition("_")
@@ -113,9 +113,9 @@ class Table:
             advice += f" If it goes by another name, give {self.file.option('columns', {name: 'its name'})}."
         # The name may be in a row that was taken for a title, or for the first row of data.
         nearby_rows = [(line.number, line.texts) for line in self.above]
-        nearby_rows.append((self.row_numbers[0], [text(column.cells[0]) for column in self.every]))
+        nearby_rows.append((self.row_numbers[0], [cell_text(column.cells[0]) for column in self.every]))
         for number, cells in nearby_rows:
-            if loose(name) in map(loose, cells):
+            if normalise_name(name) in map(normalise_name, cells):
                 option = self.file.option("header_row", sorted({number, *self.header_rows}))
                 advice += f" Row {number} has that name; if it is part of the header, give {option}."
         return InputError(f'{self.name} has no column "{name}". {advice}')
@@ -129,7 +129,9 @@ class Table:
             )
         positions = " and ".join(str(column.position) for column in candidates)
         both_or_all = "both" if len(candidates) == 2 else "all"
-        alias = next((alias for alias, header in self.file.options.columns.items() if header == name), loose(name))
+        alias = next(
+            (alias for alias, header in self.file.options.columns.items() if header == name), normalise_name(name)
+        )
         return InputError(
             f'{self.name}: columns {positions} are {both_or_all} called "{name}". Choose '
             f"one by its position, as in {self.file.option('columns', {alias: last.position})}."
@@ -204,7 +206,7 @@ class Table:
         """Whether the column is labels, rather than numbers with perhaps some missing."""
         return not any(map(is_numeric, self.column(name).cells))
 
-    def decimal_mark(self, file: Request, has_comma: bool) -> str | None:
+    def decimal_mark(self, file: ReadRequest, has_comma: bool) -> str | None:
         """Infer a file's decimal mark from its numeric columns, or return None if they conflict or leave doubt.
 
         `has_comma` says whether the ambiguous column, for which the mark is needed, has a comma in any cell.
@@ -214,7 +216,7 @@ class Table:
         for column in self.every:
             if column.file is not file or column in key_columns:
                 continue
-            distinct_cells = {text(cell) for cell in column.cells[:5000]} - {""}
+            distinct_cells = {cell_text(cell) for cell in column.cells[:5000]} - {""}
             readings = list(read_cells(list(distinct_cells)))
             is_mostly_numeric = 2 * readings.count(None) < len(readings)
             if is_mostly_numeric:
@@ -250,7 +252,7 @@ class Table:
         if row == 0 or row < len(self) - 5:
             return ""
         later_cells = (cell for column in self.every[1:] for cell in column.cells[row:])
-        if any(re.search("[0-9]", text(cell)) for cell in later_cells):
+        if any(re.search("[0-9]", cell_text(cell)) for cell in later_cells):
             return ""
         return f" If the row is a note, end the table with {self.file.option('last_row', self.row_numbers[row - 1])}."
 

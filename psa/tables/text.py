@@ -100,7 +100,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ").strip()
 
 
-def loose(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Normalise the case, spacing and footnote marks of a name, so that "Age band*" becomes "age_band"."""
     return re.sub(r"[\s_]+", "_", tidy(name).rstrip("*†‡§").strip().casefold())
 
@@ -119,7 +119,7 @@ def plain_label(label: str) -> str:
     return re.sub("[‐‑‒–—−]", "-", " ".join(label.split()))
 
 
-def matching(label: str, known: Iterable[str]) -> list[str]:
+def matching_labels(label: str, known: Iterable[str]) -> list[str]:
     """Return the known labels that a typed label refers to: an exact match, or else those that are typed alike."""
     known = list(known)
     if label in known:

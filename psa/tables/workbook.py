@@ -13,8 +13,18 @@ from typing import TYPE_CHECKING
 from psa import limits
 from psa.errors import InputError, listing, suggest
 from psa.tables.cell_formats import CellFormats, CellRange, converter_for_format, format_reader
-from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Date, Failed, Grid, Line, MergedCell, numbered_lines, text
-from psa.tables.request import Request
+from psa.tables.cells import (
+    HEADER_SEARCH_ROWS,
+    Cell,
+    Date,
+    ErrorCell,
+    Grid,
+    Line,
+    MergedCell,
+    cell_text,
+    numbered_lines,
+)
+from psa.tables.request import ReadRequest
 from psa.tables.text import tidy
 
 if TYPE_CHECKING:
@@ -76,7 +86,7 @@ def _apply_merges(rows: Rows, merged: list[CellRange]) -> None:
     The cells below a range's first cell become `MergedCell`s with its text, and the others become blank.
     """
     for top, left, bottom, right in merged:
-        shown = text(rows[top][left]) if top < len(rows) and left < len(rows[top]) else ""
+        shown = cell_text(rows[top][left]) if top < len(rows) and left < len(rows[top]) else ""
         for row in range(top, min(bottom + 1, len(rows))):
             first_hidden = left + 1 if row == top else left
             for column in range(first_hidden, min(right + 1, len(rows[row]))):
@@ -129,7 +139,7 @@ def _xls_sheets(data: bytes, name: str) -> list[Sheet]:
 
     def to_cell(raw: xlrd.sheet.Cell) -> Cell:
         if raw.ctype == xlrd.XL_CELL_ERROR:
-            return Failed(xlrd.error_text_from_code.get(raw.value, "#N/A"))
+            return ErrorCell(xlrd.error_text_from_code.get(raw.value, "#N/A"))
         if raw.ctype == xlrd.XL_CELL_DATE:
             return Date(xlrd.xldate_as_datetime(raw.value, book.datemode))
         cell = _to_cell(bool(raw.value) if raw.ctype == xlrd.XL_CELL_BOOLEAN else raw.value)
@@ -171,7 +181,7 @@ def candidates(sheets: list[Sheet], wanted: set[str]) -> list[Sheet]:
     return with_wanted_names or with_numbers or visible[:1]
 
 
-def _only_candidate(sheets: list[Sheet], request: Request) -> Sheet:
+def _only_candidate(sheets: list[Sheet], request: ReadRequest) -> Sheet:
     """Return the one sheet that could hold the table, or ask the user to choose."""
     possible = candidates(sheets, request.wanted)
     if len(possible) == 1:
@@ -194,7 +204,7 @@ def _find_sheet(sheets: list[Sheet], name_or_number: str | int, file_name: str) 
     return by_name[name]
 
 
-def read_workbook(request: Request) -> Grid:
+def read_workbook(request: ReadRequest) -> Grid:
     sheets = sheets_of(request.data, request.name)
     if request.options.sheet is None:
         sheet = _only_candidate(sheets, request)

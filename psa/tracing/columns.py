@@ -7,7 +7,7 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.fused.graph import GraphTracer, Input, Node, as_node, in_order, interpret
+from psa.kernel.fused.graph import GraphTracer, Input, Node, as_node, interpret, topological_order
 from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors
 from psa.tracing.model import Model, Values, place_of
@@ -55,7 +55,7 @@ def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: 
         values[name] = GraphTracer(Node("input", value=Input(name, by_row)), is_array=by_row)
     with capture_trace_errors(model):
         graphs = {name: as_node(value) for name, value in model(values).items()}
-    for node in in_order(graphs.values()):
+    for node in topological_order(graphs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise TraceError(f"it combines an uncertain value with an array of shape {node.value.shape}")
     return graphs

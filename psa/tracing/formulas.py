@@ -231,7 +231,7 @@ def parse(text: str, where: str) -> Formula:
     return Formula(text, tuple(parser.steps))
 
 
-def in_working_order(formulas: Mapping[str, Formula], where: str) -> dict[str, Formula]:
+def in_dependency_order(formulas: Mapping[str, Formula], where: str) -> dict[str, Formula]:
     """Sort the formulas so that each comes after those that it uses.
 
     A formula that mentions its own name reads the input of that name, so it does not depend on itself.

@@ -57,7 +57,7 @@ def place_of(error: BaseException, file: str) -> str:
     return f"{name}, line {line}" if line else name
 
 
-def explain(error: BaseException, file: str) -> str:
+def describe_exception(error: BaseException, file: str) -> str:
     """Describe an exception from the user's code in one line: its place, its type and its message."""
     return f"{place_of(error, file)}: {type(error).__name__}: {error}"
 
@@ -192,7 +192,7 @@ class Model:
             ]
             if "used as indices" in str(error):
                 advice = f"Numbers arrive as floats, so add .astype(int) to an array of indices. {advice}"
-            sentences = [f"The model failed. {explain(error, self.file).rstrip('. ')}.", *texts, advice]
+            sentences = [f"The model failed. {describe_exception(error, self.file).rstrip('. ')}.", *texts, advice]
             raise InputError(" ".join(sentences).strip()) from error
 
     def _call_for_stratum(self, values: Values, allow_curves: bool) -> dict[str, Floats]:

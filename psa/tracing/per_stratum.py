@@ -16,8 +16,8 @@ import numpy as np
 from psa import limits
 from psa.arrays import Array, Floats, Ints, group_codes
 from psa.errors import InputError
-from psa.kernel.tape.player import Template, tapes
-from psa.kernel.tape.recording import CODE, CONST, DRAWN, Recording
+from psa.kernel.tape.player import SharedRecording, compile_tapes
+from psa.kernel.tape.recording import CONST, DRAWN, OPERATION_CODES, Recording
 from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors, row_of
 from psa.tracing.columns import agree, capture_trace_errors
@@ -41,7 +41,7 @@ class RecordedModel:
     `outputs` has a dict for each template. It gives the node of each output, or an array of nodes for a curve.
     """
 
-    templates: list[Template]
+    templates: list[SharedRecording]
     outputs: list[dict[str, Ints]]
 
     def output_nodes(self, wanted: Sequence[Output]) -> list[Ints]:
@@ -118,7 +118,7 @@ class _Recorder:
 
     def record_group(
         self, rows: Ints, traced: Collection[str], branching: Collection[str]
-    ) -> tuple[Template, dict[str, Ints]]:
+    ) -> tuple[SharedRecording, dict[str, Ints]]:
         """Make one recording for these strata, and return it with the nodes of its outputs."""
         recording = Recording()
         values = row_of(self.base, int(rows[0]))
@@ -129,14 +129,14 @@ class _Recorder:
             for name in [*self.series, *traced]:
                 leaves.append(self._leaves(name, rows))
                 elements = leaves[-1].shape[1]
-                cells = recording.many(CODE["leaf"], leaf_count + np.arange(elements)) * 1j
+                cells = recording.many(OPERATION_CODES["leaf"], leaf_count + np.arange(elements)) * 1j
                 values[name] = from_cells(cells if isinstance(self.base[name], StratumVectors) else cells[0])
                 leaf_count += elements
             outputs = self._call_each_branch(values, branching)
             output_nodes = {name: np.asarray(nodes_of(value), np.int64) for name, value in outputs.items()}
         finally:
             RECORDING.reset(token)
-        return Template(recording.nodes, rows, np.concatenate(leaves, axis=1)), output_nodes
+        return SharedRecording(recording.nodes, rows, np.concatenate(leaves, axis=1)), output_nodes
 
     def can_record(self, rows: Ints, traced: Collection[str], branching: Collection[str]) -> bool:
         try:
@@ -215,11 +215,13 @@ def _probes_as_draws(series: Mapping[str, Ints], probes: Sequence[Values]) -> Fl
     return drawn
 
 
-def _play_last_stratum(template: Template, outputs: dict[str, Ints], drawn: Floats, draws: int) -> dict[str, Floats]:
+def _play_last_stratum(
+    template: SharedRecording, outputs: dict[str, Ints], drawn: Floats, draws: int
+) -> dict[str, Floats]:
     """Play a recording for the last of its strata. Each output has shape (points, draws)."""
     nodes = np.hstack(list(outputs.values()))
-    last_stratum = Template(template.recorded, np.zeros(1, np.int64), template.leaves[-1:])
-    (tape,) = tapes([last_stratum], [nodes], np.arange(len(nodes))[None])
+    last_stratum = SharedRecording(template.recorded, np.zeros(1, np.int64), template.leaves[-1:])
+    (tape,) = compile_tapes([last_stratum], [nodes], np.arange(len(nodes))[None])
     result = np.zeros((len(nodes), draws))
     tape.add_to(result, drawn, np.arange(len(drawn)))
     sizes = [np.size(output) for output in outputs.values()]

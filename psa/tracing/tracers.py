@@ -18,13 +18,13 @@ from numpy.typing import DTypeLike
 
 from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
-from psa.kernel.tape.recording import CODE, Recording
+from psa.kernel.tape.recording import OPERATION_CODES, Recording
 from psa.kernel.ufuncs import TraceError, is_boolean
 from psa.tracing.arguments import as_index, instructions_at
 
 # The recording that is being made on this thread.
 RECORDING: ContextVar[Recording] = ContextVar("recording")
-_CONST = CODE["const"]
+_CONST = OPERATION_CODES["const"]
 
 
 class Tracer(NDArrayOperatorsMixin):
@@ -51,7 +51,7 @@ class Tracer(NDArrayOperatorsMixin):
         elif method != "__call__" or options:
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         else:
-            result = ufuncs.lowered(ufunc, args, record_operation, _power)
+            result = ufuncs.lower_ufunc(ufunc, args, record_operation, _power)
         if isinstance(out, ArrayTracer) or (isinstance(out, np.ndarray) and not is_uncertain(result)):
             out[...] = result
             return out
@@ -110,7 +110,7 @@ def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any]
 
     Arithmetic on two numbers is most of a loop over cycles, so the method records it without NumPy's slower dispatch.
     """
-    code = CODE[ufunc.__name__]
+    code = OPERATION_CODES[ufunc.__name__]
 
     def method(self: "ScalarTracer", other: Any) -> Any:
         if self.boolean or not isinstance(other, ScalarTracer | int | float):
@@ -288,8 +288,8 @@ def record_operation(op: str, *args: Any, boolean: bool = False) -> Any:
     """Record one of the kernel's element-wise operations, and return the tracer of its result."""
     nodes = [nodes_of(arg) for arg in args]
     if all(type(node) is int for node in nodes):
-        return ScalarTracer(RECORDING.get().one(CODE[op], *nodes), boolean)
-    return from_cells(RECORDING.get().many(CODE[op], *nodes) * 1j, boolean)
+        return ScalarTracer(RECORDING.get().one(OPERATION_CODES[op], *nodes), boolean)
+    return from_cells(RECORDING.get().many(OPERATION_CODES[op], *nodes) * 1j, boolean)
 
 
 def _power(x: Any, y: Any) -> Any:

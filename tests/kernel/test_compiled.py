@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import psa
 from psa.kernel import emit
 from psa.kernel.fused.link import elementwise
-from psa.kernel.fused.stage import Code
+from psa.kernel.fused.stage import SectionCode
 from psa.tracing.formulas import parse
 
 RNG = np.random.default_rng(0)
@@ -227,7 +227,7 @@ def test_new_values_and_tables_need_no_compiling():
 
 def test_the_loops_are_vector_instructions(tmp_path, monkeypatch):
     monkeypatch.setenv("PSA_CACHE_DIR", str(tmp_path))
-    code = Code(2, 0, (("exp", (0,)), ("log", (1,)), ("multiply", (2, 3))), (4,), False)
+    code = SectionCode(2, 0, (("exp", (0,)), ("log", (1,)), ("multiply", (2, 3))), (4,), False)
     assembly = emit._compile_section.__wrapped__(code)._library.get_asm_str()
     packed = len(re.findall(r"(mul|add\d*)pd|fm(ul|la)\s+v", assembly))
     scalar = len(re.findall(r"(mul|add\d*)sd|fmul\s+d", assembly))

@@ -51,7 +51,9 @@ def test_a_file_that_is_open_elsewhere_mixes_nothing_and_loses_nothing(tmp_path,
     assert "tornado.csv" not in files(tmp_path) and files(tmp_path)["strata.edited-1.csv"].startswith(b"saved")
 
 
-@pytest.mark.parametrize("broken", ["psa.plot.distribution", "psa.output.files.page", "psa.output.files.describe"])
+@pytest.mark.parametrize(
+    "broken", ["psa.plot.distribution", "psa.output.files.html_page", "psa.output.files.build_report"]
+)
 def test_a_fault_in_the_report_costs_no_numbers(tmp_path, monkeypatch, broken):
     monkeypatch.setattr(broken, lambda *args, **options: 1 / 0)
     with pytest.warns(psa.PsaWarning, match="The numbers are saved"):

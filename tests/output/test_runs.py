@@ -156,7 +156,7 @@ def test_names_from_a_scenario_stay_inside_the_output_folder(tmp_path):
     formulas = {"../../up": "x", "/abs": "x", "A b": "x", "a-B": "x"}
     psa.run(psa.Scenario(parameters={"x": NORMAL}, formulas=formulas), out=tmp_path / "a" / "out", only="tornado")
     assert [path.parent for path in tmp_path.rglob("*.png")] == [tmp_path / "a" / "out" / "figures"] * 4
-    assert not any(map(swap.inside, ["../x", "/etc/x", "figures/../../x", ".psa", "other/x", ""]))
+    assert not any(map(swap.is_output_name, ["../x", "/etc/x", "figures/../../x", ".psa", "other/x", ""]))
 
 
 def test_large_results_stay_on_disk(study, monkeypatch):

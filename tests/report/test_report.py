@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 import psa
 from psa.dataset.numbers import format_estimate, format_number
 from psa.plot.canvas import new_axes
-from psa.report.contents import describe
+from psa.report.contents import build_report
 from psa.report.parts.outputs import remark_on_mean
 
 LABELS = [
@@ -146,7 +146,7 @@ def assert_legible(draw):
 
 def test_nothing_is_cut_off_or_overlaps(awkward, surgery):
     for results in (awkward[0], surgery):
-        for drawing in describe(results, whole=False).drawings:
+        for drawing in build_report(results, whole=False).drawings:
             assert_legible(partial(getattr(psa.plot, drawing.function), results, **drawing.options))
 
 
@@ -205,7 +205,7 @@ def test_rounding_never_moves_a_limit_by_more_than_its_error():
 
 
 def test_names_appear_only_in_the_table_of_inputs_and_columns_have_one_precision(surgery):
-    report = describe(surgery)
+    report = build_report(surgery)
     exhibits = [exhibit for section in report.sections for exhibit in section.exhibits]
     said = str([report.summary, report.methods, [(e.title, e.note, e.table) for e in exhibits], repr(surgery)])
     assert not re.search("hr_per_day|attributable_deaths|infection_now|delay_days|three-months", said)
@@ -301,4 +301,6 @@ def test_odd_results_still_make_every_file(name, tmp_path):
     stated, options = ODD[name]
     results = psa.run(psa.Scenario(**stated), out=tmp_path, draws=256, sobol_draws=64, docx=True, xlsx=True, **options)
     assert {"report.html", "report.docx", "tables.xlsx"} <= {path.name for path in tmp_path.iterdir()}
-    assert not re.search(r"\b(nan|inf|None)\b", str(describe(results).sections).replace("=None", "") + repr(results))
+    assert not re.search(
+        r"\b(nan|inf|None)\b", str(build_report(results).sections).replace("=None", "") + repr(results)
+    )

@@ -9,7 +9,7 @@ import xlwt
 from helpers import refusal
 
 import psa
-from psa.tables.numbers import with_limits
+from psa.tables.numbers import split_limits
 from psa.tables.options import UNDER_STRATA, ReadOptions
 from psa.tables.read import read_table
 
@@ -101,7 +101,7 @@ def test_an_estimate_with_its_limits(cell):
 
 
 def test_negative_limits():
-    assert with_limits("-0.5 (-0.9--0.1)") == with_limits("-0.5 (-0.9 to -0.1)") == ("-0.5", "-0.9", "-0.1")
+    assert split_limits("-0.5 (-0.9--0.1)") == split_limits("-0.5 (-0.9 to -0.1)") == ("-0.5", "-0.9", "-0.1")
 
 
 @pytest.mark.parametrize(

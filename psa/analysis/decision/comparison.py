@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.arrays import Floats
-from psa.dataset.tables import TableDefinition, flat, flat_table, named
+from psa.dataset.tables import TableDefinition, column_variables, flat_table, flatten_variables
 from psa.estimators.cost_effectiveness import acceptability, efficiency_frontier, net_benefit, strategy_intervals
 from psa.estimators.value_of_information import evppi
 
@@ -122,18 +122,24 @@ def compare_strategies(
 def _incremental_table(dataset: xr.Dataset) -> pd.DataFrame:
     intervals = ["cost", "cost_lower", "cost_upper", "effect", "effect_lower", "effect_upper"]
     increments = ["extra_cost", "extra_effect", "icer", "status"]
-    table = flat(dataset, {"strategy": "strategy"} | named(intervals + increments, "strategy_"), ["strategy"])
+    table = flatten_variables(
+        dataset, {"strategy": "strategy"} | column_variables(intervals + increments, "strategy_"), ["strategy"]
+    )
     return table.sort_values("cost", kind="stable", ignore_index=True)
 
 
 def _evppi_table(dataset: xr.Dataset) -> pd.DataFrame:
     # Results that older versions stored have no half-widths.
     statistics = [name for name in ("evppi", "evppi_conf") if name in dataset]
-    return flat(dataset, {"wtp": "wtp", "parameter": "learned"} | named(statistics), ["wtp", "learned"])
+    return flatten_variables(
+        dataset, {"wtp": "wtp", "parameter": "learned"} | column_variables(statistics), ["wtp", "learned"]
+    )
 
 
 TABLES = {
     "incremental": TableDefinition("strategy_icer", _incremental_table),
-    "decision": flat_table("evpi", named(["wtp", "strategy", "net_benefit", "p_best", "evpi"]), "wtp", "strategy"),
+    "decision": flat_table(
+        "evpi", column_variables(["wtp", "strategy", "net_benefit", "p_best", "evpi"]), "wtp", "strategy"
+    ),
     "evppi": TableDefinition("evppi", _evppi_table),
 }

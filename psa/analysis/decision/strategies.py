@@ -9,7 +9,7 @@ from psa.analysis.decision.comparison import TABLES, EvppiGroup, compare_strateg
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
 from psa.scenario.case import Case
@@ -69,7 +69,7 @@ def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Evppi
         values = None
         if 0 < value_count <= MAX_VALUES_TO_REGRESS_ON:
             nodes = [
-                Inputs(case).unit(run.design, variable, unit)
+                VariantBuilder(case).unit(run.design, variable, unit)
                 for variable, case in versions.items()
                 for unit in variable.free_units
             ]
@@ -79,7 +79,8 @@ def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Evppi
         outcomes_alone = None
         if value_count > MAX_VALUES_WITHOUT_SUMMARY:
             variants = {
-                label: Inputs(case, shared_nodes).drawn(run.design, only=members) for label, case in cases.items()
+                label: VariantBuilder(case, shared_nodes).drawn(run.design, only=members)
+                for label, case in cases.items()
             }
             drawn = run.sim.simulate(f"{name} alone", variants, draws, outputs=_OUTPUTS, kept=False, strict=False)
             cost, effect = (np.nan_to_num(drawn.across_variants(output), posinf=0, neginf=0) for output in _OUTPUTS)

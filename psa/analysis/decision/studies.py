@@ -13,8 +13,8 @@ from psa.analysis.decision.strategies import costs_and_effects
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import flat_table, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import column_variables, flat_table
+from psa.engine.inputs import VariantBuilder
 from psa.engine.sampled import SampledInputs
 from psa.errors import InputError
 from psa.estimators.cost_effectiveness import net_benefit
@@ -35,7 +35,7 @@ def _true_values(run: Run, name: str) -> Floats:
     draws = run.settings.draws
     for case in (run.problem.main, *run.problem.alternatives.values()):
         if name in case.uncertain:
-            inputs = SampledInputs.of([Inputs(case).drawn(run.design)])
+            inputs = SampledInputs.of([VariantBuilder(case).drawn(run.design)])
             rows = inputs.placings[0].places[np.unique(case.series[name])]
             blocks = [inputs.run(start, start + _BLOCK)[rows] for start in range(0, draws, _BLOCK)]
             return np.hstack(blocks)[:, :draws]
@@ -105,12 +105,16 @@ def studies(run: Run) -> xr.Dataset:
 
 
 _STUDY_COLUMNS = {"study": "study_name", "n": "study_n"}
-_NARROWING_COLUMNS = {"output": "study_output"} | _STUDY_COLUMNS | named(["narrowing", "narrowing_conf"], "study_")
+_NARROWING_COLUMNS = (
+    {"output": "study_output"} | _STUDY_COLUMNS | column_variables(["narrowing", "narrowing_conf"], "study_")
+)
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.spec.studies,
     compute=studies,
     tables={
         "studies": flat_table("study_narrowing", _NARROWING_COLUMNS, "study"),
-        "evsi": flat_table("evsi", {"wtp": "wtp"} | _STUDY_COLUMNS | named(["evsi", "evsi_conf"]), "wtp", "study"),
+        "evsi": flat_table(
+            "evsi", {"wtp": "wtp"} | _STUDY_COLUMNS | column_variables(["evsi", "evsi_conf"]), "wtp", "study"
+        ),
     },
 )

@@ -13,7 +13,7 @@ from psa.analysis.external.layouts import StrategyResults
 from psa.analysis.external.summary_rows import refuse_summaries
 from psa.analysis.uncertainty import intervals
 from psa.arrays import Floats, Ints
-from psa.dataset.layout import combine, frame
+from psa.dataset.layout import combine_datasets, coordinate_dataset
 from psa.errors import InputError, listing, refuse, suggest
 from psa.estimators.first_order import explains_nothing
 from psa.estimators.intervals import is_constant
@@ -120,7 +120,7 @@ def analyse_external_draws(
         )
 
     names = list(values)
-    labels = frame(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
+    labels = coordinate_dataset(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
     summary = intervals.summarise_levels(lambda name, level: values[name], names, [TOTAL])
     notes = [*table.notes, *intervals.interval_warnings(summary, names, [TOTAL], len(rows), values.__getitem__)]
     for name in dict.fromkeys(requested):
@@ -137,7 +137,7 @@ def analyse_external_draws(
         "outputs": list(outputs),
         "groups": [list(group) for group in groups],
     }
-    return combine(
+    return combine_datasets(
         parts,
         notes,
         title=f"Draws from {table.name}",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from psa.errors import InputError, listing
 from psa.tables.table import Table
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 from psa.words import DIFFERENCE_NAME
 
 ADVICE = "Give the words that mark them, as in --cost Cost --effect QALY, and if need be --strategies A,B."
@@ -50,7 +50,7 @@ def columns_by_strategy(table: Table, words: str) -> ColumnsByStrategy:
     columns: ColumnsByStrategy = {}
     for column in table.columns:
         strategy = strategy_in_name(column, words)
-        if strategy is not None and not DIFFERENCE_NAME.search(loose(strategy)):
+        if strategy is not None and not DIFFERENCE_NAME.search(normalise_name(strategy)):
             # Signs are kept, since A+ and A- differ.
             key = "_".join(re.findall(r"[^\W_]+|[+<>=]", strategy.casefold()))
             columns.setdefault(key, []).append(ResultColumn(column, strategy))

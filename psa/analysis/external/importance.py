@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from psa.arrays import Floats
-from psa.dataset.tables import TableDefinition, flat, named
+from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
 from psa.estimators.first_order import first_order_index
 from psa.estimators.intervals import is_constant
 
@@ -42,10 +42,14 @@ def importance(
 
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
-    parts = [flat(dataset, named(["output", "parameter"]) | {"S1": "importance"}, ["output", "parameter"])]
+    parts = [
+        flatten_variables(
+            dataset, column_variables(["output", "parameter"]) | {"S1": "importance"}, ["output", "parameter"]
+        )
+    ]
     if "group_importance" in dataset:
         columns = {"output": "output", "parameter": "group", "S1": "group_importance"}
-        parts.append(flat(dataset, columns, ["output", "group"]))
+        parts.append(flatten_variables(dataset, columns, ["output", "group"]))
     return pd.concat(parts, ignore_index=True)
 
 

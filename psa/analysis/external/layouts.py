@@ -14,7 +14,7 @@ from psa.analysis.external.column_names import ADVICE, ColumnsByStrategy, only_c
 from psa.arrays import Floats, Ints
 from psa.errors import InputError, listing, suggest
 from psa.tables.table import Table
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 
 @dataclass
@@ -44,12 +44,12 @@ class StrategyResults:
 
 def _select_strategies(table: Table, available: Sequence[str], wanted: Sequence[str]) -> list[str]:
     """Return the wanted strategies as the table spells them, or all that are available if none is named."""
-    spellings = {loose(name): name for name in available} | {name: name for name in available}
+    spellings = {normalise_name(name): name for name in available} | {name: name for name in available}
     for name in wanted:
-        if loose(name) not in spellings:
+        if normalise_name(name) not in spellings:
             hint = suggest(name, available)
             raise InputError(f'{table.name} has no cost and effect for the strategy "{name}". {hint}')
-    selected = [spellings.get(name) or spellings[loose(name)] for name in wanted]
+    selected = [spellings.get(name) or spellings[normalise_name(name)] for name in wanted]
     return list(dict.fromkeys(selected or available))
 
 
@@ -78,12 +78,12 @@ def _check_partners(
 
 def _is_result(column: str, strategies: Sequence[str]) -> bool:
     """Return whether a column is a result of these strategies, such as a net benefit, or a difference between them."""
-    if words.DERIVED_RESULT_COLUMN.fullmatch(loose(column)):
+    if words.DERIVED_RESULT_COLUMN.fullmatch(normalise_name(column)):
         return True
     strategy = strategy_in_name(column, words.RESULT_WORDS)
     if not strategy:
         return False
-    return strategy in strategies or bool(words.DIFFERENCE_NAME.search(loose(strategy)))
+    return strategy in strategies or bool(words.DIFFERENCE_NAME.search(normalise_name(strategy)))
 
 
 def read_wide(
@@ -111,7 +111,7 @@ def read_wide(
 
 def _strategy_column(table: Table, wanted: Sequence[str]) -> str:
     """Find the column that names each row's strategy, by its labels if the user gave some, or else by its name."""
-    candidates = [column for column in table.columns if words.STRATEGY_COLUMN.fullmatch(loose(column))]
+    candidates = [column for column in table.columns if words.STRATEGY_COLUMN.fullmatch(normalise_name(column))]
     if wanted:
         with_labels = [column for column in table.columns if set(wanted) <= set(table.cells(column))]
         candidates = [column for column in with_labels if column in candidates] or with_labels
@@ -145,7 +145,9 @@ def _paired_rows(table: Table, rows: dict[str, Ints], draw_column: str | None) -
 def read_long(table: Table, cost: str, effect: str, wanted: Sequence[str]) -> StrategyResults:
     """`cost` and `effect` are the names of the two columns."""
     strategy_column = _strategy_column(table, wanted)
-    draw_column = next((column for column in table.columns if words.DRAW_COLUMN.fullmatch(loose(column))), None)
+    draw_column = next(
+        (column for column in table.columns if words.DRAW_COLUMN.fullmatch(normalise_name(column))), None
+    )
     labels = np.array(table.labels(strategy_column))
     names = _select_strategies(table, list(dict.fromkeys(labels.tolist())), wanted)
     rows = _paired_rows(table, {name: np.flatnonzero(labels == name) for name in names}, draw_column)

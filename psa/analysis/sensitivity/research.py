@@ -12,8 +12,8 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.sensitivity.variation import RoundOffCheck
 from psa.analysis.shared_draws import Run
-from psa.dataset.tables import TableDefinition, flat, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
+from psa.engine.inputs import VariantBuilder
 from psa.errors import listing
 from psa.estimators.narrowing import interval_width, nested_narrowing
 from psa.sampling.design import paired_designs
@@ -34,7 +34,7 @@ def research(run: Run) -> xr.Dataset:
     inner_draws = max(256, run.settings.sobol_draws // 16)
     inner_design, outer_design = paired_designs(run.settings.seed, "research", case.variables.values())
     outer_design = replace(outer_design, hold=inner_draws)
-    inputs = Inputs(case)
+    inputs = VariantBuilder(case)
     # The first variant holds nothing, and each of the others holds one factor.
     held_variables = [frozenset[str](), *(factor.names for factor in case.factors)]
     variants = {names: inputs.drawn(inner_design, outer_design, names) for names in held_variables}
@@ -61,7 +61,9 @@ def research(run: Run) -> xr.Dataset:
 
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
-    table = flat(dataset.isel(output=0), named(["output", "factor", "narrowing", "narrowing_conf"]), ["factor"])
+    table = flatten_variables(
+        dataset.isel(output=0), column_variables(["output", "factor", "narrowing", "narrowing_conf"]), ["factor"]
+    )
     return table.sort_values("narrowing", ascending=False, kind="stable", ignore_index=True)
 
 

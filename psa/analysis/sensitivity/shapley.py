@@ -10,11 +10,11 @@ from psa.analysis.sensitivity.variation import RoundOffCheck
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import flat_table
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.shapley import Subset, all_subsets, shapley_effects, shapley_weights, subset_worths
 from psa.sampling.design import Design, paired_designs
-from psa.scenario.parameters.factors import connected, joint_name, ties
+from psa.scenario.parameters.factors import connected_components, joint_groups, joint_name
 from psa.scenario.problem import Problem
 from psa.settings import REPLICATES, Settings
 
@@ -29,8 +29,8 @@ class _ShapleyGame:
     def __init__(self, sim: Simulator) -> None:
         self.sim = sim
         self.case = sim.problem.main
-        self.players = connected(self.case.variables, ties(self.case.variables))
-        self.inputs = Inputs(self.case)
+        self.players = connected_components(self.case.variables, joint_groups(self.case.variables))
+        self.inputs = VariantBuilder(self.case)
         self.round_off = RoundOffCheck(sim)
         # Each output keeps one scale through all the batches. It is NaN for an output that does not vary.
         self.scales: dict[str, float] = {}

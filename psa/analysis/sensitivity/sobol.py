@@ -11,8 +11,8 @@ from psa.analysis.definition import Analysis
 from psa.analysis.sensitivity.variation import RoundOffCheck
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import LEVEL, TableDefinition, flat, named
-from psa.engine.inputs import Inputs, Variant
+from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flatten_variables
+from psa.engine.inputs import Variant, VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators.sobol import sobol_indices
@@ -24,7 +24,7 @@ from psa.estimators.tails import (
 )
 from psa.sampling.design import paired_designs
 from psa.scenario.case import Case
-from psa.scenario.parameters.factors import connected, ties
+from psa.scenario.parameters.factors import connected_components, joint_groups
 from psa.scenario.problem import Problem
 from psa.settings import SOBOL_SCRAMBLES, Settings
 
@@ -42,7 +42,7 @@ _RARE = "A few rare draws decide {}: the sample is too small to tell its Sobol i
 
 def _saltelli_variants(case: Case, groups: list[frozenset[str]], settings: Settings) -> dict[Hashable, Variant]:
     """Return the samples in the order that `sobol_indices` expects: A, each AB, each BA for second order, then B."""
-    inputs = Inputs(case)
+    inputs = VariantBuilder(case)
     a, b = paired_designs(settings.seed, "sobol", case.variables.values(), SOBOL_SCRAMBLES)
     mixed: dict[Hashable, Variant] = {("AB", group): inputs.drawn(a, b, group) for group in groups}
     if settings.second_order:
@@ -72,7 +72,9 @@ def assumed_variables(case: Case) -> frozenset[str]:
         for parameter in case.parameters.values()
         if parameter.variable and parameter.about.basis == "assumed"
     }
-    dependent = connected(case.variables, [*ties(case.variables), *(block.names for block in case.blocks)])
+    dependent = connected_components(
+        case.variables, [*joint_groups(case.variables), *(block.names for block in case.blocks)]
+    )
     return frozenset(name for names in dependent if marked.intersection(names) for name in names)
 
 
@@ -166,15 +168,17 @@ def sobol(run: Run) -> xr.Dataset:
 
 
 def _indices_table(dataset: xr.Dataset) -> pd.DataFrame:
-    columns = LEVEL | named(["factor", *_STATISTICS])
+    columns = LEVEL_COLUMNS | column_variables(["factor", *_STATISTICS])
     # Only the headline has indices by level.
     parts = [dataset.isel(output=[0]), dataset.isel(output=slice(1, None), level=[0])]
-    return pd.concat([flat(part, columns, ["output", "level", "factor"]) for part in parts], ignore_index=True)
+    return pd.concat(
+        [flatten_variables(part, columns, ["output", "level", "factor"]) for part in parts], ignore_index=True
+    )
 
 
 def _pairs_table(dataset: xr.Dataset) -> pd.DataFrame:
     dims = ["output", "factor", "other_factor"]
-    table = flat(dataset, named([*dims, "S2", "S2_conf"]), dims)
+    table = flatten_variables(dataset, column_variables([*dims, "S2", "S2_conf"]), dims)
     count = dataset.sizes["factor"]
     above_diagonal = np.triu(np.ones((count, count), bool), 1)
     return table[np.tile(above_diagonal.ravel(), dataset.sizes["output"])].reset_index(drop=True)

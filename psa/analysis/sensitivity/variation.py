@@ -8,7 +8,7 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.intervals import is_constant
 from psa.sampling.design import Design
@@ -32,7 +32,9 @@ class RoundOffCheck:
     @cached_property
     def _before_and_after_nudge(self) -> Draws:
         design = Design(self.sim.settings.seed)
-        variants = {nudge: Inputs(self.sim.problem.main).drawn(replace(design, nudge=nudge)) for nudge in (0, NUDGE)}
+        variants = {
+            nudge: VariantBuilder(self.sim.problem.main).drawn(replace(design, nudge=nudge)) for nudge in (0, NUDGE)
+        }
         return self.sim.simulate(
             "checking round-off", variants, 256, outputs=self.outputs, levels=self.levels, by_level=self.by_level
         )

@@ -10,7 +10,7 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import MAX_DRAWS_BY_LEVEL, Run
 from psa.analysis.uncertainty.common_random_numbers import common_random_number_warnings
-from psa.dataset.tables import LEVEL, TableDefinition, flat, flat_table, named
+from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flat_table, flatten_variables
 from psa.estimators.differences import PairedDifference, paired_difference
 from psa.scenario.problem import Problem
 from psa.settings import Settings
@@ -62,8 +62,8 @@ def alternatives(run: Run) -> xr.Dataset:
 
 
 def _table_by_level(dataset: xr.Dataset) -> pd.DataFrame:
-    columns = {"alternative": "alternative"} | LEVEL | named(_STATISTICS, "alternative_level_")
-    return flat(dataset.isel(level=slice(1, None)), columns, ["alternative", "output", "level"])
+    columns = {"alternative": "alternative"} | LEVEL_COLUMNS | column_variables(_STATISTICS, "alternative_level_")
+    return flatten_variables(dataset.isel(level=slice(1, None)), columns, ["alternative", "output", "level"])
 
 
 def _values_on_disk(problem: Problem, settings: Settings) -> int:
@@ -71,7 +71,7 @@ def _values_on_disk(problem: Problem, settings: Settings) -> int:
     return len(problem.outputs) * len(problem.alternatives) * (settings.draws + by_level)
 
 
-_COLUMNS = named(["alternative", "output"]) | named(_STATISTICS, "alternative_")
+_COLUMNS = column_variables(["alternative", "output"]) | column_variables(_STATISTICS, "alternative_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.alternatives,
     compute=alternatives,

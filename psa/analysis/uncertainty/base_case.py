@@ -6,7 +6,7 @@ import xarray as xr
 
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
-from psa.dataset.tables import TableDefinition, flat_table, named
+from psa.dataset.tables import TableDefinition, column_variables, flat_table
 from psa.scenario.inputs_table import describe
 
 _INPUT_COLUMNS = ["case", "parameter", "values", "distribution", "base", "lower", "upper", "stated", "factor"]
@@ -46,6 +46,6 @@ ANALYSIS = Analysis(
     compute=base_case,
     tables={
         "strata": TableDefinition("stratum_base", _strata_table),
-        "inputs": flat_table("input_parameter", named(_INPUT_COLUMNS, "input_"), "input"),
+        "inputs": flat_table("input_parameter", column_variables(_INPUT_COLUMNS, "input_"), "input"),
     },
 )

@@ -9,8 +9,8 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Array, Floats
-from psa.dataset.tables import flat_table, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import column_variables, flat_table
+from psa.engine.inputs import VariantBuilder
 from psa.estimators.intervals import summarise
 from psa.sampling.discrete import Choice
 from psa.scenario.case import Case
@@ -59,7 +59,7 @@ def options_of(case: Case) -> Iterator[Option]:
 
 def _draws_that_take(options: Sequence[Option], run: Run) -> dict[Option, Array]:
     """For each option, mark the main case's draws that take it."""
-    inputs = Inputs(run.problem.main)
+    inputs = VariantBuilder(run.problem.main)
     nodes = {}
     for option in options:
         name, unit, _ = option.held
@@ -75,7 +75,7 @@ def _draws_that_take(options: Sequence[Option], run: Run) -> dict[Option, Array]
 def choices(run: Run) -> xr.Dataset:
     options = list(options_of(run.problem.main))
     taken = _draws_that_take(options, run)
-    inputs = Inputs(run.problem.main)
+    inputs = VariantBuilder(run.problem.main)
     rare = {
         option: inputs.drawn(run.design, held=option.held)
         for option in options
@@ -103,7 +103,7 @@ def _values_on_disk(problem: Problem, settings: Settings) -> int:
     return settings.draws * len(problem.outputs) * len(list(options_of(problem.main)))
 
 
-_COLUMNS = named(_LABELS, "option_") | {"output": "output"} | named(_STATISTICS, "option_")
+_COLUMNS = column_variables(_LABELS, "option_") | {"output": "output"} | column_variables(_STATISTICS, "option_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and any(options_of(problem.main)),
     compute=choices,

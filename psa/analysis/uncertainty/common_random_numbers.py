@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psa.arrays import Floats
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.sampling.design import Design
@@ -57,9 +57,9 @@ def _pairing_matters(sim: Simulator, label: str, case: Case, comparator: Case, n
     """Return whether drawing these variables separately changes the spread of any output's difference."""
     common = Design(sim.settings.seed)
     separate = Design(sim.settings.seed, "apart")
-    inputs = Inputs(case)
+    inputs = VariantBuilder(case)
     variants = {
-        "earlier": Inputs(comparator).drawn(common),
+        "earlier": VariantBuilder(comparator).drawn(common),
         "together": inputs.drawn(common),
         "apart": inputs.drawn(common, separate, names),
     }

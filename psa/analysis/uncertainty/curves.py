@@ -7,8 +7,8 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import TableDefinition, flat, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
+from psa.engine.inputs import VariantBuilder
 from psa.estimators.intervals import pointwise_band
 
 MAX_DRAWS = 2**16
@@ -49,7 +49,7 @@ def _simulate_points(run: Run, curve: str, indices: range, draws: int) -> Floats
             outputs.append(name)
         rows[name] = slice(start, len(outputs))
 
-    variants = {"": Inputs(problem.main).drawn(run.design)}
+    variants = {"": VariantBuilder(problem.main).drawn(run.design)}
     drawn = run.sim.simulate("curves", variants, draws, outputs=outputs, levels=problem.levels, kept=False)
     simulated = np.asarray(drawn.store.array((len(outputs), len(problem.levels), draws)))
     values = {name: simulated[part] for name, part in rows.items()}
@@ -86,7 +86,7 @@ def curves(run: Run) -> xr.Dataset:
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
     """The rows are in order of curve, then level, then point."""
     labels = {"output": "point_curve", "by": "by", "level": "label", "index": "point_index"}
-    table = flat(dataset, labels | named(_STATISTICS, "point_"), ["level", "point"])
+    table = flatten_variables(dataset, labels | column_variables(_STATISTICS, "point_"), ["level", "point"])
     curve_numbers, _ = pd.factorize(table["output"])
     return table.iloc[np.argsort(curve_numbers, kind="stable")].reset_index(drop=True)
 

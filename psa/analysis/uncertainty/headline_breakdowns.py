@@ -9,8 +9,8 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty.intervals import summarise_levels
-from psa.dataset.tables import flat, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import column_variables, flatten_variables
+from psa.engine.inputs import VariantBuilder
 from psa.estimators.intervals import Summary
 
 
@@ -19,7 +19,7 @@ def headline_breakdowns(run: Run) -> xr.Dataset:
     problem = run.problem
     levels = problem.headline_levels
     headline = problem.outputs[:1]
-    variants = {"": Inputs(problem.main).drawn(run.design)}
+    variants = {"": VariantBuilder(problem.main).drawn(run.design)}
     drawn = run.sim.simulate("breakdowns", variants, run.settings.draws, outputs=headline, levels=levels, kept=False)
     summary = summarise_levels(drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads)
     columns = {name: summary[name].values[0] for name in Summary._fields}
@@ -33,7 +33,7 @@ def headline_breakdowns(run: Run) -> xr.Dataset:
 def summary_rows(dataset: xr.Dataset, statistics: list[str]) -> pd.DataFrame:
     """Return the rows that these breakdowns add to the summary table."""
     labels = {"output": "output", "by": "cell_by", "level": "cell_label"}
-    return flat(dataset.isel(output=0), labels | named(statistics, "cell_"), ["cell"])
+    return flatten_variables(dataset.isel(output=0), labels | column_variables(statistics, "cell_"), ["cell"])
 
 
 ANALYSIS = Analysis(

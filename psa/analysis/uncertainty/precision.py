@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from psa import limits
-from psa.engine.inputs import Inputs
+from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.intervals import Summary, summarise
 from psa.sampling.design import main_design
@@ -32,7 +32,9 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
     draws = max(settings.draws, 1024)
     while True:
         design = main_design(settings.seed, settings.sampler, draws, *sim.problem.variables)
-        drawn = sim.simulate("precision", {MAIN: Inputs(sim.problem.main).drawn(design)}, draws, outputs=[headline])
+        drawn = sim.simulate(
+            "precision", {MAIN: VariantBuilder(sim.problem.main).drawn(design)}, draws, outputs=[headline]
+        )
         summary = summarise(drawn.of(headline), design.replicates)
         if not summary.sd > 0:
             return draws

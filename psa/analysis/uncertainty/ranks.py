@@ -7,7 +7,7 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import LEVEL, TableDefinition, flat, named
+from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flatten_variables
 from psa.estimators.ranks import RankSummary, summarise_ranks
 
 _STATISTICS = RankSummary._fields
@@ -46,7 +46,9 @@ def ranks(run: Run) -> xr.Dataset:
 
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
-    return flat(dataset.isel(output=0, level=slice(1, None)), LEVEL | named(_STATISTICS), ["level"])
+    return flatten_variables(
+        dataset.isel(output=0, level=slice(1, None)), LEVEL_COLUMNS | column_variables(_STATISTICS), ["level"]
+    )
 
 
 ANALYSIS = Analysis(

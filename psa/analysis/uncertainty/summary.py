@@ -7,8 +7,8 @@ from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty import headline_breakdowns
 from psa.analysis.uncertainty.intervals import interval_warnings, summarise_levels
-from psa.dataset.tables import LEVEL, TableDefinition, flat, named
-from psa.engine.inputs import Inputs
+from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flatten_variables
+from psa.engine.inputs import VariantBuilder
 from psa.kernel.fused.graph import Node
 from psa.sampling.design import Design
 from psa.sampling.variables import Variable
@@ -22,7 +22,7 @@ MAX_STORED_VALUES = 8
 
 def _input_nodes(case: Case, design: Design) -> dict[str, Node]:
     """Return the node that draws each value of each variable with few values, by a name such as cfr[80+]."""
-    inputs = Inputs(case)
+    inputs = VariantBuilder(case)
     return {
         value_name(variable, unit): inputs.unit(design, variable, unit)
         for variable in case.variables.values()
@@ -65,7 +65,7 @@ def _values_on_disk(problem: Problem, settings: Settings) -> int:
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
     statistics = ["base", "mean", "sd", "median", "lower", "upper", "mc_se"]
-    table = flat(dataset, LEVEL | named(statistics), ["output", "level"])
+    table = flatten_variables(dataset, LEVEL_COLUMNS | column_variables(statistics), ["output", "level"])
     if "cell_mean" not in dataset:
         return table
     # The breakdowns that only the headline has go after its other rows.

@@ -5,7 +5,7 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty.intervals import summarise_levels
-from psa.dataset.tables import flat_table, named
+from psa.dataset.tables import column_variables, flat_table
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 
@@ -38,8 +38,12 @@ def _values_on_disk(problem: Problem, settings: Settings) -> int:
     return settings.draws * len(problem.outputs) * len(problem.sweeps) * len(problem.sweep_levels)
 
 
-_COLUMNS = named(["parameter", "value"], "sweep_") | {"output": "output", "by": "sweep_by", "level": "sweep_label"}
-_COLUMNS |= named(["base", *_STATISTICS], "sweep_")
+_COLUMNS = column_variables(["parameter", "value"], "sweep_") | {
+    "output": "output",
+    "by": "sweep_by",
+    "level": "sweep_label",
+}
+_COLUMNS |= column_variables(["base", *_STATISTICS], "sweep_")
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.sweeps,
     compute=sweep,

@@ -13,7 +13,7 @@ from psa.checks.double_counting import counts, labels, ranges
 from psa.errors import listing
 from psa.strata.spans import span
 from psa.tables.table import Table
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 Range = TypeVar("Range")
 
@@ -189,7 +189,7 @@ def _find_repeats_and_sums(search: _KeySearch, column: str, values: Floats) -> N
     """Leave out levels whose counts in one column repeat another level's, or are the sum of other levels'."""
     if (search.active & np.isfinite(values)).sum() < 2:
         return
-    key_name = loose(search.overlap.key)
+    key_name = normalise_name(search.overlap.key)
     repeats = counts.repeats(
         search.active_counts(values),
         divides_patients=bool(words.PATIENT_GROUP_KEY.search(key_name)),

@@ -10,7 +10,7 @@ from psa.checks.double_counting.search import Overlap, overlaps
 from psa.diagnostics import Diagnostic
 from psa.errors import listing
 from psa.tables.table import Table
-from psa.tables.text import loose
+from psa.tables.text import normalise_name
 
 MAX_REASONS_SHOWN = 4
 
@@ -38,7 +38,7 @@ def count_columns(table: Table, names: Sequence[str]) -> dict[str, Floats]:
         finite = values[np.isfinite(values)]
         if not len(finite) or finite.min() < 0 or not 2 < finite.max() < 1e12 or table.in_percent(name):
             continue
-        all_names = f"{loose(name)} {loose(table.column(name).header.name)}"
+        all_names = f"{normalise_name(name)} {normalise_name(table.column(name).header.name)}"
         is_whole = (finite == np.rint(finite)).all()
         named_like_something_else = words.NOT_A_COUNT_COLUMN.search(all_names)
         if words.COUNT_COLUMN.search(all_names) and (is_whole or not named_like_something_else):

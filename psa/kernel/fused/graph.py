@@ -54,7 +54,7 @@ def digest(values: Array) -> bytes:
     return shape + hashlib.sha256(np.ascontiguousarray(values).data).digest()
 
 
-def in_order(roots: Iterable[Node]) -> list[Node]:
+def topological_order(roots: Iterable[Node]) -> list[Node]:
     """Return every node that the roots need, in the order in which they were made: operands before their users."""
     seen = set(roots)
     pending = list(seen)
@@ -80,7 +80,7 @@ def as_node(value: object) -> Node:
     return Node("const", value=numbers, origin=value)
 
 
-def apply(op: str, *args: Any, boolean: bool = False) -> "GraphTracer":
+def apply_operation(op: str, *args: Any, boolean: bool = False) -> "GraphTracer":
     """Add the kernel operation `op` to the graph, and return its tracer. `boolean` marks a condition."""
     is_array = any(arg.is_array if isinstance(arg, GraphTracer) else np.ndim(arg) > 0 for arg in args)
     node = Node(op, tuple(as_node(arg) for arg in args))
@@ -89,13 +89,13 @@ def apply(op: str, *args: Any, boolean: bool = False) -> "GraphTracer":
 
 
 def _where(condition: object, yes: object, no: object) -> "GraphTracer":
-    return apply("where", condition, yes, no, boolean=is_boolean(yes) and is_boolean(no))
+    return apply_operation("where", condition, yes, no, boolean=is_boolean(yes) and is_boolean(no))
 
 
 def _power(x: Any, y: object) -> "GraphTracer":
     # The logarithm is a node of its own, so that it can be hoisted when only the exponent varies by row.
     base = x if isinstance(x, GraphTracer) else GraphTracer(as_node(x), is_array=np.ndim(x) > 0)
-    return apply("power", base, y, apply("log_high", base), apply("log_low", base))
+    return apply_operation("power", base, y, apply_operation("log_high", base), apply_operation("log_low", base))
 
 
 def _full_like(like: "GraphTracer", fill_value: object, dtype: DTypeLike | None = None) -> "GraphTracer":
@@ -131,7 +131,7 @@ class GraphTracer(NDArrayOperatorsMixin):
         (out,) = options.pop("out", [None])
         if method != "__call__" or options or (out is not None and out is not args[0]):
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
-        result = ufuncs.lowered(ufunc, args, apply, _power)
+        result = ufuncs.lower_ufunc(ufunc, args, apply_operation, _power)
         # `x += y` arrives with out=x. As in NumPy, an array changes under all its names and a number does not.
         if isinstance(out, GraphTracer) and out.is_array:
             out.node = result.node
@@ -184,7 +184,7 @@ class _ConditionTracer(GraphTracer):
 
 def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
     """Evaluate the roots with NumPy, so that the trace can be checked against the model's function."""
-    nodes = in_order(roots)
+    nodes = topological_order(roots)
     last_use = {arg: node for node in nodes for arg in node.args if arg not in roots}
     values: dict[Node, Any] = {}
     for node in nodes:
@@ -201,7 +201,7 @@ def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
         elif node.op == "where":
             values[node] = np.where(*args)
         else:
-            values[node] = ufuncs.BY_NAME[node.op](*args) * 1.0
+            values[node] = ufuncs.UFUNCS_BY_NAME[node.op](*args) * 1.0
         # Dead values are freed, since a long model has many of them.
         for arg in set(node.args):
             if last_use.get(arg) is node:

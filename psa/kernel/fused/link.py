@@ -14,9 +14,9 @@ import numpy as np
 
 from psa.arrays import Array, Floats, Ints, first_positions, group_codes
 from psa.kernel.fused.driver import FEED, UNIFORM, Plan
-from psa.kernel.fused.graph import GraphTracer, Input, Node, apply, as_node, digest, in_order
+from psa.kernel.fused.graph import GraphTracer, Input, Node, apply_operation, as_node, digest, topological_order
 from psa.kernel.fused.program import Feed, Layout, Program
-from psa.kernel.fused.stage import Code, Section, stage
+from psa.kernel.fused.stage import Section, SectionCode, stage
 from psa.kernel.memory import DOUBLE_BYTES, PADDING
 
 # If more classes than this kept their values, they would push each other out of the processor's cache.
@@ -25,7 +25,7 @@ MAX_MEMOISED_CLASSES = 96
 WORK_BYTES = 2**19
 MIN_BLOCK, MAX_BLOCK = 32, 256
 # The section that copies a const to every draw of a block.
-_BROADCAST = Code(vectors=0, consts=1, instructions=(), outputs=(0,), accumulate=False)
+_BROADCAST = SectionCode(vectors=0, consts=1, instructions=(), outputs=(0,), accumulate=False)
 # The numbers of two partitions: the one with all rows in one class, and the one with a class for each row.
 _ONCE, _EVERY_ROW = 0, 1
 
@@ -51,7 +51,7 @@ class _Step:
     `fixed_operands` say where a section's constants are, or give a source's keys and settings.
     """
 
-    code: Code | int
+    code: SectionCode | int
     vectors: list[_StepOutput]
     fixed_operands: list[int]
     partition: int
@@ -201,7 +201,7 @@ class _Linker:
             self._linked_inputs[node] = value
         return self._linked_inputs[node]
 
-    def _add_section(self, code: Code, vectors: list[_StepOutput], consts: list[Node]) -> list[_StepOutput]:
+    def _add_section(self, code: SectionCode, vectors: list[_StepOutput], consts: list[Node]) -> list[_StepOutput]:
         locations = [number for const in consts for number in self.constants.add(const.content, const.value)]
         # A 2-D table follows from the other consts of its operation, so it splits no class.
         columns = [const for const in consts if const.value.ndim == 1]
@@ -240,7 +240,7 @@ class _Linker:
         """Add the step unless an equal one exists, and return its outputs."""
         number = len(self.steps)
         # A step that accumulates is never shared, since each sum needs its own running total.
-        if not (isinstance(step.code, Code) and step.code.accumulate):
+        if not (isinstance(step.code, SectionCode) and step.code.accumulate):
             number = self._step_numbers.setdefault((step.code, *step.vectors, *step.fixed_operands), number)
         if number == len(self.steps):
             self.steps.append(step)
@@ -249,7 +249,7 @@ class _Linker:
     def _encode_operands(self, number: int, work_space: _WorkSpace) -> list[int]:
         """Return one step's part of `Plan.operands`."""
         step = self.steps[number]
-        if not isinstance(step.code, Code):
+        if not isinstance(step.code, SectionCode):
             return [work_space.offset(_StepOutput(number, 0)), *step.fixed_operands]
         operands = []
         for vector in step.vectors:
@@ -264,7 +264,7 @@ class _Linker:
         slots, must_compute = self.partitions.plan_reuse()
         work_space = _WorkSpace(self.steps, slot_counts=(slots.max(axis=0) + 1).tolist())
 
-        code_numbers: dict[Code | int, int] = {}
+        code_numbers: dict[SectionCode | int, int] = {}
         operands: list[int] = []
         encoded_steps = []
         shared_steps_first = sorted(enumerate(self.steps), key=lambda item: item[1].partition != _ONCE)
@@ -338,13 +338,13 @@ def elementwise(function: Callable[..., object], *arrays: Floats) -> Floats:
 def _fold_constant_logs(outputs: Sequence[Node]) -> None:
     """Replace the logarithm of a fixed base, as in `column ** uncertain`, with consts. The graph changes in place."""
     folded: dict[Hashable, Floats] = {}
-    for node in in_order(outputs):
+    for node in topological_order(outputs):
         if node.op not in ("log_high", "log_low") or node.args[0].op != "const":
             continue
         base = node.args[0]
         key = (node.op, id(base.origin), base.content)
         if key not in folded:
-            folded[key] = elementwise(partial(apply, node.op), base.value.ravel()).reshape(base.value.shape)
+            folded[key] = elementwise(partial(apply_operation, node.op), base.value.ravel()).reshape(base.value.shape)
         node.op = "const"
         node.args = ()
         node.value = node.origin = folded[key]

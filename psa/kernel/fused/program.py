@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psa.arrays import Floats, Ints, group_codes
-from psa.kernel.emit import compiled
+from psa.kernel.emit import compiled_section
 from psa.kernel.fused.driver import Plan, drive
-from psa.kernel.fused.stage import Code
+from psa.kernel.fused.stage import SectionCode
 from psa.kernel.memory import PADDING, aligned_zeros
 from psa.kernel.vector import LANES
 
@@ -66,7 +66,7 @@ class Program:
     `series` the number of series in the result.
     """
 
-    codes: list[Code | int]
+    codes: list[SectionCode | int]
     plan: Plan
     feeds: list[Feed]
     work_size: int
@@ -76,7 +76,7 @@ class Program:
     def addresses(self) -> list[int]:
         """Compile each section or load it from the cache, and return the addresses. A source keeps its number."""
         drive.prepare()
-        return [code if isinstance(code, int) else compiled(code).address for code in self.codes]
+        return [code if isinstance(code, int) else compiled_section(code).address for code in self.codes]
 
     @property
     def values_per_draw(self) -> int:

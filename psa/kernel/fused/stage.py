@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from psa.kernel.fused.graph import Node, in_order
+from psa.kernel.fused.graph import Node, topological_order
 
 # Costs are in units of one addition. A subexpression that costs this much is worth hoisting into its own section.
 MIN_HOISTED_COST = 20
@@ -21,7 +21,7 @@ _COSTLY |= {"arctan", "ndtr", "ndtri", "beta", "gamma", "poisson", "binomial"}
 _COSTLY |= {"log_ndtr", "erf", "gammaln", "gammainc", "gammaincc"}
 
 
-class Code(NamedTuple):
+class SectionCode(NamedTuple):
     """What a section computes, without its data. Sections with equal code share their machine code.
 
     Values are numbered in this order: the input vectors, the consts, and then the result of each instruction.
@@ -42,7 +42,7 @@ class Code(NamedTuple):
 class Section:
     """A section's code, and the nodes of the graph that its inputs and outputs stand for."""
 
-    code: Code
+    code: SectionCode
     vectors: list[Node]
     consts: list[Node]
     outputs: list[Node]
@@ -54,7 +54,7 @@ def stage(roots: Sequence[Node], *, accumulate: bool) -> list[Section]:
     The last section stores the roots or, with `accumulate`, adds them to running sums.
     """
     roots = _eliminate_common_subexpressions(roots)
-    nodes = in_order(roots)
+    nodes = topological_order(roots)
     users: dict[Node, list[Node]] = defaultdict(list)
     for node in nodes:
         for arg in node.args:
@@ -74,7 +74,7 @@ def _eliminate_common_subexpressions(roots: Sequence[Node]) -> list[Node]:
     """Return the roots of an equivalent graph in which no subexpression is repeated, by hash consing."""
     node_by_key: dict[Hashable, Node] = {}
     canonical: dict[Node, Node] = {}
-    for node in in_order(roots):
+    for node in topological_order(roots):
         args = tuple(canonical[arg] for arg in node.args)
         key: Hashable
         if node.op == "const":
@@ -192,5 +192,5 @@ def _make_section(nodes: list[Node], outputs: list[Node], accumulate: bool) -> S
     consts = [node for node in inputs if node.op == "const"]
     number_of = {node: number for number, node in enumerate([*vectors, *consts, *nodes])}
     instructions = tuple((node.op, tuple(number_of[arg] for arg in node.args)) for node in nodes)
-    code = Code(len(vectors), len(consts), instructions, tuple(number_of[node] for node in outputs), accumulate)
+    code = SectionCode(len(vectors), len(consts), instructions, tuple(number_of[node] for node in outputs), accumulate)
     return Section(code, vectors, consts, outputs)

@@ -15,7 +15,7 @@ from psa.arrays import Floats
 from psa.kernel.builder import counted_loop
 from psa.kernel.maths.elementary import horner, unchecked_exp, unchecked_log
 from psa.kernel.processor import has_table_permute
-from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Cell, Vec, splat, with_scalar_fallback
+from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Vec, VectorVariable, splat, with_scalar_fallback
 
 # Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
 REACH = 4.0
@@ -95,8 +95,8 @@ def _one_polynomial(z: Vec, table: Vec) -> Vec:
     """
     builder = z.builder
     square = z * z
-    odd = Cell(z.like(0.0))
-    even = Cell(z.like(0.0))
+    odd = VectorVariable(z.like(0.0))
+    even = VectorVariable(z.like(0.0))
     with counted_loop(builder, builder.fptosi(table.first(), LONG)) as index:
         for offset, chain in ((1, odd), (2, even)):
             position = builder.add(builder.shl(index, LONG(1)), LONG(offset))
@@ -112,8 +112,8 @@ def _piecewise_polynomial(z: Vec, start: Vec, pieces: Vec) -> Vec:
     piece = (abs(z) < REACH).select(z * (1 / width) + PIECES / 2, 0.0).intrinsic("floor")
     piece = (piece < PIECES - 1.0).select(piece, PIECES - 1.0)
     offset = z - piece.muladd(width, width / 2 - REACH)
-    total = Cell(z.like(0.0))
-    position = Cell(piece.muladd(float(PIECE_TERMS), start))
+    total = VectorVariable(z.like(0.0))
+    position = VectorVariable(piece.muladd(float(PIECE_TERMS), start))
     with counted_loop(z.builder, LONG(PIECE_TERMS)):
         total.set(total.get().muladd(offset, lookup(position.get(), pieces)))
         position.set(position.get() + 1.0)
@@ -129,7 +129,7 @@ def _evaluate_fit(z: Vec, table: Vec, pieces: Vec) -> tuple[Vec, Vec]:
     A piece that failed its check of accuracy holds NaN.
     """
     builder = z.builder
-    value = Cell(z)
+    value = VectorVariable(z)
     with builder.if_else(builder.fcmp_ordered(">", table.first(), DOUBLE(0))) as (whole, split):
         with whole:
             value.set(_one_polynomial(z, table))
@@ -157,10 +157,10 @@ def _sequential_search(u: Vec, probability_of_zero: Vec, ratio: Callable[[Vec], 
     Return the count, and the mask of the lanes that were not searched.
     """
     builder = u.builder
-    count = Cell(u.like(0.0))
-    k = Cell(u.like(0.0))
-    term = Cell(probability_of_zero)
-    total = Cell(probability_of_zero)
+    count = VectorVariable(u.like(0.0))
+    k = VectorVariable(u.like(0.0))
+    term = VectorVariable(probability_of_zero)
+    total = VectorVariable(probability_of_zero)
     # Rounding may keep the running total just under 1, so the far tail is left to SciPy.
     extreme = ~(u < 1 - 1e-9)
     target = extreme.select(0.0, u)
@@ -206,7 +206,7 @@ def _poisson_by_expansion(u: Vec, mean: Vec) -> Vec:
 def poisson(u: Vec, mean: Vec, probability_of_zero: Vec) -> Vec:
     """Return the Poisson quantile. The mean is the same in every lane, so lane 0 chooses the method."""
     builder = u.builder
-    result = Cell(u)
+    result = VectorVariable(u)
     with builder.if_else(builder.fcmp_ordered("<", mean.first(), DOUBLE(_SMALL_POISSON))) as (small, large):
         with small:
             count, extreme = _sequential_search(u, probability_of_zero, lambda k: mean)

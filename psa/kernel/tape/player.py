@@ -1,4 +1,4 @@
-"""The tape and its interpreter, and `tapes`, which takes recordings through the compiler's passes to make one.
+"""The tape and its interpreter, and `compile_tapes`, which takes recordings through the compiler's passes to make one.
 
 Only the kinds of instruction are compiled, once for all models, so compiling takes no longer for more cycles. The
 registers are reused, so memory does not grow with the cycles either.
@@ -30,7 +30,7 @@ CACHE_BYTES = 2**17
 MIN_BLOCK, MAX_BLOCK = 64, 256
 
 
-class Template(NamedTuple):
+class SharedRecording(NamedTuple):
     """One recording, and the strata that share it.
 
     `recorded` holds the recording's nodes, and `rows` the numbers of the strata. `leaves` has shape
@@ -106,7 +106,7 @@ def _play(
                 block_sum[draw] = 0.0
 
 
-def tapes(templates: Sequence[Template], outputs: Sequence[Ints], series: Ints) -> list[Tape]:
+def compile_tapes(templates: Sequence[SharedRecording], outputs: Sequence[Ints], series: Ints) -> list[Tape]:
     """Compile recordings into tapes, one for each batch of strata. The tapes' results add up to the sums over strata.
 
     `outputs` lists, for each template, the recorded nodes to sum. `series` has shape (strata, outputs), and gives the
@@ -125,7 +125,7 @@ def tapes(templates: Sequence[Template], outputs: Sequence[Ints], series: Ints) 
     return compiled_tapes
 
 
-def _batches(templates: Sequence[Template], output_count: int) -> Iterator[list[tuple[int, int]]]:
+def _batches(templates: Sequence[SharedRecording], output_count: int) -> Iterator[list[tuple[int, int]]]:
     """Yield the strata to merge together. Each is its template's number and its position in that template's rows."""
     batch: list[tuple[int, int]] = []
     batch_nodes = 0

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from psa import limits
 from psa.arrays import Floats
-from psa.kernel.ufuncs import BY_NAME, TraceError
+from psa.kernel.ufuncs import UFUNCS_BY_NAME, TraceError
 
 # An operation's number is its position in this list. The passes refer to the first 17 by the constants below.
 OPERATIONS = [
@@ -31,9 +31,9 @@ OPERATIONS = [
 ]
 CONST, LEAF, DRAWN, ACCUMULATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE, MULADD = range(11)
 EXP, LOG, NEGATIVE, EQUAL, MINIMUM, MAXIMUM = range(11, 17)
-OPERATIONS += [name for name in BY_NAME if name not in OPERATIONS]
+OPERATIONS += [name for name in UFUNCS_BY_NAME if name not in OPERATIONS]
 # Each operation's number, as the double that a recording stores.
-CODE = {name: float(number) for number, name in enumerate(OPERATIONS)}
+OPERATION_CODES = {name: float(number) for number, name in enumerate(OPERATIONS)}
 
 
 class Recording:

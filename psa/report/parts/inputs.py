@@ -37,7 +37,7 @@ def _base_and_range(row: pd.Series) -> list[str]:
     return [format_number(row.base, 6), value_range]
 
 
-def checked(inputs: pd.DataFrame) -> ReportTable:
+def check_command_table(inputs: pd.DataFrame) -> ReportTable:
     """Return the table of inputs that ``psa check`` prints, which uses the scenario's names and not its labels."""
     cells = []
     for _, row in inputs.iterrows():

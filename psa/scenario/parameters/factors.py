@@ -29,7 +29,7 @@ class Factor:
         return len(self.variables) == 1 and len(self.variables[0].free_units) == 1
 
 
-def connected(names: Iterable[str], links: Iterable[Iterable[str]]) -> list[list[str]]:
+def connected_components(names: Iterable[str], links: Iterable[Iterable[str]]) -> list[list[str]]:
     """The connected components of a graph, in which each link joins all the names in it. Names keep their order."""
     component_of = {name: number for number, name in enumerate(names)}
     for link in links:
@@ -78,7 +78,7 @@ def _defined_variables(names: Iterable[str], parameters: Mapping[str, Parameter]
     return variables
 
 
-def blocks(
+def correlation_blocks(
     stated: Sequence[tuple[str, Correlation]],
     parameters: Mapping[str, Parameter],
     known_names: Iterable[str],
@@ -92,7 +92,7 @@ def blocks(
     rho_of = _correlations_by_pair(stated, parameters, list(known_names), faults)
     correlated_names = sorted({name for pair in rho_of for name in pair})
     result = []
-    for names in connected(correlated_names, rho_of):
+    for names in connected_components(correlated_names, rho_of):
         matrix = np.eye(len(names))
         for i, j in combinations(range(len(names)), 2):
             matrix[i, j] = matrix[j, i] = rho_of.get((names[i], names[j]), 0.0)
@@ -115,7 +115,7 @@ def blocks(
     return result
 
 
-def ties(variables: Mapping[str, Variable]) -> list[list[str]]:
+def joint_groups(variables: Mapping[str, Variable]) -> list[list[str]]:
     """The names of the variables in each joint distribution."""
     members: dict[str, list[str]] = {}
     for name, variable in variables.items():
@@ -134,7 +134,7 @@ def joint_name(members: Sequence[Variable]) -> str:
     return "+".join(dict.fromkeys(names))
 
 
-def factors(
+def independent_factors(
     parameters: Mapping[str, Parameter], variables: Mapping[str, Variable], correlated: list[Block]
 ) -> list[Factor]:
     """Divide the variables into factors that are independent of each other.
@@ -149,13 +149,13 @@ def factors(
             groups.setdefault(parameter.about.group, []).append(parameter.variable.name)
         if parameter.options:
             choices.append([variable.name for variable in parameter.variables])
-    links = [*groups.values(), *ties(variables), *choices, *(block.names for block in correlated)]
+    links = [*groups.values(), *joint_groups(variables), *choices, *(block.names for block in correlated)]
     # A factor's name leaves out the variables that the name of a choice or a group already stands for.
     covered = {name for choice in choices for name in choice[1:]}
     covered |= {name for group in groups.values() for name in group}
 
     by_name: dict[str, Factor] = {}
-    for names in connected(variables, links):
+    for names in connected_components(variables, links):
         members = [variables[name] for name in names]
         group_names = [group for group, group_members in groups.items() if group_members[0] in names]
         others = [member for member in members if member.name not in covered]

@@ -10,12 +10,12 @@ import pandas as pd
 from psa.errors import InputError
 
 
-def plain(value: object) -> Any:
+def to_plain_data(value: object) -> Any:
     """Convert containers, paths and NumPy or pandas values to dicts, lists, texts and numbers, at any depth."""
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_plain_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [to_plain_data(item) for item in value]
     if isinstance(value, PurePath):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -110,7 +110,7 @@ def _with_plain_covariance(entry: Mapping[str, Any]) -> dict[str, object]:
     return {**entry, "names": names, "mean": mean, "cov": cov.loc[names, names].to_numpy()}
 
 
-def parameter(value: object) -> Any:
+def to_entry_data(value: object) -> Any:
     """Convert a parameter that was given in Python to what a scenario file would have for it."""
     if isinstance(value, Mapping) and isinstance(value.get("cov"), pd.DataFrame):
         value = _with_plain_covariance(value)
@@ -118,4 +118,4 @@ def parameter(value: object) -> Any:
         value = {"dist": value}
     if isinstance(value, Mapping) and _is_scipy_distribution(value.get("dist")):
         value = {**value, **_as_family(value["dist"])}
-    return plain(value)
+    return to_plain_data(value)

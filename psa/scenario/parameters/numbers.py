@@ -12,7 +12,7 @@ from psa.sampling.variables import Distribution
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, is_list_of_texts, is_number
 from psa.scenario.parameters.parameter import Parameter
 from psa.strata.strata import Grouping, Strata
-from psa.tables.text import as_label, matching
+from psa.tables.text import as_label, matching_labels
 
 # One number for all rows, or an array with a number for each row.
 RowValues = Floats | np.float64
@@ -90,7 +90,7 @@ class EntryReader:
         # The entry may spell a label differently from the strata.
         respelled = {}
         for level in levels:
-            if matches := matching(level, by_label):
+            if matches := matching_labels(level, by_label):
                 respelled[level] = by_label[matches[0]]
         by_label |= respelled
         refuse(

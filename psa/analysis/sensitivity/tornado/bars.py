@@ -9,7 +9,7 @@ from psa.analysis.sensitivity.tornado.factors import BarPlan, InputValue
 from psa.analysis.uncertainty.choices import HeldValue, options_of
 from psa.arrays import Floats
 from psa.engine.draws import Draws
-from psa.engine.inputs import Inputs, Variant
+from psa.engine.inputs import Variant, VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.extremes import find_extremes
 from psa.estimators.intervals import summarise
@@ -50,7 +50,7 @@ def _one_at_a_time(case: Case, values: Sequence[InputValue], probabilities: Floa
             points[variable.name] = np.repeat(variable.distribution.base[:, None], probabilities.size, axis=1)
         turn = slice(row * points_per_value, (row + 1) * points_per_value)
         points[variable.name][unit, turn] = _input_quantiles(variable, unit, probabilities[row])
-    return Inputs(case).at(points)
+    return VariantBuilder(case).at(points)
 
 
 @dataclass
@@ -137,7 +137,7 @@ class Tornado:
         draws = min(self.sim.settings.draws, MAX_DRAWS)
         outputs_by_case = []
         for label, case in self.cases.items():
-            inputs = Inputs(case)
+            inputs = VariantBuilder(case)
             variants = {
                 (factor, held): inputs.drawn(design, only=factors[factor], held=held) for factor, held in experiments
             }

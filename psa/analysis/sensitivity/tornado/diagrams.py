@@ -11,7 +11,7 @@ from psa.analysis.sensitivity.tornado.bars import BAR_FIELDS, Tornado
 from psa.analysis.sensitivity.tornado.factors import plan_bars
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import TableDefinition, flat, named
+from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators.cost_effectiveness import net_benefit
@@ -81,7 +81,7 @@ def tornado(run: Run) -> xr.Dataset:
 def _bars_table(dataset: xr.Dataset, prefix: str, labels: dict[str, str], dims: list[str]) -> pd.DataFrame:
     # Results that older versions stored lack some fields, as they knew only the two ends of the range.
     fields = [field for field in BAR_FIELDS if f"{prefix}{field}" in dataset]
-    table = flat(dataset, labels | named(fields, prefix), dims)
+    table = flatten_variables(dataset, labels | column_variables(fields, prefix), dims)
     if "unbounded" in table:
         table["unbounded"] = table["unbounded"] == 1
     return table
@@ -93,7 +93,7 @@ def _longest_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _factors_table(dataset: xr.Dataset) -> pd.DataFrame:
-    tables = [_bars_table(dataset, "tornado_", named(["output", "factor"]), ["output", "factor"])]
+    tables = [_bars_table(dataset, "tornado_", column_variables(["output", "factor"]), ["output", "factor"])]
     if "inb_swing" in dataset:
         labels = {"output": "comparison", "factor": "inb_factor"}
         # A comparison has no bar for a factor that neither of its strategies has.

@@ -8,7 +8,7 @@ import numpy as np
 from psa.analysis.uncertainty.summary import value_name
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
-from psa.scenario.parameters.factors import connected
+from psa.scenario.parameters.factors import connected_components
 
 # A factor with up to this many values also gets a bar for each of them.
 MAX_VALUES_WITH_BARS = 8
@@ -56,7 +56,7 @@ def _merged_factors(cases: Sequence[Case]) -> dict[str, set[str]]:
     factors = [factor for case in cases for factor in case.factors]
     variable_names = dict.fromkeys(variable.name for factor in factors for variable in factor.variables)
     merged: dict[str, set[str]] = {}
-    for group in connected(variable_names, [factor.names for factor in factors]):
+    for group in connected_components(variable_names, [factor.names for factor in factors]):
         name = next(factor.name for factor in factors if factor.names <= set(group))
         merged.setdefault(name, set()).update(group)
     return merged

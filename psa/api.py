@@ -133,7 +133,7 @@ def run(
         require_decision(problem)
     with start_workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
-        sim.base(problem.main)
+        sim.base_results(problem.main)
         if out is None:
             results, notes = Results(pipeline.analyse(sim)), list[str]()
         else:
@@ -191,8 +191,8 @@ def check(
     with start_workers(1, None) as unused:
         sim = Simulator(problem, Settings(), unused)
     for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
-        sim.base(case)
-    sim.compiler.traced(problem.main)
+        sim.base_results(case)
+    sim.compiler.trace_of(problem.main)
     warn([*problem.notes, *sim.notes])
     return describe(problem, every)
 

@@ -19,7 +19,7 @@ def misread_percentages(problem: Problem) -> Iterator[Diagnostic]:
         if not column_name or "same_as" in definition_of(problem, name):
             continue
         column = problem.strata.table.column(column_name)
-        if column.reading is None or column.reading.signed:
+        if column.reading is None or column.reading.has_percent_signs:
             continue
         values = column.reading.values
         largest = np.max(values)

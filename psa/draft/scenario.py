@@ -51,7 +51,7 @@ class Draft:
         keys = [self.name(column) for column in found.keys]
         table.keys = {key: table.cells(key) for key in keys}
         self.totals = named_totals(table, keys)
-        self.rest = table.taken([row for row in range(len(table)) if row not in self.totals]) or table
+        self.rest = table.select_rows([row for row in range(len(table)) if row not in self.totals]) or table
         sizes = {
             m.column.header.name: m.values[[row not in self.totals for row in range(len(table))]]
             for m in found.counts[:1]

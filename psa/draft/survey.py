@@ -32,7 +32,7 @@ class Measure:
     column: Column
     values: Floats
     suppressed: list[int]
-    signed: bool
+    has_percent_signs: bool
     limits: list[Column] = field(default_factory=list)
     se: Column | None = None
 
@@ -44,11 +44,11 @@ class Measure:
     def is_count(self) -> bool:
         known = self.values[np.isfinite(self.values)]
         whole = bool((known == np.rint(known)).all() and (known >= 0).all())
-        return whole and not self.signed and not RATE_OR_POPULATION_COLUMN.search(self.words)
+        return whole and not self.has_percent_signs and not RATE_OR_POPULATION_COLUMN.search(self.words)
 
     @property
     def is_percent(self) -> bool:
-        return not self.signed and bool(np.nanmax(self.values) > 1.5)
+        return not self.has_percent_signs and bool(np.nanmax(self.values) > 1.5)
 
 
 @dataclass
@@ -112,7 +112,7 @@ def _measures(table: Table, columns: list[Column]) -> list[Measure]:
             last.se = column
         elif np.isfinite(read.values).any():
             limits = [column] if any(numbers.split_limits(cell) for cell in column.texts[:200]) else []
-            found.append(Measure(column, read.values, read.suppressed, read.signed, limits))
+            found.append(Measure(column, read.values, read.suppressed, read.has_percent_signs, limits))
     return found
 
 
@@ -129,10 +129,12 @@ def _keys(labels: list[Column], rows: int) -> list[Column]:
 
 def survey(table: Table) -> Survey:
     def labels() -> list[Column]:
-        return [column for column in table.every if _holds_labels(column)]
+        return [column for column in table.all_columns if _holds_labels(column)]
 
     table = reshape.without_headings(table, labels())
     reshape.fill_down(table, labels())
     found = labels()
-    others = [column for column in table.every if column not in found and any(cell != "" for cell in column.cells)]
+    others = [
+        column for column in table.all_columns if column not in found and any(cell != "" for cell in column.cells)
+    ]
     return Survey(table, found, _keys(found, len(table)), _measures(table, others))

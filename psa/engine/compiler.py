@@ -56,7 +56,7 @@ class Compiler:
             raise TraceError(f"it takes one stratum at a time. {PER_STRATUM}".removesuffix("."))
         return graphs
 
-    def traced(self, case: Case) -> Trace | None:
+    def trace_of(self, case: Case) -> Trace | None:
         """Return the case's trace, or None if its model cannot be traced."""
         if case not in self._traces and case not in self._failed:
             try:
@@ -78,7 +78,7 @@ class Compiler:
 
         The hash also changes with data that a Python model reads for itself, which the scenario does not list.
         """
-        traced = self.traced(case)
+        traced = self.trace_of(case)
         computed = list(case.base_outputs.values())
         if isinstance(traced, RecordedModel):
             computed += [template.recorded for template in traced.templates]
@@ -91,7 +91,7 @@ class Compiler:
 
         `widths` gives the number of levels of each output: 1 for the total alone, or else all of `levels`.
         """
-        traces = {variant.case: self.traced(variant.case) for variant in variants}
+        traces = {variant.case: self.trace_of(variant.case) for variant in variants}
         graphs = {case: traced for case, traced in traces.items() if isinstance(traced, dict)}
         if len(graphs) == len(traces):
             groupings = [1 if width == 1 else levels.layout.levels.shape[1] for width in widths.values()]

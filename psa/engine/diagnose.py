@@ -30,7 +30,7 @@ def _list_inputs(problem: Problem, values: Values, output: str, row: int) -> str
             needed |= set(formula.names)
     # A name that is neither an input nor a formula comes from the function, and may depend on any of its arguments.
     if model.function and not needed <= {*values, *model.formulas}:
-        needed |= set(values if model.takes_everything else model.arguments)
+        needed |= set(values if model.accepts_any_keyword else model.arguments)
     shown = []
     for name, value in row_of(values, row).items():
         if name in needed and isinstance(value, str):

@@ -96,7 +96,7 @@ class NumpyProgram:
         batches = [drawn[first : first + batch_size] for first in range(0, len(drawn), batch_size)]
         series = []
         with _ONE_AT_A_TIME:
-            for model, placement in zip(self.models, self.inputs.placings, strict=True):
+            for model, placement in zip(self.models, self.inputs.placements, strict=True):
                 sums = [self.levels.sum(self._run_batch(model, placement, batch)) for batch in batches]
                 by_output = np.concatenate(sums, axis=1)
                 series += [output.T[:width] for output, width in zip(by_output, self.widths.values(), strict=True)]

@@ -54,11 +54,11 @@ class InputPlacement:
 class SampledInputs:
     """Draws each distinct value of each input as one series, however many variants share it.
 
-    Inputs with the same number of distinct values share a program. `placings` has an entry for each variant.
+    Inputs with the same number of distinct values share a program. `placements` has an entry for each variant.
     """
 
     programs: list[Program]
-    placings: list[InputPlacement]
+    placements: list[InputPlacement]
 
     @classmethod
     def of(cls, variants: Sequence[Variant]) -> "SampledInputs":
@@ -72,15 +72,15 @@ class SampledInputs:
         for size, nodes in by_size.items():
             starts |= {(size, node): count + size * i for i, node in enumerate(nodes)}
             count += size * len(nodes)
-        placings = []
+        placements = []
         for variant in variants:
             places: list[int] = []
             for name, size in _distinct_counts(variant.case).items():
                 start = starts[size, variant.node(name, distinct=True)]
                 places.extend(range(start, start + size))
-            placings.append(InputPlacement(variant.case.values, variant.case.series, np.array(places, np.int64)))
+            placements.append(InputPlacement(variant.case.values, variant.case.series, np.array(places, np.int64)))
         programs = [link_values(list(nodes), Layout.of(np.arange(size))) for size, nodes in by_size.items()]
-        return cls(programs, placings)
+        return cls(programs, placements)
 
     def addresses(self) -> list[int]:
         return [address for program in self.programs for address in program.addresses()]

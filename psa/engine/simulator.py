@@ -61,11 +61,11 @@ class Simulator:
     def compiler(self) -> Compiler:
         problem = self.problem
         # A user's function may read something that has changed since the last run, so it is traced again.
-        can_reuse_traces = problem.model.function is None or problem.model.published
+        can_reuse_traces = problem.model.function is None or problem.model.built_in
         traces: dict[Case, Trace] = problem.once("traces", dict) if can_reuse_traces else {}
         return Compiler(problem.levels.layout.order, self.notes, traces)
 
-    def base(self, case: Case, levels: Levels | None = None) -> Floats:
+    def base_results(self, case: Case, levels: Levels | None = None) -> Floats:
         """Return the outputs at the base values, computed on plain NumPy, with shape (outputs, levels)."""
         problem = self.problem
         levels = levels or problem.levels.total
@@ -169,7 +169,7 @@ class Simulator:
             # Draw the inputs of the failing draw again, so that the error can show them.
             variant = variant_list[error.variant]
             inputs = SampledInputs.of([variant])
-            values = inputs.placings[0].values(inputs.run(error.draw, error.draw + 1)[:, 0])
+            values = inputs.placements[0].values(inputs.run(error.draw, error.draw + 1)[:, 0])
             when = f"in draw {error.draw} of {variant.case.name} ({task})"
             level = levels.names[error.level]
             raise diagnose.not_finite_error(problem, variant.case, values, error.output, level, when) from None

@@ -207,7 +207,7 @@ class TapeBuilder:
         parts = []
         for first in range(0, len(variants), variants_per_part):
             members = slice(first, first + variants_per_part)
-            places_by_variant = [placement.places for placement in inputs.placings[members]]
+            places_by_variant = [placement.places for placement in inputs.placements[members]]
             # The tapes number the distinct series that these variants read, in order of first use.
             places = np.array(list(dict.fromkeys(np.concatenate(places_by_variant).tolist())), np.int64)
             order = np.argsort(places)

@@ -31,4 +31,4 @@ def alias_limit_columns(table: Table, estimate: str) -> None:
     for side in ("lower", "upper"):
         if side not in table and f"{estimate}_{side}" in table:
             table.named[side] = table.column(f"{estimate}_{side}")
-            table.every.append(table.named[side])
+            table.all_columns.append(table.named[side])

@@ -107,7 +107,7 @@ def _sorted_points(table: Table) -> Table:
     message = "survival must be between 0 and 1. Write 63.4 as 0.634 or 63.4%."
     report_rows(table, (survival < 0) | (survival > 1), "survival", message)
     table.faults.raise_any()
-    return table.taken([row for row in np.lexsort([years, size_mm]).tolist() if years[row] > 0])
+    return table.select_rows([row for row in np.lexsort([years, size_mm]).tolist() if years[row] > 0])
 
 
 def _rounding_covariance(survival: Floats, previous: Ints, at_risk: Floats, died: Floats) -> Floats:

@@ -15,11 +15,11 @@ class TraceError(Exception):
     """The model did something that cannot be recorded."""
 
     # While a model is traced, every TraceError is listed here, since an `except` in the model may hide it.
-    made: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar("made", default=None)
+    raised_during_trace: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar("made", default=None)
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
-        errors = self.made.get()
+        errors = self.raised_during_trace.get()
         if errors is not None:
             errors.append(self)
 

@@ -49,7 +49,7 @@ class Variable:
         The name from which its random numbers are derived. Variables with one stream get the same numbers.
     label
         ``label(unit)`` names a unit for the user.
-    tie
+    joint_group
         The name of the joint distribution that it is part of, if any, such as a Dirichlet or a file of draws.
     """
 
@@ -58,10 +58,10 @@ class Variable:
     keys: Array
     stream: str
     label: Callable[[int], str]
-    tie: str | None = None
+    joint_group: str | None = None
 
     @property
-    def free_units(self) -> Array:
+    def uncertain_units(self) -> Array:
         """The indices of the units that are uncertain."""
         return np.flatnonzero(~self.distribution.fixed)
 

@@ -50,9 +50,9 @@ def build(source: Source) -> Problem:
 def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: CaseDefinition, strata: Strata) -> Problem:
     """Build every case on these strata. This is called again if incomplete rows have to be left out."""
     file = source.file
-    if model.published and spec.strata:
+    if model.built_in and spec.strata:
         with np.errstate(all="ignore"):
-            model.published.complete_table(strata, definition.entries)
+            model.built_in.complete_table(strata, definition.entries)
     builder = _case_builder(source, spec, model, definition, strata)
     faults = builder.resolver.faults
     notes = builder.resolver.notes
@@ -67,7 +67,7 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
     for fault in misspelt_arguments(main, definition.entries, spec, strata):
         faults.add(fault)
     faults.raise_any()
-    numeric_columns = strata.table.read_as_numbers() if spec.strata else []
+    numeric_columns = strata.table.numeric_columns_used() if spec.strata else []
 
     # The outputs.
     reported = reporting.reported_outputs(spec, file, main, function_outputs)
@@ -93,7 +93,7 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
         alternatives = {name: other_cases.with_call_mode(case, main, notes) for name, case in alternatives.items()}
         sweeps = {point: other_cases.with_call_mode(case, main, notes) for point, case in sweeps.items()}
 
-    labels, remarks = model.published.describe(main.values) if model.published else ({}, [])
+    labels, remarks = model.built_in.describe(main.values) if model.built_in else ({}, [])
     return Problem(
         source=source,
         spec=reporting.with_default_labels(spec, labels),
@@ -127,10 +127,10 @@ def _case_builder(
     # A parameter may be a text if a formula compares it with a label or the user's function takes it, unless a
     # declared range or a formula's arithmetic shows that it is a number.
     formulas = [*model.formulas.values(), *model.totals.values()]
-    may_be_text = {test.column for formula in formulas for test in formula.tests}
-    if not model.published:
+    may_be_text = {test.column for formula in formulas for test in formula.label_tests}
+    if not model.built_in:
         may_be_text.update(model.arguments)
-        if model.takes_everything:
+        if model.accepts_any_keyword:
             may_be_text.update(definition.entries)
     may_be_text -= {*ranges, *names_in(model.formulas, model.totals)}
 

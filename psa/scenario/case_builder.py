@@ -54,9 +54,9 @@ class CaseBuilder:
         for fault in range_faults(parameters, self.ranges, strata.derived):
             faults.add(fault)
         variables = {variable.name: variable for parameter in parameters.values() for variable in parameter.variables}
-        if self.model.published:
+        if self.model.built_in:
             with faults.gather():
-                scope.complete_values(self.model.published, values, variables)
+                scope.complete_values(self.model.built_in, values, variables)
         blocks = factors.correlation_blocks(correlations, parameters, scope.defined, faults)
         return Case(
             name=title,
@@ -157,7 +157,7 @@ class _CaseScope:
         """Map each input that is read to the first thing that reads it, as a message would name that."""
         model = self.model
         readers = {name: THE_FUNCTION for name, required in model.arguments.items() if required or self._is_input(name)}
-        if model.takes_everything:
+        if model.accepts_any_keyword:
             readers |= dict.fromkeys([*self.defined, *self.strata.columns], THE_FUNCTION)
         before_summing = {*model.formulas, *(self.function_outputs or [])}
         sections = [
@@ -193,7 +193,7 @@ class _CaseScope:
     def _add_label_tests(self, values: CaseValues) -> None:
         """Evaluate each comparison such as ``sex == "Men"`` to 1 or 0. Its subject is a text parameter or a column."""
         for name, formula in self.model.formulas.items():
-            for test in formula.tests:
+            for test in formula.label_tests:
                 try:
                     text = self.lookup(test.column).base if test.column in self.defined else None
                     if isinstance(text, str):
@@ -205,7 +205,7 @@ class _CaseScope:
 
     def _is_label_column(self, name: str) -> bool:
         """Whether the function receives a column as text."""
-        if self.model.published or name in self.builder.ranges or name in self.strata.derived:
+        if self.model.built_in or name in self.builder.ranges or name in self.strata.derived:
             return False
         return name in self.strata.keys or self.strata.table.is_text(name)
 

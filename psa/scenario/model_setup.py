@@ -91,7 +91,7 @@ def faults_in_totals(case: Case, outputs: Sequence[str], file: str) -> Iterator[
     """Totals are computed after summing, so they may use only `outputs` and inputs that have a single value."""
     for name, formula in case.model.totals.items():
         inputs = [used for used in formula.names if used not in outputs]
-        inputs += [test.column for test in formula.tests]
+        inputs += [test.column for test in formula.label_tests]
         for used in inputs:
             if np.ndim(case.values.get(used, [])):
                 yield (

@@ -18,7 +18,7 @@ def names_in(*sections: Mapping[str, Formula]) -> list[str]:
 
 def describes_absent_column(entry: Entry, model: Model, strata: Strata) -> bool:
     """Whether an entry only gives the label and source of an optional column that the table does not have."""
-    if not model.published or entry.name not in model.published.optional_columns:
+    if not model.built_in or entry.name not in model.built_in.optional_columns:
         return False
     return entry.table.get("value") == entry.name and entry.name not in strata
 
@@ -30,7 +30,7 @@ def unused_parameters(main: Case, entries: Mapping[str, Entry], spec: ScenarioSp
     """
     in_alternatives = [Entry(name, raw, "") for changes in spec.alternatives.values() for name, raw in changes.items()]
     referred_to = {name for entry in (*entries.values(), *in_alternatives) for name in entry.refers_to}
-    referred_to |= {test.column for formula in main.model.formulas.values() for test in formula.tests}
+    referred_to |= {test.column for formula in main.model.formulas.values() for test in formula.label_tests}
     unused = []
     for name, entry in entries.items():
         is_used = name in referred_to or any(part in main.values for part in entry.names)

@@ -11,7 +11,7 @@ from psa.tables.text import plain_label
 def joined(table: Table, other: Table, on: Sequence[str]) -> Table:
     """Give each stratum the one row of `other` that has the same labels in the columns `on`."""
     table.require(on)
-    other = other.taken(_matching_rows(table, other, on))
+    other = other.select_rows(_matching_rows(table, other, on))
     join_columns = [other.column(name) for name in on]
     named = {name: column for name, column in other.named.items() if column not in join_columns}
     if clashes := set(named) & set(table.named):
@@ -19,8 +19,8 @@ def joined(table: Table, other: Table, on: Sequence[str]) -> Table:
     # From here on, the faults and warnings of both files are gathered in one place.
     table.faults.found |= other.faults.found
     table.notes.extend(other.notes)
-    added = [column for column in other.every if column not in join_columns]
-    return replace(table, every=[*table.every, *added], named=table.named | named)
+    added = [column for column in other.all_columns if column not in join_columns]
+    return replace(table, all_columns=[*table.all_columns, *added], named=table.named | named)
 
 
 def _labels_by_row(table: Table, on: Sequence[str]) -> list[tuple[str, ...]]:

@@ -24,7 +24,7 @@ def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
         raise InputError("[strata] keys names a column twice. Name each once.")
     totals = {} if total_rows == "keep" else named_totals(table, list(keys))
     if total_rows == "drop" and 0 < len(totals) < len(table):
-        table = table.taken([row for row in range(len(table)) if row not in totals])
+        table = table.select_rows([row for row in range(len(table)) if row not in totals])
         totals = {}
     _refuse_totals(table, totals)
 
@@ -33,7 +33,9 @@ def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
     for key, column in labels.items():
         for row, label in enumerate(column):
             if not label and row not in totals:
-                table.faults.add(f"{table.locate(row, key)}: the label is missing. Enter one.{table.if_a_note(row)}")
+                table.faults.add(
+                    f"{table.locate(row, key)}: the label is missing. Enter one.{table.footnote_advice(row)}"
+                )
                 faulty_rows.add(row)
     table.keys = labels
     if keys:
@@ -81,7 +83,7 @@ def _distinguishing_column(table: Table, groups: Ints) -> Column | None:
     """Find the column of labels that best tells apart the rows in each group, preferring one with few labels."""
     key_columns = [table.column(key) for key in table.keys]
     ranks = {}
-    for column in table.every:
+    for column in table.all_columns:
         if column in key_columns:
             continue
         cells = np.array(column.texts)

@@ -52,7 +52,7 @@ class Column:
             return self.titles[row]
         return self.header.name or str(self.position)
 
-    def taken(self, rows: Sequence[int]) -> "Column":
+    def select_rows(self, rows: Sequence[int]) -> "Column":
         """Return a copy that has only these rows, in this order, and has not yet been read as numbers."""
         return replace(
             self,
@@ -90,7 +90,7 @@ class ColumnNumbers:
     # A row that has a fault is NaN.
     values: Floats
     # Whether any cell had a % sign, or a workbook's percentage format.
-    signed: bool = False
+    has_percent_signs: bool = False
     # Why each faulty row could not be read.
     faults: dict[int, str] = field(default_factory=dict)
     # The faulty rows that are blank or hold a code such as "<5". The user may choose to drop these.

@@ -47,7 +47,7 @@ def with_complete_rows(table: Table, use: Callable[[Table], T]) -> T:
         dropped_rows = _describe_dropped_rows(table, reasons)
         if not kept_rows:
             raise InputError(f"{dropped_rows} None is left, so check `columns` and `keep`.")
-        remaining = table.taken(kept_rows)
+        remaining = table.select_rows(kept_rows)
         # Forget the faults and warnings of this pass. The next pass finds again those that still apply.
         table.faults.found = dict(initial_faults)
         table.notes[:] = [*initial_notes, Diagnostic("incomplete-rows", table.name, dropped_rows)]

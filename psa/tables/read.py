@@ -53,7 +53,7 @@ def _label_columns(table: Table, labels: Sequence[str]) -> list[Column]:
 
 def _warn_of_headings(table: Table, labels: Sequence[str]) -> None:
     """Warn if headings were made into a column that the user has not referred to."""
-    first = table.every[0]
+    first = table.all_columns[0]
     is_made_of_headings = first.header.name == reshape.SECTION and first.position == 0
     if not is_made_of_headings or first in _label_columns(table, labels):
         return

@@ -20,11 +20,11 @@ SECTION = "section"
 
 def _heading_rows(table: Table, column: Column) -> list[int]:
     """Return the rows that have a cell in this column and in no other. The last row cannot be a heading."""
-    if len(table.every) < 2:
+    if len(table.all_columns) < 2:
         return []
     rows = list(range(len(table) - 1))
     # The last columns usually hold numbers, so starting with them rules out most rows at once.
-    for other in reversed(table.every):
+    for other in reversed(table.all_columns):
         should_be_filled = other is column
         rows = [row for row in rows if (other.cells[row] != "") == should_be_filled]
     return rows
@@ -44,7 +44,7 @@ def without_headings(table: Table, labels: Sequence[Column]) -> Table:
     If the cell below a heading is blank, the heading moves into it, ready to be filled down. Other headings become a
     new column called "section", provided that the table starts with one. The columns of `table` are changed in place.
     """
-    first = next((column for column in table.every if column.cells[0] != ""), table.every[0])
+    first = next((column for column in table.all_columns if column.cells[0] != ""), table.all_columns[0])
     heading_rows = _heading_rows(table, first)
     moved_rows = []
     if first in labels and len(labels) > 1:
@@ -58,18 +58,18 @@ def without_headings(table: Table, labels: Sequence[Column]) -> Table:
 
     section_rows = [row for row in heading_rows if row not in removed_rows]
     starts_with_heading = 0 in section_rows and not is_numeric(first.cells[0])
-    if starts_with_heading and len(table.every) > 2 and SECTION not in table:
-        table.every.insert(0, _section_column(table, first, section_rows))
+    if starts_with_heading and len(table.all_columns) > 2 and SECTION not in table:
+        table.all_columns.insert(0, _section_column(table, first, section_rows))
         removed_rows.update(section_rows)
     if not removed_rows:
         return table
-    return table.taken([row for row in range(len(table)) if row not in removed_rows])
+    return table.select_rows([row for row in range(len(table)) if row not in removed_rows])
 
 
 def _has_word_to_the_right(table: Table, column: Column, row: int) -> bool:
-    if column is table.every[-1]:
+    if column is table.all_columns[-1]:
         return False
-    cell = table.every[table.every.index(column) + 1].cells[row]
+    cell = table.all_columns[table.all_columns.index(column) + 1].cells[row]
     return isinstance(cell, str) and len(cell) > 2 and not is_numeric(cell)
 
 
@@ -79,7 +79,7 @@ def fill_down(table: Table, labels: Sequence[Column]) -> None:
     The rightmost label column is filled only where a word stands beside the blank, since nothing else would tell the
     two rows apart. A column whose first cell is blank is taken to hold flags, and is not filled.
     """
-    label_columns = [column for column in table.every if column in labels]
+    label_columns = [column for column in table.all_columns if column in labels]
     # Whether each row has matched the row above it in all the label columns so far.
     same_as_above = [row > 0 for row in range(len(table))]
     for column in label_columns:
@@ -108,17 +108,17 @@ def wide_to_long(table: Table, wide: Wide) -> Table:
     stacked = [column for columns in measures.values() for column in columns]
     unstacked = replace(
         table,
-        every=[column for column in table.every if column not in stacked],
+        all_columns=[column for column in table.all_columns if column not in stacked],
         named={name: column for name, column in table.named.items() if column not in stacked},
     )
-    long = unstacked.taken([row for row in range(len(table)) for _ in labels])
+    long = unstacked.select_rows([row for row in range(len(table)) for _ in labels])
     new_columns = {wide.key: Column(table.file, Header(wide.key), 0, labels * len(table), long.row_numbers)}
     for name, columns in measures.items():
         wide_rows = zip(*(column.cells for column in columns), strict=True)
         cells = [cell for row in wide_rows for cell in row]
         titles = [column.title(0) for column in columns] * len(table)
         new_columns[name] = Column(table.file, Header(name), 0, cells, long.row_numbers, titles)
-    return replace(long, every=[*long.every, *new_columns.values()], named=long.named | new_columns)
+    return replace(long, all_columns=[*long.all_columns, *new_columns.values()], named=long.named | new_columns)
 
 
 def apply_keep_and_drop(table: Table) -> Table:
@@ -144,4 +144,4 @@ def apply_keep_and_drop(table: Table) -> Table:
     faults.raise_any()
     if not rows:
         raise InputError(f"{table.name}: `keep` and `drop` leave no rows. Each kept row must meet them all.")
-    return table.taken(rows) if len(rows) < len(table) else table
+    return table.select_rows(rows) if len(rows) < len(table) else table

@@ -37,7 +37,7 @@ class Table:
 
     file: ReadRequest
     # All the columns, with or without a name. After a join, some come from other files.
-    every: list[Column]
+    all_columns: list[Column]
     row_numbers: list[int]
     sheet: str | None = None
     # The lines above the header, such as titles.
@@ -65,12 +65,12 @@ class Table:
     def notes(self) -> list[str]:
         return self.file.notes
 
-    def taken(self, rows: Sequence[int]) -> "Table":
+    def select_rows(self, rows: Sequence[int]) -> "Table":
         """Return a copy that has only these rows, in this order."""
-        copies = {column: column.taken(rows) for column in self.every}
+        copies = {column: column.select_rows(rows) for column in self.all_columns}
         return replace(
             self,
-            every=list(copies.values()),
+            all_columns=list(copies.values()),
             row_numbers=[self.row_numbers[i] for i in rows],
             named={name: copies[column] for name, column in self.named.items()},
             keys={key: [labels[i] for i in rows] for key, labels in self.keys.items()},
@@ -83,10 +83,10 @@ class Table:
             return [self.named[name]]
         wanted = normalise_name(name)
         matches = (
-            [column for column in self.every if name and column.header.name == name]
+            [column for column in self.all_columns if name and column.header.name == name]
             or [column for alias, column in self.named.items() if normalise_name(alias) == wanted]
-            or [column for column in self.every if wanted and normalise_name(column.header.name) == wanted]
-            or [column for column in self.every if wanted in map(normalise_name, column.header.parts)]
+            or [column for column in self.all_columns if wanted and normalise_name(column.header.name) == wanted]
+            or [column for column in self.all_columns if wanted in map(normalise_name, column.header.parts)]
         )
         # "survival_lower" may refer to the lower limits within a column "survival" of cells like 63.4 (61.2-65.5).
         stem, _, side = wanted.rpartition("_")
@@ -99,7 +99,7 @@ class Table:
         advice = suggest(name, self.columns)
         unnamed = [
             column
-            for column in self.every
+            for column in self.all_columns
             if not column.header.name and column not in self.named.values() and any(column.cells)
         ]
         if unnamed:
@@ -113,7 +113,7 @@ class Table:
             advice += f" If it goes by another name, give {self.file.option('columns', {name: 'its name'})}."
         # The name may be in a row that was taken for a title, or for the first row of data.
         nearby_rows = [(line.number, line.texts) for line in self.above]
-        nearby_rows.append((self.row_numbers[0], [cell_text(column.cells[0]) for column in self.every]))
+        nearby_rows.append((self.row_numbers[0], [cell_text(column.cells[0]) for column in self.all_columns]))
         for number, cells in nearby_rows:
             if normalise_name(name) in map(normalise_name, cells):
                 option = self.file.option("header_row", sorted({number, *self.header_rows}))
@@ -140,10 +140,10 @@ class Table:
     def column(self, place: str | int) -> Column:
         """Find a column by its name, or by its position counted from 1. Raise unless exactly one matches."""
         if isinstance(place, int):
-            for column in self.every:
+            for column in self.all_columns:
                 if column.position == place and column.file is self.file:
                     return column
-            raise InputError(f"{self.name} has no column {place}: it has {len(self.every)}. Count them from 1.")
+            raise InputError(f"{self.name} has no column {place}: it has {len(self.all_columns)}. Count them from 1.")
         candidates = self._candidates(place)
         if not candidates:
             raise self._no_such_column(place)
@@ -161,7 +161,7 @@ class Table:
     @property
     def columns(self) -> list[str]:
         """The names of the columns that have one."""
-        return [name for name in map(self.name_of, self.every) if name]
+        return [name for name in map(self.name_of, self.all_columns) if name]
 
     def spelling(self, name: str) -> str:
         """Return a column's name as it is spelt in `columns`, given any spelling that finds the column."""
@@ -213,7 +213,7 @@ class Table:
         """
         key_columns = [self.column(key) for key in self.keys]
         proven_marks = set()
-        for column in self.every:
+        for column in self.all_columns:
             if column.file is not file or column in key_columns:
                 continue
             distinct_cells = {cell_text(cell) for cell in column.cells[:5000]} - {""}
@@ -241,24 +241,24 @@ class Table:
                     continue
                 if may_drop_rows and row in suppressed_rows:
                     self.incomplete.setdefault(row, f"no number for {name}")
-                self.faults.add(f"{self.locate(row, name)}: {fault}{self.if_a_note(row)}")
+                self.faults.add(f"{self.locate(row, name)}: {fault}{self.footnote_advice(row)}")
         return column.reading.values
 
-    def if_a_note(self, row: int) -> str:
+    def footnote_advice(self, row: int) -> str:
         """Return a sentence of advice to add to a row's fault if the row may be a footnote, and otherwise "".
 
         A row may be a footnote if it is among the last five, and from there on only the first column has digits.
         """
         if row == 0 or row < len(self) - 5:
             return ""
-        later_cells = (cell for column in self.every[1:] for cell in column.cells[row:])
+        later_cells = (cell for column in self.all_columns[1:] for cell in column.cells[row:])
         if any(re.search("[0-9]", cell_text(cell)) for cell in later_cells):
             return ""
         return f" If the row is a note, end the table with {self.file.option('last_row', self.row_numbers[row - 1])}."
 
-    def read_as_numbers(self) -> list[str]:
+    def numeric_columns_used(self) -> list[str]:
         """Return the names of the columns that have been read as numbers so far."""
-        names = [self.name_of(column) for column in self.every if column.reading]
+        names = [self.name_of(column) for column in self.all_columns if column.reading]
         return [name for name in names if name in self]
 
     def in_percent(self, name: str) -> bool:
@@ -266,4 +266,4 @@ class Table:
         if name not in self:
             return False
         column = self.column(name)
-        return column.reading is not None and (column.reading.signed or column.percent)
+        return column.reading is not None and (column.reading.has_percent_signs or column.percent)

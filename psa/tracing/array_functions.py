@@ -80,7 +80,7 @@ def _accumulate(ufunc: np.ufunc, x: Any, axis: int | None = 0) -> ArrayTracer:
     if axis is None:
         nodes = nodes.ravel()
         axis = 0
-    running = RECORDING.get().running(OPERATION_CODES[ufunc.__name__], nodes.swapaxes(axis, 0))
+    running = RECORDING.get().append_cumulative(OPERATION_CODES[ufunc.__name__], nodes.swapaxes(axis, 0))
     return ArrayTracer(running.swapaxes(axis, 0) * 1j, all_boolean(x) and ufunc in (np.minimum, np.maximum))
 
 
@@ -112,8 +112,8 @@ def _matmul(a: Any, b: Any) -> Any:
     if left.shape[-1] != right.shape[-2]:
         raise ValueError(f"matmul: shapes {a.shape} and {b.shape} do not match")
     recording = RECORDING.get()
-    products = recording.many(OPERATION_CODES["multiply"], left[..., :, :, None], right[..., None, :, :])
-    sums = recording.running(OPERATION_CODES["add"], np.moveaxis(products, -2, 0))[-1]
+    products = recording.append_many(OPERATION_CODES["multiply"], left[..., :, :, None], right[..., None, :, :])
+    sums = recording.append_cumulative(OPERATION_CODES["add"], np.moveaxis(products, -2, 0))[-1]
     rows = 0 if a.ndim == 1 else slice(None)
     columns = 0 if b.ndim == 1 else slice(None)
     return from_cells(sums[(..., rows, columns)] * 1j)

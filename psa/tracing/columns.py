@@ -30,7 +30,7 @@ def capture_trace_errors(model: Model) -> Iterator[None]:
     The error is raised even if the model caught it with an `except` clause.
     """
     errors: list[TraceError] = []
-    token = TraceError.made.set(errors)
+    token = TraceError.raised_during_trace.set(errors)
     try:
         yield
     except TraceError:
@@ -40,7 +40,7 @@ def capture_trace_errors(model: Model) -> Iterator[None]:
         # is enough to add it to `errors`.
         TraceError(f"it needs real numbers ({type(error).__name__}: {error})").with_traceback(error.__traceback__)
     finally:
-        TraceError.made.reset(token)
+        TraceError.raised_during_trace.reset(token)
     if errors:
         raise TraceError(f"{place_of(errors[0], model.file)}: {errors[0]}")
 
@@ -70,7 +70,7 @@ def trace(
     `probes`. Formulas and built-in models need no such check.
     """
     graphs = _build_graphs(model, base, uncertain, rows)
-    if not model.function or model.published:
+    if not model.function or model.built_in:
         return graphs
     for probe in probes:
         try:

@@ -100,7 +100,7 @@ class Formula:
         return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
 
     @property
-    def tests(self) -> list[LabelTest]:
+    def label_tests(self) -> list[LabelTest]:
         """The formula's comparisons of a column with a label."""
         return [step for step in self.steps if isinstance(step, LabelTest)]
 

@@ -98,12 +98,12 @@ class Model:
         return {p.name: p.default is p.empty for p in named}
 
     @cached_property
-    def takes_everything(self) -> bool:
+    def accepts_any_keyword(self) -> bool:
         """Whether the function has `**kwargs`, and so receives every input."""
         return any(p.kind is p.VAR_KEYWORD for p in self._signature)
 
     @property
-    def published(self) -> BuiltInModel | None:
+    def built_in(self) -> BuiltInModel | None:
         """The built-in model that this function belongs to, or None if the function is the user's."""
         return next((model for model in BUILT_IN.values() if model.function is self.function), None)
 
@@ -142,7 +142,9 @@ class Model:
                 value = value.of_row(0).view(Vector)
             return mark_if_whole(prepare(value))
 
-        names = [name for name in values if isinstance(name, str) and (self.takes_everything or name in self.arguments)]
+        names = [
+            name for name in values if isinstance(name, str) and (self.accepts_any_keyword or name in self.arguments)
+        ]
         return {name: argument(values[name]) for name in names}
 
     @staticmethod
@@ -179,7 +181,7 @@ class Model:
             yield
         except InputError as error:
             place = place_of(error, self.file)
-            if self.published or ", line" not in place:
+            if self.built_in or ", line" not in place:
                 raise
             raise InputError(f"{place}: {error}") from error
         except (Exception, SystemExit) as error:

@@ -277,7 +277,7 @@ def infer_call_mode(model: Model, values: Values, rows: int) -> tuple[Model, lis
 
     Raises InputError if the function makes one of the mistakes that this module looks for.
     """
-    if model.function is None or model.published:
+    if model.function is None or model.built_in:
         return model, []
     if _needs_one_stratum_at_a_time(model, values, rows):
         model = replace(model, by_stratum=True)

@@ -129,7 +129,7 @@ class _Recorder:
             for name in [*self.series, *traced]:
                 leaves.append(self._leaves(name, rows))
                 elements = leaves[-1].shape[1]
-                cells = recording.many(OPERATION_CODES["leaf"], leaf_count + np.arange(elements)) * 1j
+                cells = recording.append_many(OPERATION_CODES["leaf"], leaf_count + np.arange(elements)) * 1j
                 values[name] = from_cells(cells if isinstance(self.base[name], StratumVectors) else cells[0])
                 leaf_count += elements
             outputs = self._call_each_branch(values, branching)

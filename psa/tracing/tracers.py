@@ -123,10 +123,10 @@ def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any]
                 raise TraceError("it adds two conditions, which Python counts and NumPy takes as 'or'; use 1.0 * each")
             return ufunc(other, self) if reflected else ufunc(self, other)
         recording = RECORDING.get()
-        node = other.node if isinstance(other, ScalarTracer) else recording.one(_CONST, other)
+        node = other.node if isinstance(other, ScalarTracer) else recording.append(_CONST, other)
         if reflected:
-            return ScalarTracer(recording.one(code, node, self.node))
-        return ScalarTracer(recording.one(code, self.node, node))
+            return ScalarTracer(recording.append(code, node, self.node))
+        return ScalarTracer(recording.append(code, self.node, node))
 
     return method
 
@@ -275,12 +275,12 @@ def nodes_of(value: Any) -> Any:
     if type(value) is ScalarTracer:
         return value.node
     if isinstance(value, int | float):
-        return RECORDING.get().one(_CONST, value)
+        return RECORDING.get().append(_CONST, value)
     cells = np.asarray(cells_of(value))
     nodes: Floats = cells.imag.copy()
     if not nodes.all():
         known = nodes == 0
-        nodes[known] = RECORDING.get().many(_CONST, cells.real[known])
+        nodes[known] = RECORDING.get().append_many(_CONST, cells.real[known])
     return nodes
 
 
@@ -288,8 +288,8 @@ def record_operation(op: str, *args: Any, boolean: bool = False) -> Any:
     """Record one of the kernel's element-wise operations, and return the tracer of its result."""
     nodes = [nodes_of(arg) for arg in args]
     if all(type(node) is int for node in nodes):
-        return ScalarTracer(RECORDING.get().one(OPERATION_CODES[op], *nodes), boolean)
-    return from_cells(RECORDING.get().many(OPERATION_CODES[op], *nodes) * 1j, boolean)
+        return ScalarTracer(RECORDING.get().append(OPERATION_CODES[op], *nodes), boolean)
+    return from_cells(RECORDING.get().append_many(OPERATION_CODES[op], *nodes) * 1j, boolean)
 
 
 def _power(x: Any, y: Any) -> Any:

@@ -50,7 +50,7 @@ def test_precedence_is_pythons(text):
 def test_any_text_is_a_formula_or_a_clear_error(text):
     with contextlib.suppress(psa.InputError), np.errstate(all="ignore"):
         formula = parse(text, "test")
-        assert isinstance(float(formula(dict.fromkeys([*formula.names, *formula.tests], 1.0))), float)
+        assert isinstance(float(formula(dict.fromkeys([*formula.names, *formula.label_tests], 1.0))), float)
 
 
 @pytest.mark.parametrize(

@@ -64,14 +64,14 @@ def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Evppi
             for variable in case.variables.values()
             if variable.name in members
         }
-        value_count = sum(len(variable.free_units) for variable in versions)
+        value_count = sum(len(variable.uncertain_units) for variable in versions)
 
         values = None
         if 0 < value_count <= MAX_VALUES_TO_REGRESS_ON:
             nodes = [
                 VariantBuilder(case).unit(run.design, variable, unit)
                 for variable, case in versions.items()
-                for unit in variable.free_units
+                for unit in variable.uncertain_units
             ]
             drawn = run.sim.sample(f"draws of {name}", {str(i): node for i, node in enumerate(nodes)}, draws)
             values = np.array([drawn.of(str(i)) for i in range(value_count)])

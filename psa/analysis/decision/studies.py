@@ -36,7 +36,7 @@ def _true_values(run: Run, name: str) -> Floats:
     for case in (run.problem.main, *run.problem.alternatives.values()):
         if name in case.uncertain:
             inputs = SampledInputs.of([VariantBuilder(case).drawn(run.design)])
-            rows = inputs.placings[0].places[np.unique(case.series[name])]
+            rows = inputs.placements[0].places[np.unique(case.series[name])]
             blocks = [inputs.run(start, start + _BLOCK)[rows] for start in range(0, draws, _BLOCK)]
             return np.hstack(blocks)[:, :draws]
     return run.main.of(name)[None]

@@ -50,7 +50,7 @@ def alternatives(run: Run) -> xr.Dataset:
     run.sim.notes.extend(common_random_number_warnings(run.sim))
     shape = (len(problem.alternatives), len(problem.outputs), len(problem.levels), len(_STATISTICS))
     table = np.reshape(_differences(run), shape)
-    base = [run.sim.base(case)[:, 0] for case in problem.alternatives.values()]
+    base = [run.sim.base_results(case)[:, 0] for case in problem.alternatives.values()]
 
     dims = ("alternative", "output")
     dataset = xr.Dataset({"alternative_base": (dims, base)}, {"alternative": list(problem.alternatives)})

@@ -21,7 +21,7 @@ def base_case(run: Run) -> xr.Dataset:
 def _compute_base_case(run: Run) -> xr.Dataset:
     problem = run.problem
     strata = problem.strata
-    by_level = run.sim.base(problem.main, problem.levels)
+    by_level = run.sim.base_results(problem.main, problem.levels)
     # An output that is computed from totals, such as a ratio, has no value in a single stratum.
     summed = [name for name in problem.outputs if name in problem.main.base_outputs]
     by_stratum = np.reshape([problem.main.base_outputs[name] for name in summed], (-1, len(strata)))

@@ -47,10 +47,10 @@ def options_of(case: Case) -> Iterator[Option]:
     """Yield every option that can be drawn, for each choice that is made in few enough levels."""
     for name, variable in case.variables.items():
         choice = variable.distribution
-        if not isinstance(choice, Choice) or len(variable.free_units) > MAX_LEVELS:
+        if not isinstance(choice, Choice) or len(variable.uncertain_units) > MAX_LEVELS:
             continue
         labels = choice.labels
-        for unit in variable.free_units.tolist():
+        for unit in variable.uncertain_units.tolist():
             level = variable.label(unit) if len(variable.keys) > 1 else ""
             for i in np.flatnonzero(choice.weights[unit]):
                 held = HeldValue(name, unit, float(choice.values[unit, i]))

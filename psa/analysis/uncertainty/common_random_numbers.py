@@ -28,7 +28,7 @@ def _share_stream_but_differ(first: Variable, second: Variable) -> bool:
     if first is second or first.stream != second.stream:
         return False
     # Columns of one file of draws were made together, so their pairing is the user's choice.
-    if first.tie == first.stream:
+    if first.joint_group == first.stream:
         return False
     _, first_units, second_units = np.intersect1d(first.keys, second.keys, return_indices=True)
     both_uncertain = ~first.distribution.fixed[first_units] & ~second.distribution.fixed[second_units]

@@ -23,7 +23,7 @@ def headline_breakdowns(run: Run) -> xr.Dataset:
     drawn = run.sim.simulate("breakdowns", variants, run.settings.draws, outputs=headline, levels=levels, kept=False)
     summary = summarise_levels(drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads)
     columns = {name: summary[name].values[0] for name in Summary._fields}
-    columns["base"] = run.sim.base(problem.main, levels)[0, 1:]
+    columns["base"] = run.sim.base_results(problem.main, levels)[0, 1:]
     columns["by"] = np.array(levels.by[1:])
     columns["label"] = np.array(levels.labels[1:])
     columns["parts"] = np.array([json.dumps(parts) for parts in levels.parts[1:]])

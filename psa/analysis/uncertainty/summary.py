@@ -26,8 +26,8 @@ def _input_nodes(case: Case, design: Design) -> dict[str, Node]:
     return {
         value_name(variable, unit): inputs.unit(design, variable, unit)
         for variable in case.variables.values()
-        if len(variable.free_units) <= MAX_STORED_VALUES
-        for unit in variable.free_units
+        if len(variable.uncertain_units) <= MAX_STORED_VALUES
+        for unit in variable.uncertain_units
     }
 
 
@@ -59,7 +59,7 @@ def summary(run: Run) -> xr.Dataset:
 
 def _values_on_disk(problem: Problem, settings: Settings) -> int:
     """Each draw is stored twice: in the checkpoint, and in the results."""
-    inputs = sum(min(len(variable.free_units), MAX_STORED_VALUES) for variable in problem.main.variables.values())
+    inputs = sum(min(len(variable.uncertain_units), MAX_STORED_VALUES) for variable in problem.main.variables.values())
     return 2 * settings.draws * (len(problem.outputs) * len(problem.levels) + inputs)
 
 

@@ -20,7 +20,7 @@ def sweep(run: Run) -> xr.Dataset:
     summaries = []
     for point, drawn in sim.simulate_cases("sweep", problem.sweeps, run.design, run.settings.draws, levels):
         summary = summarise_levels(drawn.of, problem.outputs, levels.names, threads=sim.threads)[_STATISTICS]
-        base = sim.base(problem.sweeps[point], levels)
+        base = sim.base_results(problem.sweeps[point], levels)
         summaries.append(summary.assign(base=(("output", "level"), base)))
     dataset = xr.concat(summaries, "sweep_point")
     coords = {

@@ -75,7 +75,7 @@ class _KeySearch:
         self.contexts = group_codes(other_keys, len(table))
         # A level's ICD codes are read from its label, unless a column of ICD codes has one text for each level.
         self.icd_texts = self.labels
-        for column in table.every:
+        for column in table.all_columns:
             if words.ICD_COLUMN.search(column.header.name.casefold()):
                 cells = np.array(column.texts)
                 if (cells == cells[first_rows][self.levels]).all() and len(set(cells)) > 1:

@@ -48,7 +48,7 @@ class Recording:
         self._flat = array("d", [0.0] * 4)
         self.size = 1
 
-    def one(self, code: float, a: float, b: float = 0, c: float = 0) -> int:
+    def append(self, code: float, a: float, b: float = 0, c: float = 0) -> int:
         """Append one node with the operands `a`, `b` and `c`, and return its number."""
         self._flat.extend((code, a, b, c))
         self.size += 1
@@ -56,7 +56,7 @@ class Recording:
             raise _too_long()
         return self.size - 1
 
-    def many(self, code: float, *operands: ArrayLike) -> Floats:
+    def append_many(self, code: float, *operands: ArrayLike) -> Floats:
         """Append a node for each element of the broadcast operands, and return their numbers in the same shape."""
         shape = np.broadcast(*operands, 0).shape
         if self.size + np.prod(shape) > limits.RECORDED:
@@ -70,12 +70,12 @@ class Recording:
         self.size += nodes.size // 4
         return np.arange(first, self.size, dtype=np.float64).reshape(shape)
 
-    def running(self, code: float, nodes: Floats) -> Floats:
+    def append_cumulative(self, code: float, nodes: Floats) -> Floats:
         """Record a cumulative sum, product or extreme of `nodes` down the first axis, and return its nodes."""
         # Each partial result is an operand of the next, so their numbers are worked out before they are appended.
         new_numbers = self.size + np.arange(nodes[1:].size, dtype=np.float64).reshape(nodes[1:].shape)
         partial_results = np.concatenate([nodes[:1], new_numbers])
-        self.many(code, partial_results[:-1], nodes[1:])
+        self.append_many(code, partial_results[:-1], nodes[1:])
         return partial_results
 
     @property

@@ -165,5 +165,7 @@ def mvnormal(template: Parameter, reader: EntryReader, files: Files) -> list[Par
         coefficient = replace(template, name=name, about=template.about.model_copy(update={"label": labels[i]}))
         weights = dict(zip(streams, root[i].tolist(), strict=True))
         distribution = JointNormal(means[i], weights, bases[i])
-        parameters.append(coefficient.with_distribution(distribution, reader.strata, None, streams[i], tie=entry.name))
+        parameters.append(
+            coefficient.with_distribution(distribution, reader.strata, None, streams[i], joint_group=entry.name)
+        )
     return [*parameters, replace(template, base=ParameterVector(tuple(names)))]

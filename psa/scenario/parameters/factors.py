@@ -24,9 +24,9 @@ class Factor:
         return frozenset(variable.name for variable in self.variables)
 
     @property
-    def one_valued(self) -> bool:
+    def is_scalar(self) -> bool:
         """Whether the factor is a single uncertain number."""
-        return len(self.variables) == 1 and len(self.variables[0].free_units) == 1
+        return len(self.variables) == 1 and len(self.variables[0].uncertain_units) == 1
 
 
 def connected_components(names: Iterable[str], links: Iterable[Iterable[str]]) -> list[list[str]]:
@@ -58,7 +58,7 @@ def _correlations_by_pair(
                 faults.add(f'{where}: there is no parameter "{name}". {suggest(name, known_names)}')
             elif variable and variable.name != name:
                 faults.add(f'{where}: "{name}" is a copy of "{variable.name}". Correlate that one.')
-            elif variable and variable.tie:
+            elif variable and variable.joint_group:
                 faults.add(f'{where}: "{name}" already has a joint distribution, so it cannot be given another.')
         for pair in combinations(sorted(set(correlation.between)), 2):
             if file_of.get(pair) == file and rho_of[pair] != correlation.rho:
@@ -119,8 +119,8 @@ def joint_groups(variables: Mapping[str, Variable]) -> list[list[str]]:
     """The names of the variables in each joint distribution."""
     members: dict[str, list[str]] = {}
     for name, variable in variables.items():
-        if variable.tie:
-            members.setdefault(variable.tie, []).append(name)
+        if variable.joint_group:
+            members.setdefault(variable.joint_group, []).append(name)
     return list(members.values())
 
 
@@ -130,7 +130,10 @@ def joint_name(members: Sequence[Variable]) -> str:
     The members of a Dirichlet or multivariate normal distribution go by the name of that distribution. Variables
     whose tie is their stream, as with the columns of a file of draws, keep their names.
     """
-    names = [member.tie if member.tie and member.tie != member.stream else member.name for member in members]
+    names = [
+        member.joint_group if member.joint_group and member.joint_group != member.stream else member.name
+        for member in members
+    ]
     return "+".join(dict.fromkeys(names))
 
 

@@ -157,7 +157,7 @@ class EntryReader:
         distribution: Distribution,
         grouping: Grouping | None,
         stream: str = "",
-        tie: str | None = None,
+        joint_group: str | None = None,
     ) -> Parameter:
         """Give `template` this distribution. If the entry has a `base`, that replaces the distribution's base case."""
         if "base" in self.entry.table:
@@ -167,4 +167,4 @@ class EntryReader:
             unit_bases = self.by_unit({"base": base}, grouping)["base"]
             distribution.base = np.where(distribution.fixed, distribution.base, unit_bases)
         stream = stream or self.entry.stream(template.name)
-        return template.with_distribution(distribution, self.strata, grouping, stream, tie)
+        return template.with_distribution(distribution, self.strata, grouping, stream, joint_group)

@@ -113,18 +113,25 @@ class Parameter:
         return self.in_rows(first_positions(distinct_of_row)), distinct_of_row
 
     def with_distribution(
-        self, distribution: Distribution, strata: Strata, grouping: Grouping | None, stream: str, tie: str | None = None
+        self,
+        distribution: Distribution,
+        strata: Strata,
+        grouping: Grouping | None,
+        stream: str,
+        joint_group: str | None = None,
     ) -> "Parameter":
         """A copy that is drawn from `distribution`, or that is constant if none of its units is uncertain.
 
-        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and `tie`.
+        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and `joint_group`.
         """
         units = np.int64(0) if grouping is None else grouping.codes
         base = distribution.base[units]
         if distribution.fixed.all():
             return replace(self, base=base)
         if grouping is None:
-            variable = Variable(self.name, distribution, text_hashes([""]), stream, lambda unit: "", tie)
+            variable = Variable(self.name, distribution, text_hashes([""]), stream, lambda unit: "", joint_group)
         else:
-            variable = Variable(self.name, distribution, grouping.hashes, stream, partial(strata.label, grouping), tie)
+            variable = Variable(
+                self.name, distribution, grouping.hashes, stream, partial(strata.label, grouping), joint_group
+            )
         return replace(self, base=base, variable=variable, units=units)

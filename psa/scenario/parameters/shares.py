@@ -54,7 +54,9 @@ def _named_shares(template: Parameter, reader: EntryReader, stated: Mapping[str,
     parameters = []
     for name in counts:
         share = NamedShare(stream(name), gammas)
-        parameters.append(reader.uncertain_parameter(replace(template, name=name), share, grouping, tie=template.name))
+        parameters.append(
+            reader.uncertain_parameter(replace(template, name=name), share, grouping, joint_group=template.name)
+        )
     return parameters
 
 
@@ -66,7 +68,7 @@ def _row_shares(template: Parameter, reader: EntryReader, stated: object) -> Par
     totals = np.bincount(groups, counts)[groups]
     counts = np.asarray(_as_counts(reader, {"counts": counts}, totals)["counts"])
     distribution = RowShares(counts, groups, strata.order)
-    return reader.uncertain_parameter(template, distribution, reader.grouping_by_row(), tie=template.name)
+    return reader.uncertain_parameter(template, distribution, reader.grouping_by_row(), joint_group=template.name)
 
 
 def dirichlet(template: Parameter, reader: EntryReader) -> list[Parameter]:

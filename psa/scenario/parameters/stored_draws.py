@@ -99,4 +99,4 @@ class StoredDraws:
         if table.file.options.sheet is not None:
             source += f", sheet {table.file.options.sheet}"
         stream = reader.entry.stream(source)
-        return reader.uncertain_parameter(template, Empirical(values[kept], weights), None, stream, tie=stream)
+        return reader.uncertain_parameter(template, Empirical(values[kept], weights), None, stream, joint_group=stream)

@@ -145,7 +145,7 @@ def vector(reader: EntryReader, files: Files, resolve_elements: Callable[[EntryR
     rows_by_level = _rows_by_level(table, reader, along)
     reader.notes += _check_spacing(table, along, rows_by_level)
     ordered_rows = [row for rows in rows_by_level.values() for row in rows]
-    table = keyed(table.taken(ordered_rows), keys, "keep")
+    table = keyed(table.select_rows(ordered_rows), keys, "keep")
     parameter = resolve_elements(EntryReader(element_entry, Strata(table), table.faults, reader.notes))
     table.faults.raise_any()
     reader.notes += table.notes

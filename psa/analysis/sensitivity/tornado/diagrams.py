@@ -66,7 +66,7 @@ def _net_benefit_tornadoes(sim: Simulator) -> xr.Dataset:
     cases_of_measure = [[case, problem.main] for _ in thresholds for case in problem.alternatives.values()]
     plan = plan_bars(list(cases.values()), with_single_values=False)
     bars, _ = Tornado(sim, cases, incremental_net_benefits, cases_of_measure).bars(plan)
-    base = incremental_net_benefits(np.array([sim.base(case) for case in cases.values()]))[:, 0]
+    base = incremental_net_benefits(np.array([sim.base_results(case) for case in cases.values()]))[:, 0]
     dataset = _labelled_bars("inb", ("comparison", "inb_factor"), bars, plan.factors)
     return dataset.assign_coords(comparison=names).assign(inb_base=("comparison", base))
 

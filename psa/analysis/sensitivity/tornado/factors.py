@@ -67,7 +67,7 @@ def _uncertain_values(factor: str, variables: Sequence[Variable]) -> list[InputV
     values = (
         InputValue(factor, value_name(variable, unit), variable.name, int(variable.keys[unit]))
         for variable in variables
-        for unit in variable.free_units[: MAX_VALUES_WITH_BARS + 1].tolist()
+        for unit in variable.uncertain_units[: MAX_VALUES_WITH_BARS + 1].tolist()
     )
     return list(dict.fromkeys(values))
 
@@ -81,12 +81,12 @@ def _chooses_between_parameters(names: set[str], cases: Sequence[Case]) -> bool:
 def _drawn_at_same_quantile(versions: Sequence[Variable]) -> bool:
     """The cases' versions of a variable may be moved to the same quantile only if they are also drawn that way."""
     share_a_stream = len({version.stream for version in versions}) == 1
-    return share_a_stream and (len(set(versions)) == 1 or not versions[0].tie)
+    return share_a_stream and (len(set(versions)) == 1 or not versions[0].joint_group)
 
 
 def _can_move_alone(variables: Sequence[Variable], cases: Sequence[Case]) -> bool:
     correlated = {name for case in cases for block in case.blocks if len(block.names) > 1 for name in block.names}
-    return not any(variable.tie or variable.name in correlated for variable in variables)
+    return not any(variable.joint_group or variable.name in correlated for variable in variables)
 
 
 def plan_bars(cases: Sequence[Case], *, with_single_values: bool) -> BarPlan:

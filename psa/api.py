@@ -23,7 +23,7 @@ from psa.output.run import checkpointing
 from psa.report.progress import progress_bar
 from psa.report.render import FigurePool
 from psa.results import Results, open_results
-from psa.scenario.inputs_table import describe
+from psa.scenario.inputs_table import inputs_table
 from psa.settings import Settings, checked_thresholds, parse_precision, thread_count
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
@@ -194,7 +194,7 @@ def check(
         sim.base_results(case)
     sim.compiler.trace_of(problem.main)
     warn([*problem.notes, *sim.notes])
-    return describe(problem, every)
+    return inputs_table(problem, every)
 
 
 def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFrame:

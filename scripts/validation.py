@@ -173,7 +173,7 @@ def coverage() -> str:
 
 def page() -> str:
     def table(checks: list[Check]) -> str:
-        return markdown(["Figure", "BuiltInModel", "Computed", "Difference"], checks)
+        return markdown(["Figure", "Published", "Computed", "Difference"], checks)
 
     checks = surgery()
     return f"""# Validation

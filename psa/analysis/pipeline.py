@@ -24,7 +24,7 @@ from psa.analysis.uncertainty.precision import draws_for_precision
 from psa.dataset.layout import combine_datasets, coordinate_dataset
 from psa.engine.simulator import Simulator
 from psa.scenario.problem import MAIN, Problem
-from psa.scenario.stored import record
+from psa.scenario.stored import stored_scenario
 from psa.settings import Settings
 
 # The analyses run in this order, which is also the order of their warnings.
@@ -76,7 +76,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
     settings = sim.settings
     run = Run(sim)
     results = [analysis.compute(run) for analysis in ANALYSES if analysis.applies(problem, settings)]
-    input_files = problem.once("files", lambda: record(problem.source)).copy(deep=True)
+    input_files = problem.cached("files", lambda: stored_scenario(problem.source)).copy(deep=True)
 
     report = problem.spec.report
     labels = report.labels | {MAIN: report.main} if report.main else report.labels

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from psa.checks.double_counting.search import Overlap, overlaps
+from psa.checks.double_counting.search import Overlap, find_overlaps
 from psa.draft.survey import Measure, Survey
 from psa.scenario.choices import CHOOSE
 from psa.strata.total_rows import named_totals
@@ -56,7 +56,7 @@ class Draft:
             m.column.header.name: m.values[[row not in self.totals for row in range(len(table))]]
             for m in found.counts[:1]
         }
-        self.overlaps: list[Overlap] = list(overlaps(self.rest, sizes if self.rest is not table else {}))
+        self.overlaps: list[Overlap] = list(find_overlaps(self.rest, sizes if self.rest is not table else {}))
 
     def name(self, column: Column, wanted: str = "") -> str:
         """A name that formulas can use."""

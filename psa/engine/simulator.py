@@ -62,7 +62,7 @@ class Simulator:
         problem = self.problem
         # A user's function may read something that has changed since the last run, so it is traced again.
         can_reuse_traces = problem.model.function is None or problem.model.built_in
-        traces: dict[Case, Trace] = problem.once("traces", dict) if can_reuse_traces else {}
+        traces: dict[Case, Trace] = problem.cached("traces", dict) if can_reuse_traces else {}
         return Compiler(problem.levels.layout.order, self.notes, traces)
 
     def base_results(self, case: Case, levels: Levels | None = None) -> Floats:

@@ -15,7 +15,9 @@ class TraceError(Exception):
     """The model did something that cannot be recorded."""
 
     # While a model is traced, every TraceError is listed here, since an `except` in the model may hide it.
-    raised_during_trace: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar("made", default=None)
+    raised_during_trace: ClassVar[ContextVar[list["TraceError"] | None]] = ContextVar(
+        "raised_during_trace", default=None
+    )
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)

@@ -12,7 +12,7 @@ from psa.engine.simulator import Simulator
 from psa.engine.store import require_space
 from psa.errors import InputError
 from psa.output.folder import RESULTS, OutputFolder
-from psa.scenario.stored import record
+from psa.scenario.stored import stored_scenario
 from psa.version import __version__
 
 
@@ -21,7 +21,7 @@ def _fingerprints(sim: Simulator) -> dict[str, str]:
     source = sim.problem.source
     parts = {
         **source.files.kept,
-        "the scenario": record(source)["scenario"].item().encode(),
+        "the scenario": stored_scenario(source)["scenario"].item().encode(),
         "what the model computes": sim.compiler.fingerprint(sim.problem.main),
         "the version of psa": __version__.encode(),
         **{f"--{name.replace('_', '-')}": json.dumps(value).encode() for name, value in asdict(sim.settings).items()},

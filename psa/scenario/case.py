@@ -39,7 +39,7 @@ class Case:
     # The groups of variables that a sensitivity analysis varies together.
     factors: list[factors.Factor]
     # The replacement parameters for which the user has said whether they are independent of those they replace.
-    settled: frozenset[str]
+    independence_stated: frozenset[str]
 
     @cached_property
     def uncertain(self) -> dict[str, Parameter]:

@@ -67,7 +67,7 @@ class CaseBuilder:
             variables=variables,
             blocks=blocks,
             factors=factors.independent_factors(parameters, variables, blocks),
-            settled=frozenset(
+            independence_stated=frozenset(
                 name for name, entry in scope.defined.items() if entry.case and "independent" in entry.table
             ),
         )

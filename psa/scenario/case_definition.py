@@ -7,7 +7,7 @@ from psa.errors import InputError, refuse, suggest
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.files import Files
 from psa.scenario.parameters.entry import Entry
-from psa.scenario.schema import Correlation, Included, read_toml
+from psa.scenario.schema import Correlation, IncludedFileSpec, read_toml
 from psa.scenario.usage import names_in
 from psa.validate import refuse_nul, validate
 
@@ -35,7 +35,7 @@ class CaseDefinition:
             file, data = files.include(reference)
             contents = read_toml(data, file)
             refuse_nul(contents, file)
-            included = validate(Included, contents, file)
+            included = validate(IncludedFileSpec, contents, file)
             for name in included.parameters:
                 earlier_file = defined_by.setdefault(name, file)
                 if earlier_file != file and name not in overridden:

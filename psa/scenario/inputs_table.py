@@ -39,7 +39,7 @@ COLUMNS = [
 Cells = dict[str, object]
 
 
-def describe(problem: Problem, every: bool = False) -> pd.DataFrame:
+def inputs_table(problem: Problem, every: bool = False) -> pd.DataFrame:
     """Return a row for each value of each input. Unless `every` is set, an input with many values gets one row.
 
     An alternative lists only the parameters in which it differs from the main case.

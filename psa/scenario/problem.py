@@ -81,7 +81,7 @@ class Problem:
     def _cache(self) -> dict[str, object]:
         return {}
 
-    def once(self, name: str, make: Callable[[], T]) -> T:
+    def cached(self, name: str, make: Callable[[], T]) -> T:
         """Call `make` the first time only, and keep its result. This is for what no setting of a run can change."""
         if name not in self._cache:
             self._cache[name] = make()

@@ -57,7 +57,7 @@ class ReportSpec(StrictModel):
     axes: dict[str, str] = {}
 
 
-class About(StrictModel):
+class ParameterDescription(StrictModel):
     """The descriptive keys that any parameter may have, whatever its distribution."""
 
     group: str | None = None
@@ -67,7 +67,7 @@ class About(StrictModel):
     basis: Basis | None = None
 
 
-class Included(StrictModel):
+class IncludedFileSpec(StrictModel):
     """A file of parameters that scenarios can `include`."""
 
     title: str = ""
@@ -89,7 +89,7 @@ class Study(StrictModel):
         return [*self.binomial, *self.poisson, *self.normal]
 
 
-class ScenarioSpec(Included):
+class ScenarioSpec(IncludedFileSpec):
     """A whole scenario file. Parameters are validated later, when `psa.scenario.parameters` resolves them."""
 
     model: str | None = None

@@ -28,7 +28,7 @@ def stored_files(files: dict[str, bytes]) -> xr.Dataset:
     )
 
 
-def record(source: Source) -> xr.Dataset:
+def stored_scenario(source: Source) -> xr.Dataset:
     """Return the variables that store a scenario: its files, and its keys as JSON.
 
     Python objects can only be described. Their kinds are listed under "objects", and such a run cannot be repeated.

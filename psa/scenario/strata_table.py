@@ -2,8 +2,8 @@
 
 from psa.scenario.files import Files
 from psa.scenario.schema import JoinSpec, StrataSpec
-from psa.strata.join import joined
-from psa.strata.keys import keyed
+from psa.strata.join import join_table
+from psa.strata.keys import with_keys
 from psa.tables.options import UNDER_JOIN, UNDER_STRATA, Wording
 from psa.tables.read import read_table
 from psa.tables.table import Table
@@ -16,7 +16,7 @@ def read_strata_table(spec: StrataSpec, files: Files, wanted_columns: list[str])
         name = files.name(section.table)
         return read_table(files.read(name), name, section, wanted_columns, wording, label_columns)
 
-    table = keyed(read(spec, UNDER_STRATA, spec.keys), spec.keys, spec.total_rows)
+    table = with_keys(read(spec, UNDER_STRATA, spec.keys), spec.keys, spec.total_rows)
     for join in spec.join:
-        table = joined(table, read(join, UNDER_JOIN, join.on), join.on)
+        table = join_table(table, read(join, UNDER_JOIN, join.on), join.on)
     return table

@@ -8,7 +8,7 @@ from psa.tables.table import Table
 from psa.tables.text import plain_label
 
 
-def joined(table: Table, other: Table, on: Sequence[str]) -> Table:
+def join_table(table: Table, other: Table, on: Sequence[str]) -> Table:
     """Give each stratum the one row of `other` that has the same labels in the columns `on`."""
     table.require(on)
     other = other.select_rows(_matching_rows(table, other, on))

@@ -14,7 +14,7 @@ from psa.tables.table import Table
 from psa.tables.text import normalise_name, plain_label
 
 
-def keyed(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
+def with_keys(table: Table, keys: Sequence[str], total_rows: str | None) -> Table:
     """Return the table with its keys set. Missing labels and duplicate rows are added to the table's faults.
 
     `total_rows` says what to do with rows that are labelled as totals: "keep" them, "drop" them, or, if it is None,

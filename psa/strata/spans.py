@@ -22,7 +22,7 @@ class Span(NamedTuple):
     kind: str
 
 
-def span(label: str) -> Span | None:
+def parse_span(label: str) -> Span | None:
     """Return the range that a label states, or None. A single number is a range whose ends are equal."""
     text = words.STANDARDISATION.sub("", plain_label(label).casefold())
     text = re.sub(r"(?<=[0-9]),(?=[0-9]{3}\b)", "", text)  # Thousands separators.

@@ -1,7 +1,7 @@
 """Parses the text of one cell as a number, in the forms that people write: 1,234.5, 1.234,5, 63.4% or £20.
 
-A cell such as "1,234" has two possible values, and `parse_number` returns both. `column.py` chooses between them with the
-evidence of the whole column.
+A cell such as "1,234" has two possible values, and `parse_number` returns both. `column.py` chooses between them with
+the evidence of the whole column.
 """
 
 import math

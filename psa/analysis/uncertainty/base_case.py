@@ -7,7 +7,7 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.dataset.tables import TableDefinition, column_variables, flat_table
-from psa.scenario.inputs_table import describe
+from psa.scenario.inputs_table import inputs_table
 
 _INPUT_COLUMNS = ["case", "parameter", "values", "distribution", "base", "lower", "upper", "stated", "factor"]
 _INPUT_COLUMNS += ["label", "unit", "basis", "source"]
@@ -15,7 +15,7 @@ _INPUT_COLUMNS += ["label", "unit", "basis", "source"]
 
 def base_case(run: Run) -> xr.Dataset:
     """The base case does not depend on the settings, so it is computed once for each problem."""
-    return run.problem.once("base case", lambda: _compute_base_case(run)).copy(deep=True)
+    return run.problem.cached("base case", lambda: _compute_base_case(run)).copy(deep=True)
 
 
 def _compute_base_case(run: Run) -> xr.Dataset:
@@ -31,7 +31,7 @@ def _compute_base_case(run: Run) -> xr.Dataset:
         "stratum_base": (("stratum", "summed"), by_stratum.T),
         "stratum_label": (("stratum", "key"), labels.T),
     }
-    inputs = {f"input_{name}": ("input", column.to_numpy()) for name, column in describe(problem).items()}
+    inputs = {f"input_{name}": ("input", column.to_numpy()) for name, column in inputs_table(problem).items()}
     return xr.Dataset(variables | inputs, {"summed": np.array(summed, str), "key": np.array(strata.keys, str)})
 
 

@@ -42,7 +42,7 @@ def _share_stream_but_differ(first: Variable, second: Variable) -> bool:
 
 def _restated_variables(case: Case, comparator: Case) -> list[str]:
     """Name the variables with another distribution in each case, unless the user has said how to pair them."""
-    settled = case.settled | comparator.settled
+    settled = case.independence_stated | comparator.independence_stated
     shared = [name for name in case.variables if name in comparator.variables and name not in settled]
     return [name for name in shared if _share_stream_but_differ(case.variables[name], comparator.variables[name])]
 

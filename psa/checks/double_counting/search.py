@@ -11,7 +11,7 @@ from psa import words
 from psa.arrays import Array, Floats, first_positions, group_codes
 from psa.checks.double_counting import counts, labels, ranges
 from psa.errors import listing
-from psa.strata.spans import span
+from psa.strata.spans import parse_span
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
@@ -33,7 +33,7 @@ class Overlap:
     remaining: list[str] = field(default_factory=list)
 
 
-def overlaps(table: Table, sizes: dict[str, Floats]) -> Iterator[Overlap]:
+def find_overlaps(table: Table, sizes: dict[str, Floats]) -> Iterator[Overlap]:
     """Yield an overlap for each key that has one. `sizes` holds the columns that count patients, by name.
 
     The rows of each finding are left out of the later searches, so that one fault is reported once.
@@ -121,7 +121,7 @@ class _KeySearch:
 
 
 def _find_overlapping_ranges(search: _KeySearch) -> None:
-    spans = [span(label) for label in search.labels]
+    spans = [parse_span(label) for label in search.labels]
     for level, other in _overlapping_pairs(search, spans, ranges.overlapping_spans):
         search.leave_out(level, f"overlaps {search.quote([other])}", can_stand_alone=True)
     codes = [ranges.icd_codes(text) for text in search.icd_texts]

@@ -6,7 +6,7 @@ import numpy as np
 
 from psa import words
 from psa.arrays import Floats
-from psa.checks.double_counting.search import Overlap, overlaps
+from psa.checks.double_counting.search import Overlap, find_overlaps
 from psa.diagnostics import Diagnostic
 from psa.errors import listing
 from psa.tables.table import Table
@@ -18,7 +18,7 @@ MAX_REASONS_SHOWN = 4
 def double_counting(table: Table, numeric_columns: Sequence[str]) -> Iterator[Diagnostic]:
     """Give a warning for each key that overlaps. Every warning offers the same `drop` line, which fixes them all."""
     sizes = count_columns(table, [name for name in numeric_columns if name not in table.keys])
-    all_overlaps = list(overlaps(table, sizes))
+    all_overlaps = list(find_overlaps(table, sizes))
     dropped_already = table.file.options.drop
     to_drop = {overlap.key: [*dropped_already.get(overlap.key, []), *overlap.reasons] for overlap in all_overlaps}
     drop_line = table.file.option("drop", to_drop)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from psa.scenario.files import Files
-from psa.scenario.schema import About
+from psa.scenario.schema import ParameterDescription
 
 # The keys that describe a parameter, such as its label and source. Every kind of entry may have them.
-ABOUT_KEYS = tuple(About.model_fields)
+ABOUT_KEYS = tuple(ParameterDescription.model_fields)
 # A text under any other key may name a column that holds the parameter's numbers.
 _KEYS_WITHOUT_COLUMNS = frozenset(
     {*ABOUT_KEYS, "dist", "per", "where", "same_as", "file", "read", "of", "labels", "names", "rows", "cov", "text"}

@@ -11,7 +11,7 @@ from psa.arrays import Array, Ints, first_positions, group_codes, text_hashes
 from psa.sampling.discrete import Choice
 from psa.sampling.score import NumbersOrTracer, Units
 from psa.sampling.variables import Distribution, Variable
-from psa.scenario.schema import About
+from psa.scenario.schema import ParameterDescription
 from psa.strata.strata import Grouping, Strata
 from psa.tracing.arguments import StratumVectors
 
@@ -47,7 +47,7 @@ class Parameter:
 
     name: str
     base: Any
-    about: About
+    about: ParameterDescription
     stated: str
     locate: Callable[[int], str]
     variable: Variable | None = None
@@ -122,7 +122,8 @@ class Parameter:
     ) -> "Parameter":
         """A copy that is drawn from `distribution`, or that is constant if none of its units is uncertain.
 
-        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and `joint_group`.
+        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and
+        `joint_group`.
         """
         units = np.int64(0) if grouping is None else grouping.codes
         base = distribution.base[units]

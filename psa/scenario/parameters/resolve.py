@@ -17,7 +17,7 @@ from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, stated_text
 from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.parameters.stored_draws import StoredDraws
-from psa.scenario.schema import About
+from psa.scenario.schema import ParameterDescription
 from psa.strata.strata import Strata
 from psa.tables.text import as_label
 from psa.tracing.arguments import ParameterVector
@@ -49,7 +49,7 @@ class Resolver:
         if entry in self._cache:
             return self._cache[entry]
         table = entry.table
-        about = validate(About, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
+        about = validate(ParameterDescription, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
         template = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
         try:
             reader = EntryReader(entry, self.strata, self.faults, self.notes)

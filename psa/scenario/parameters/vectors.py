@@ -15,8 +15,8 @@ from psa.errors import InputError, listing, refuse, suggest
 from psa.scenario.files import Files
 from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
-from psa.strata.keys import keyed
-from psa.strata.spans import span
+from psa.strata.keys import with_keys
+from psa.strata.spans import parse_span
 from psa.strata.strata import Strata
 from psa.tables.options import IN_PARAMETER, ReadOptions
 from psa.tables.read import read_table
@@ -34,7 +34,7 @@ def _position(cell: str) -> float | None:
     """The number in a cell, or the start of a band such as "100+", or None if the cell is neither."""
     if cell.lstrip("-").replace(".", "", 1).isdigit():
         return float(cell)
-    band = span(cell)
+    band = parse_span(cell)
     return None if band is None else band[0]
 
 
@@ -145,7 +145,7 @@ def vector(reader: EntryReader, files: Files, resolve_elements: Callable[[EntryR
     rows_by_level = _rows_by_level(table, reader, along)
     reader.notes += _check_spacing(table, along, rows_by_level)
     ordered_rows = [row for rows in rows_by_level.values() for row in rows]
-    table = keyed(table.select_rows(ordered_rows), keys, "keep")
+    table = with_keys(table.select_rows(ordered_rows), keys, "keep")
     parameter = resolve_elements(EntryReader(element_entry, Strata(table), table.faults, reader.notes))
     table.faults.raise_any()
     reader.notes += table.notes

@@ -43,6 +43,19 @@ def test_a_sharp_peak_is_found_and_is_no_pole(peak, offset):
     assert not unbounded
 
 
+def test_peaks_anywhere_in_the_range_are_found_to_the_finest_grids_accuracy():
+    peaks = np.linspace(-1.5, 1.5, 200)
+    _, most, _ = search([lambda z, peak=peak: -abs(z - peak) for peak in peaks])
+    # No peak is further than half a step from the grid. The finer grids are even in probability, not in z.
+    np.testing.assert_allclose(most, 0, atol=1.2 * Z / 16 / 8**3 / 2)
+
+
+@pytest.mark.parametrize("slope", [1, -1])
+def test_a_spike_that_only_the_first_grid_hits_is_kept(slope):
+    _, most, _ = search_one(lambda z: slope * z + 10 * np.isclose(z, Z / 2, rtol=1e-12))
+    assert most == pytest.approx(slope * Z / 2 + 10)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_jump_is_no_pole(sign):
     least, most, unbounded = search_one(lambda z: sign * np.where(z > 0.4, 10 - z, 0))

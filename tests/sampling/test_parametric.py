@@ -88,6 +88,21 @@ def test_a_statement_gives_its_distribution(family, numbers, truth, base):
     assert distribution.outside(low, high).item() == pytest.approx(truth.cdf(low - 1e-12) + truth.sf(high), rel=1e-5)
 
 
+def test_no_beta_with_the_stated_mean_comes_closer_to_the_stated_limits():
+    rng = np.random.default_rng(0)
+    mean = rng.uniform(0.001, 0.999, 400)
+    spread = 10 ** rng.uniform(-3, 0, 400)
+    lower = mean * (1 - spread * rng.uniform(0.3, 1, 400))
+    upper = mean + (1 - mean) * spread * rng.uniform(0.3, 1, 400)
+    distribution = solve("beta", mean=mean, lower=lower, upper=upper)
+    miss = np.hypot(distribution.ppf(0.025) - lower, distribution.ppf(0.975) - upper)
+
+    sizes = distribution.shapes[0] / mean * np.array([[0.1], [0.5], [0.99], [1.01], [2], [10], [1000]])
+    others = stats.beta(mean * sizes, (1 - mean) * sizes)
+    other_misses = np.hypot(others.ppf(0.025) - lower, others.ppf(0.975) - upper)
+    np.testing.assert_array_less((miss - other_misses.min(axis=0)) / (upper - lower), 1e-6)
+
+
 def test_a_logitnormal_is_symmetric_in_the_log_odds():
     statement, distribution = state("logitnormal", median=0.2, lower=1 / 17, upper=0.5)
     assert quantiles(distribution, [0.025, 0.5, 0.975]) == pytest.approx([1 / 17, 0.2, 0.5])
@@ -201,6 +216,11 @@ def test_an_impossible_statement_has_exactly_one_fault(family, numbers, key, rea
     message = refusal(solve, family, **numbers)
     assert message.startswith(f"unit 0, {key}: ")
     assert reason in message
+
+
+@pytest.mark.parametrize("family", ["lognormal", "gamma"])
+def test_a_mean_of_zero_is_no_second_fault_since_a_standard_error_of_zero_would_allow_it(family):
+    assert refusal(solve, family, mean=0, se=-1) == "unit 0, se: se cannot be negative, got -1."
 
 
 def test_a_faulty_unit_keeps_a_sound_centre_and_spoils_no_other_unit():

@@ -38,7 +38,7 @@ def run(
     sobol_draws: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    only: str | None = None,
+    only: str | Sequence[str] | None = None,
     set: Mapping[str, Any] | None = None,
     sampler: str | None = None,
     precision: float | str | None = None,
@@ -54,7 +54,8 @@ def run(
 ) -> Results:
     """Run a scenario: uncertainty intervals, a tornado analysis and Sobol indices.
 
-    If `scenario` is a ``results.nc``, each setting that is not given is taken from that earlier run.
+    If `scenario` is a ``results.nc``, each setting that is not given is taken from that earlier run. A scenario can
+    set its own defaults for `draws` and `sobol_draws`, under ``[run]``.
 
     Parameters
     ----------
@@ -70,8 +71,8 @@ def run(
         The same seed gives the same draws, with any number of threads.
     threads : int, optional
         How many cores to use. The default is all of them.
-    only : {"intervals", "tornado", "sobol"}, optional
-        Do this analysis alone.
+    only : str or sequence of str, optional
+        Do only these analyses, out of "intervals", "tornado", "sobol" and "research".
     set : mapping, optional
         New values or distributions for parameters, by name.
     sampler : {"random", "sobol", "lhs"}, default "random"
@@ -124,11 +125,14 @@ def run(
         "wtp": checked_thresholds(wtp) or None,
     }
     requested = {name: value for name, value in requested.items() if value is not None}
-    settings = Settings(**stored_settings(scenario) | requested)
+    requested = stored_settings(scenario) | requested
+    settings = Settings(**requested)
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
     options = OutputOptions(figures, docx, xlsx)
     problem = problem_of(scenario, set)
+    scenario_defaults = problem.spec.run.model_dump(exclude_none=True)
+    settings = Settings(**scenario_defaults | requested)
     if settings.wtp:
         require_decision(problem)
     with start_workers(threads, scheduler) as pool, progress_bar(progress) as bar:

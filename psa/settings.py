@@ -16,7 +16,7 @@ LOWER, UPPER, Z = 0.025, 0.975, 1.959963984540054
 SOBOL_SCRAMBLES = 8
 REPLICATES = 16
 SAMPLERS = ("random", "sobol", "lhs")
-ANALYSES = ("intervals", "tornado", "sobol")
+ANALYSES = ("intervals", "tornado", "sobol", "research")
 
 
 def require_whole_number(name: str, value: object, low: int, high: int) -> int:
@@ -36,6 +36,15 @@ def thread_count(threads: int | None) -> int:
 def require_one_of(name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f'{name} cannot be "{value}". {suggest(str(value), choices)}')
+
+
+def parse_only(only: str | Sequence[str]) -> str:
+    """Check the names of analyses, given as a list or with commas, and return them with commas in a fixed order."""
+    texts = only if isinstance(only, list | tuple | set) else [only]
+    names = [name.strip() for text in texts for name in str(text).split(",") if name.strip()]
+    for name in names or [""]:
+        require_one_of("only", name, ANALYSES)
+    return ",".join(name for name in ANALYSES if name in names)
 
 
 def checked_thresholds(wtp: float | Iterable[float]) -> tuple[float, ...]:
@@ -69,6 +78,7 @@ class Settings:
     sobol_draws: int = SOBOL_DRAWS
     seed: int = SEED
     sampler: str = "random"
+    # The analyses to do, with commas between them. None means all of them.
     only: str | None = None
     precision: float | None = None
     second_order: bool = False
@@ -81,7 +91,7 @@ class Settings:
             object.__setattr__(self, name, require_whole_number(name.replace("_", " "), getattr(self, name), low, high))
         require_one_of("sampler", self.sampler, SAMPLERS)
         if self.only is not None:
-            require_one_of("only", self.only, ANALYSES)
+            object.__setattr__(self, "only", parse_only(self.only))
         if self.sampler != "random" and self.draws < 32:
             raise InputError(f"The {self.sampler} sampler needs at least 32 draws, to share among its replicates.")
         for name, asked, needed in (
@@ -94,4 +104,4 @@ class Settings:
 
     def does(self, analysis: str) -> bool:
         """Whether the run includes this analysis, which `only` may leave out."""
-        return self.only in (None, analysis)
+        return self.only is None or analysis in self.only.split(",")

@@ -32,7 +32,9 @@ def run(
     ] = None,
     seed: Annotated[int | None, Option(metavar="K", help="[default: 2020]")] = None,
     threads: Annotated[int | None, Option(metavar="N", help="[default: all cores]")] = None,
-    only: Annotated[str | None, Option(metavar="intervals|tornado|sobol", help="Do just this analysis.")] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Do just these, of intervals, tornado, sobol and research.")
+    ] = None,
     changes: SetOption = None,
     sampler: Annotated[str | None, Option(metavar="random|sobol|lhs", help="[default: random]")] = None,
     precision: Annotated[str | None, Option(metavar="P%", help="Draw until the headline is this precise.")] = None,
@@ -57,7 +59,7 @@ def run(
         sobol_draws=sobol_draws,
         seed=seed,
         threads=threads,
-        only=only,
+        only=only or None,
         set=parse_assignments("--set", changes),
         sampler=sampler,
         precision=precision,

@@ -18,7 +18,9 @@ def is_uncertain(results: ResultsView, output: str) -> bool:
         return bool(total["sd"] > 1e-12 * abs(total["mean"]))
     if "S1" in total:
         return bool(np.isfinite(total["S1"]).any())
-    return bool((total["tornado_swing"] > 1e-12 * abs(total["base"])).any())
+    if "tornado_swing" in total:
+        return bool((total["tornado_swing"] > 1e-12 * abs(total["base"])).any())
+    return "research" in results.tables and output == results.outputs[0]
 
 
 def output_phrase(results: ResultsView, output: str) -> str:

@@ -89,6 +89,13 @@ class Study(StrictModel):
         return [*self.binomial, *self.poisson, *self.normal]
 
 
+class RunSpec(StrictModel):
+    """The [run] section, with which a slow model asks for fewer draws by default. A run's own settings replace it."""
+
+    draws: Annotated[int, Field(ge=2, le=limits.DRAWS)] | None = None
+    sobol_draws: Annotated[int, Field(ge=2, le=limits.SOBOL_DRAWS)] | None = None
+
+
 class ScenarioSpec(IncludedFileSpec):
     """A whole scenario file. Parameters are validated later, when `psa.scenario.parameters` resolves them."""
 
@@ -100,6 +107,7 @@ class ScenarioSpec(IncludedFileSpec):
     totals: dict[str, str] = {}
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
     report: ReportSpec = ReportSpec()
+    run: RunSpec = RunSpec()
     alternatives: dict[str, Toml] = {}
     studies: dict[str, Study] = {}
     sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}

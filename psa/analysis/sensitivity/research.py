@@ -1,8 +1,10 @@
 """What to research next: how much narrower the headline's interval would be with one factor known.
 
-The method is nested Monte Carlo: the factor is held at each of OUTER_DRAWS values, while everything else is drawn.
+The method is nested Monte Carlo: the factor is held at each of several values (the outer draws), while everything
+else is drawn (the inner draws).
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +20,21 @@ from psa.errors import listing
 from psa.estimators.narrowing import interval_width, nested_narrowing
 from psa.sampling.design import paired_designs
 
-OUTER_DRAWS = 64
+MIN_OUTER_DRAWS = 8
+MAX_OUTER_DRAWS = 64
+MIN_INNER_DRAWS = 32
 # An estimate whose 95% half-width is larger than this gets a warning.
 MAX_HALF_WIDTH = 0.25
+
+
+def nested_sizes(sobol_draws: int) -> tuple[int, int]:
+    """Return the numbers of outer and inner draws, which multiply to about four times the Sobol base draws.
+
+    The outer draws follow a Sobol' sequence, so their number is a power of two.
+    """
+    outer = 2 ** int(math.log2(sobol_draws) / 2)
+    outer = min(max(outer, MIN_OUTER_DRAWS), MAX_OUTER_DRAWS)
+    return outer, max(MIN_INNER_DRAWS, 4 * sobol_draws // outer)
 
 
 def research(run: Run) -> xr.Dataset:
@@ -31,18 +45,18 @@ def research(run: Run) -> xr.Dataset:
     if not case.factors:
         return xr.Dataset()
 
-    inner_draws = max(256, run.settings.sobol_draws // 16)
+    outer_draws, inner_draws = nested_sizes(run.settings.sobol_draws)
     inner_design, outer_design = paired_designs(run.settings.seed, "research", case.variables.values())
     outer_design = replace(outer_design, hold=inner_draws)
     inputs = VariantBuilder(case)
     # The first variant holds nothing, and each of the others holds one factor.
     held_variables = [frozenset[str](), *(factor.names for factor in case.factors)]
     variants = {names: inputs.drawn(inner_design, outer_design, names) for names in held_variables}
-    drawn = sim.simulate("what to research", variants, OUTER_DRAWS * inner_draws, outputs=[headline])
+    drawn = sim.simulate("what to research", variants, outer_draws * inner_draws, outputs=[headline])
     values = drawn.across_variants(headline)
     if np.isnan(values).any() or not RoundOffCheck(sim, outputs=[headline]).really_varies(values[0], headline):
         return xr.Dataset()
-    widths = interval_width(values.reshape(len(variants), OUTER_DRAWS, inner_draws))
+    widths = interval_width(values.reshape(len(variants), outer_draws, inner_draws))
     if not widths[0].any():
         return xr.Dataset()
 
@@ -50,11 +64,10 @@ def research(run: Run) -> xr.Dataset:
     factors = [factor.name for factor in case.factors]
     rough = [factor for factor, half_width in zip(factors, half_widths, strict=True) if half_width > MAX_HALF_WIDTH]
     if rough:
-        sim.notes.append(
-            f"The expected narrowing from learning {listing(rough)} is very rough: rare values dominate it."
-        )
+        reason = ": rare values dominate it." if outer_draws == MAX_OUTER_DRAWS else ". Raise --sobol-draws."
+        sim.notes.append(f"The expected narrowing from learning {listing(rough)} is very rough{reason}")
     variables = {
-        "narrowing": ("factor", narrowing, {"outer": OUTER_DRAWS, "inner": inner_draws}),
+        "narrowing": ("factor", narrowing, {"outer": outer_draws, "inner": inner_draws}),
         "narrowing_conf": ("factor", half_widths),
     }
     return xr.Dataset(variables, {"factor": factors})
@@ -68,7 +81,7 @@ def _table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 ANALYSIS = Analysis(
-    applies=lambda problem, settings: settings.only is None,
+    applies=lambda problem, settings: settings.does("research"),
     compute=research,
     tables={"research": TableDefinition("narrowing", _table)},
 )

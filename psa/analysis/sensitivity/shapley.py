@@ -20,7 +20,16 @@ from psa.settings import REPLICATES, Settings
 
 # With more players than this, orders of the players are sampled instead of simulating every subset.
 MAX_PLAYERS_TO_ENUMERATE = 8
-PERMUTATIONS = 64
+MIN_PERMUTATIONS = 4
+MAX_PERMUTATIONS = 64
+MIN_DRAWS_PER_PERMUTATION = 64
+
+
+def permutation_sizes(sobol_draws: int) -> tuple[int, int]:
+    """Return the number of random orders and the draws for each, which multiply to about eight times `sobol_draws`."""
+    draws = max(MIN_DRAWS_PER_PERMUTATION, 8 * sobol_draws // MAX_PERMUTATIONS)
+    permutations = min(max(8 * sobol_draws // draws, MIN_PERMUTATIONS), MAX_PERMUTATIONS)
+    return permutations, draws
 
 
 class _ShapleyGame:
@@ -64,10 +73,10 @@ class _ShapleyGame:
         """Each batch is a random order of the players and its reverse, on draws of its own."""
         settings = self.sim.settings
         designs = [Design(settings.seed, f"shapley {name}") for name in "AB"]
-        draws = max(64, settings.sobol_draws // 8)
+        permutations, draws = permutation_sizes(settings.sobol_draws)
         rng = np.random.default_rng(settings.seed)
-        values = np.zeros((len(self.sim.problem.outputs), len(self.players), PERMUTATIONS))
-        for batch in range(PERMUTATIONS):
+        values = np.zeros((len(self.sim.problem.outputs), len(self.players), permutations))
+        for batch in range(permutations):
             forward = rng.permutation(len(self.players)).tolist()
             orders = (forward, forward[::-1])
             subsets = [frozenset(order[:size]) for order in orders for size in range(len(order) + 1)]
@@ -86,7 +95,8 @@ def shapley(run: Run) -> xr.Dataset:
     else:
         effects = half_widths = np.zeros((len(run.problem.outputs), 0))
     names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
-    method = "every subset" if can_enumerate else f"{2 * PERMUTATIONS} sampled orders"
+    permutations, _ = permutation_sizes(run.settings.sobol_draws)
+    method = "every subset" if can_enumerate else f"{2 * permutations} sampled orders"
     dims = ("output", "player")
     variables = {"shapley_effect": (dims, effects, {"method": method}), "shapley_conf": (dims, half_widths)}
     return xr.Dataset(variables, {"player": np.array(names, str)})

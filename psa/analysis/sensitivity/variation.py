@@ -18,6 +18,8 @@ from psa.strata.levels import TOTAL, Levels
 MAX_ROUND_OFF = 1e-2
 # The check moves every random number by this much.
 NUDGE = 1e-7
+# The check takes as many draws as the run does, within these limits.
+MIN_DRAWS, MAX_DRAWS = 32, 256
 
 
 @dataclass
@@ -31,12 +33,14 @@ class RoundOffCheck:
 
     @cached_property
     def _before_and_after_nudge(self) -> Draws:
-        design = Design(self.sim.settings.seed)
+        settings = self.sim.settings
+        draws = max(MIN_DRAWS, min(settings.draws, settings.sobol_draws, MAX_DRAWS))
+        design = Design(settings.seed)
         variants = {
             nudge: VariantBuilder(self.sim.problem.main).drawn(replace(design, nudge=nudge)) for nudge in (0, NUDGE)
         }
         return self.sim.simulate(
-            "checking round-off", variants, 256, outputs=self.outputs, levels=self.levels, by_level=self.by_level
+            "checking round-off", variants, draws, outputs=self.outputs, levels=self.levels, by_level=self.by_level
         )
 
     def really_varies(self, values: Floats, output: str, level: str = TOTAL) -> bool:

@@ -18,8 +18,9 @@ from psa.sampling.variables import Variable
 from psa.scenario.case import Case
 from psa.scenario.problem import MAIN
 
-DRAWS = 2048
-# How much wider or narrower a difference must be with separate draws. Chance moves it by about 3%.
+# The check takes as many draws as the run does, within these limits.
+MIN_DRAWS, MAX_DRAWS = 128, 2048
+# How much wider or narrower a difference must be with separate draws.
 NOTICEABLE_RATIO = 1.15
 
 
@@ -63,12 +64,15 @@ def _pairing_matters(sim: Simulator, label: str, case: Case, comparator: Case, n
         "together": inputs.drawn(common),
         "apart": inputs.drawn(common, separate, names),
     }
-    drawn = sim.simulate(f"checking {label}", variants, DRAWS)
+    draws = max(MIN_DRAWS, min(sim.settings.draws, MAX_DRAWS))
+    drawn = sim.simulate(f"checking {label}", variants, draws)
+    # The ratio of the spreads has a standard error of about 1 / sqrt(draws), so few draws need a larger ratio.
+    noticeable_ratio = max(NOTICEABLE_RATIO, 1 + 4 / np.sqrt(draws))
     for output in sim.problem.outputs:
         baseline, together, apart = drawn.across_variants(output)
         spreads = [_mean_absolute_deviation(together - baseline), _mean_absolute_deviation(apart - baseline)]
         round_off = 1e-9 * np.nanmax(abs(baseline), initial=0)
-        if max(spreads) > NOTICEABLE_RATIO * min(spreads) + round_off:
+        if max(spreads) > noticeable_ratio * min(spreads) + round_off:
             return True
     return False
 

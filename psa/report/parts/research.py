@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from psa.dataset.labels import case_label, factor_label
 from psa.dataset.numbers import format_decimals, format_number
 from psa.dataset.view import ResultsView
-from psa.report.description import Drawing, Exhibit, Part, ReportTable
+from psa.report.description import TERMINAL_INPUTS, Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import output_phrase
 
 _NARROWING_HEADING = "Interval narrower by (%)"
@@ -25,12 +25,15 @@ def _research_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
         [factor_label(results, row.factor), _format_narrowing(row.narrowing, row.narrowing_conf)]
         for row in results.table("research").itertuples()
     ]
+    # A run that names its analyses, and has this table, asked for it by name.
+    was_asked_for = results.settings["only"] is not None
     yield Exhibit(
         f"Expected narrowing of the interval for {output_phrase(results, output)} if one input were known exactly",
         "Values are averages over what a perfect study might find, with 95% confidence limits.",
         ReportTable(["Input", _NARROWING_HEADING], cells),
         Drawing("research", "research", {}),
-        main=False,
+        main=was_asked_for,
+        terminal_rows=TERMINAL_INPUTS if was_asked_for else 0,
     )
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+# A long file is judged by this many characters, from its first accent on.
+_SAMPLE_CHARACTERS = 2_000_000
 _WESTERN_ALPHABETS = [
     set("àâæçéèêëîïôœùûüÿ"),  # French
     set("äöüßé"),  # German
@@ -39,7 +41,10 @@ def _is_western(letters: set[str]) -> bool:
 
 def unlikely_word(text: str) -> str | None:
     """Return a word that suggests the text was decoded with the wrong code page, or None if there is none."""
-    words = {word for token in set(text.split()) for word in _NON_ASCII_WORD.findall(token[:200])}
+    first_accent = re.search(r"[^\x00-\x7f]", text)
+    start = max(0, first_accent.start() - 200) if first_accent else 0
+    sample = text[start : start + _SAMPLE_CHARACTERS]
+    words = {word for token in set(sample.split()) for word in _NON_ASCII_WORD.findall(token[:200])}
     unlikely = [word for word in words if _UNLIKELY_SPELLING.search(word) or not _is_western(_accents(word))]
     if not unlikely and not _is_western(_accents("".join(words))):
         # Each word could be Western, but no one language has the accents of them all.

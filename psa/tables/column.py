@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from psa.arrays import Floats
-from psa.tables import numbers
+from psa.arrays import Floats, Ints
+from psa.tables import lazy_cells, numbers
 from psa.tables.cells import Cell, ErrorCell, MergedCell, UnsavedFormula, cell_text
 from psa.tables.frame import Header
+from psa.tables.lazy_cells import CodedCells, LazyCells, PlainNumbers, Rows
 from psa.tables.request import ReadRequest
 
 UNSAVED = "this formula has no saved value. Open the workbook in a spreadsheet program, recalculate it, and save it."
@@ -44,7 +45,17 @@ class Column:
 
     @property
     def texts(self) -> list[str]:
+        if isinstance(self.cells, LazyCells):
+            codes, distinct = self.cells.factorized
+            return list(map([cell_text(cell) for cell in distinct].__getitem__, codes.tolist()))
         return [cell_text(cell) for cell in self.cells]
+
+    def factorized(self) -> tuple[Ints, list[str]]:
+        """Return a code for each row, and the distinct texts in order of appearance. Row `i` has `texts[codes[i]]`."""
+        codes, cells = lazy_cells.factorize(self.cells)
+        code_of: dict[str, int] = {}
+        text_codes = [code_of.setdefault(cell_text(cell), len(code_of)) for cell in cells]
+        return np.array(text_codes, np.int64)[codes], list(code_of)
 
     def title(self, row: int) -> str:
         """Return the header above a cell in its file, or the column's position if it has no header."""
@@ -52,12 +63,15 @@ class Column:
             return self.titles[row]
         return self.header.name or str(self.position)
 
-    def select_rows(self, rows: Sequence[int]) -> "Column":
-        """Return a copy that has only these rows, in this order, and has not yet been read as numbers."""
+    def select_rows(self, rows: Rows, row_numbers: Sequence[int] | None = None) -> "Column":
+        """Return a copy that has only these rows, in this order, and has not yet been read as numbers.
+
+        A caller that has the numbers of these rows in the file can pass them, so that columns share one list.
+        """
         return replace(
             self,
-            cells=[self.cells[row] for row in rows],
-            rows=[self.rows[row] for row in rows],
+            cells=lazy_cells.take(self.cells, rows),
+            rows=row_numbers or [self.rows[row] for row in rows],
             titles=[self.titles[row] for row in rows] if self.titles else None,
             reading=None,
             limits={},
@@ -67,11 +81,11 @@ class Column:
         """Return a column of the "lower" or "upper" limits, if the cells hold limits, as in 63.4 (61.2-65.5)."""
         if side in self.limits:
             return self.limits[side]
-        texts = self.texts
+        codes, texts = self.factorized()
         intervals = [numbers.split_limits(cell, bare=True) for cell in texts]
         if not any(intervals):
             return None
-        cells = []
+        cells: list[Cell] = []
         for cell, interval in zip(texts, intervals, strict=True):
             if interval:
                 cells.append(interval.upper if side == "upper" else interval.lower)
@@ -79,7 +93,7 @@ class Column:
                 cells.append(cell)  # A suppressed estimate has suppressed limits.
             else:
                 cells.append("")  # The cell holds an estimate without limits.
-        self.limits[side] = replace(self, cells=cells, reading=None, limits={})
+        self.limits[side] = replace(self, cells=CodedCells(codes, cells), reading=None, limits={})
         return self.limits[side]
 
 
@@ -97,22 +111,15 @@ class ColumnNumbers:
     suppressed: list[int] = field(default_factory=list)
 
 
-def _read_if_plain(column: Column) -> Floats | None:
-    """The fast path of `read_numbers`. Return None unless every cell is a plain, unambiguous number."""
-    cell_types = set(map(type, column.cells))
-    if column.percent or not cell_types <= {str, float}:
-        return None
-    if cell_types == {float}:
-        return np.array(column.cells, np.float64)
-    if column.file.options.decimal == ",":
-        return None
-    return numbers.read_plain(column.texts)
-
-
 def _is_suppressed(cell: str) -> bool:
     if isinstance(cell, UnsavedFormula | MergedCell):
         return False
     return isinstance(cell, ErrorCell) or numbers.is_suppressed(cell)
+
+
+def _likelier_mark(file: ReadRequest) -> str:
+    """Choose the mark for a message's example. Programs separate cells with semicolons where the mark is a comma."""
+    return "," if file.delimiter == ";" else "."
 
 
 def _describe_fault(file: ReadRequest, cell: str, reading: numbers.Reading | None, decimal_mark: str | None) -> str:
@@ -132,7 +139,10 @@ def _describe_fault(file: ReadRequest, cell: str, reading: numbers.Reading | Non
         return f'"{cell}" is not a number with "{decimal_mark}" as the decimal mark. Mend the cell, or give {option}.'
     if reading.mark:
         return f'"{cell}" is in a column that mixes decimal points and commas. Use one, or give {option}.'
-    return f'"{cell}" could be {reading.point:g} or {reading.comma:g}. Say which with {option}.'
+    return (
+        f'"{cell}" is ambiguous: decimal = "," reads {cell} as {reading.comma:.15g}; decimal = "." reads it as '
+        f"{reading.point:.15g}. Say which, as in {file.option('decimal', _likelier_mark(file))}."
+    )
 
 
 def read_cells(cells: Sequence[str], percent: bool = False) -> Iterator[numbers.Reading | None]:
@@ -173,22 +183,21 @@ def _rows_lacking_percent_sign(values: Floats, readings: Sequence[numbers.Readin
     return np.flatnonzero(~is_percentage & (magnitude > 0) & ~is_fraction).tolist()
 
 
-def read_numbers(column: Column, name: str, mark_of_file: Callable[[bool], str | None]) -> ColumnNumbers:
-    """Read a column as numbers, and record a fault for each cell that has no single clear value.
-
-    `name` is what messages call the column. If the cells are ambiguous and none proves a decimal mark,
-    `mark_of_file` is asked for the mark of the rest of the file. Its argument says whether any cell has a comma.
-    """
-    plain_values = _read_if_plain(column)
-    if plain_values is not None:
-        return ColumnNumbers(plain_values)
+def _read_distinct(
+    column: Column, cells: Sequence[Cell], name: str, mark_of_file: Callable[[bool], str | None]
+) -> ColumnNumbers:
+    """Read the distinct cells of a column, with a row of the result for each of them."""
     file = column.file
-    cells = column.texts
-    readings = list(read_cells(cells, column.percent))
-    decimal_mark = file.options.decimal or _decimal_mark(cells, readings, mark_of_file)
-    has_percent_signs = any("%" in cell or isinstance(cell, numbers.StoredPercent) for cell in cells)
+    texts = [cell_text(cell) for cell in cells]
+    if not column.percent and file.options.decimal != "," and set(map(type, cells)) == {str}:
+        plain_values = numbers.read_plain(texts)
+        if plain_values is not None:
+            return ColumnNumbers(plain_values)
+    readings = list(read_cells(texts, column.percent))
+    decimal_mark = file.options.decimal or _decimal_mark(texts, readings, mark_of_file)
+    has_percent_signs = any("%" in cell or isinstance(cell, numbers.StoredPercent) for cell in texts)
     result = ColumnNumbers(np.full(len(cells), np.nan), has_percent_signs)
-    for row, (cell, reading) in enumerate(zip(cells, readings, strict=True)):
+    for row, (cell, reading) in enumerate(zip(texts, readings, strict=True)):
         value = reading.value(decimal_mark) if reading else None
         if value is not None:
             result.values[row] = value
@@ -203,3 +212,49 @@ def read_numbers(column: Column, name: str, mark_of_file: Callable[[bool], str |
         )
         result.values[row] = np.nan
     return result
+
+
+def _read_rows(
+    column: Column, cells: Sequence[Cell], name: str, mark_of_file: Callable[[bool], str | None]
+) -> ColumnNumbers:
+    """Read some or all of a column's cells. Each distinct cell is parsed once."""
+    codes, distinct = lazy_cells.factorize(cells)
+    parsed = _read_distinct(column, distinct, name, mark_of_file)
+    faulty_rows = np.flatnonzero(np.isin(codes, list(parsed.faults)))
+    messages = map(parsed.faults.__getitem__, codes[faulty_rows].tolist())
+    return ColumnNumbers(
+        parsed.values[codes],
+        parsed.has_percent_signs,
+        dict(zip(faulty_rows.tolist(), messages, strict=True)),
+        np.flatnonzero(np.isin(codes, parsed.suppressed)).tolist(),
+    )
+
+
+def _plain_numbers(column: Column) -> PlainNumbers | None:
+    """Read at once the cells that are plain numbers, if the column is stored in a form that allows it."""
+    if column.percent:
+        return None
+    if isinstance(column.cells, LazyCells):
+        return column.cells.plain_numbers()
+    return PlainNumbers(np.array([cell if type(cell) is float else np.nan for cell in column.cells]), [])
+
+
+def read_numbers(column: Column, name: str, mark_of_file: Callable[[bool], str | None]) -> ColumnNumbers:
+    """Read a column as numbers, and record a fault for each cell that has no single clear value.
+
+    `name` is what messages call the column. If the cells are ambiguous and none proves a decimal mark,
+    `mark_of_file` is asked for the mark of the rest of the file. Its argument says whether any cell has a comma.
+    """
+    plain = _plain_numbers(column)
+    if plain is None or np.isnan(plain.values).all():
+        return _read_rows(column, column.cells, name, mark_of_file)
+    # The other cells are parsed together with examples of the plain ones. If the examples keep their values, the
+    # other cells have not changed the decimal mark, and so all the plain cells keep theirs.
+    rows = np.concatenate([np.array(plain.examples, np.int64), np.flatnonzero(np.isnan(plain.values))])
+    others = _read_rows(column, lazy_cells.take(column.cells, rows), name, mark_of_file)
+    examples_agree = np.array_equal(others.values[: len(plain.examples)], plain.values[plain.examples])
+    if others.has_percent_signs or not examples_agree:
+        return _read_rows(column, column.cells, name, mark_of_file)
+    plain.values[rows] = others.values
+    faults = dict(zip(rows[list(others.faults)].tolist(), others.faults.values(), strict=True))
+    return ColumnNumbers(plain.values, False, faults, rows[others.suppressed].tolist())

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from psa.diagnostics import Diagnostic
 from psa.errors import InputError
@@ -60,11 +61,11 @@ def _guess_delimiter(text: str, request: ReadRequest) -> str:
     return max(candidates, key=lambda delimiter: _delimiter_score(text, delimiter, request))
 
 
-def _decode_file(request: ReadRequest) -> str:
+def _decode_file(data: bytes, request: ReadRequest) -> str:
     """Return the file's text, with a warning if the encoding was a guess that gives unlikely words."""
     encoding = request.options.encoding
-    text = decode(request.data, request.name, encoding, ", or give " + request.option("encoding", "..."))
-    if not encoding and falls_back_to_cp1252(request.data) and (word := unlikely_word(text)):
+    text = decode(data, request.name, encoding, ", or give " + request.option("encoding", "..."))
+    if not encoding and falls_back_to_cp1252(data) and (word := unlikely_word(text)):
         message = (
             f'{request.name} is not UTF-8, so it was read as Windows-1252, which gives "{word}". If that is wrong, '
             f"give {request.option('encoding', 'cp1250')} (Central European; Baltic is cp1257, Turkish cp1254, an "
@@ -93,8 +94,17 @@ def _split_all(text: str, delimiter: str, name: str) -> list[Line]:
     return lines
 
 
-def read_delimited(request: ReadRequest) -> Grid:
-    text = _decode_file(request)
+class DelimitedText(NamedTuple):
+    text: str
+    delimiter: str
+
+    def split(self, name: str) -> Grid:
+        return Grid(_split_all(self.text, self.delimiter, name), self.delimiter)
+
+
+def read_text(data: bytes, request: ReadRequest) -> DelimitedText:
+    """Decode a text file, and find its delimiter."""
+    text = _decode_file(data, request)
     if _MARKUP.match(text):
         raise InputError(
             f"{request.name} is a web page or XML file. Open it in a spreadsheet, and save it as xlsx or CSV."
@@ -103,5 +113,4 @@ def read_delimited(request: ReadRequest) -> Grid:
     if declaration := _DECLARED_DELIMITER.match(text):
         text = text[declaration.end() :]
         delimiter = delimiter or declaration[1]
-    delimiter = delimiter or _guess_delimiter(text, request)
-    return Grid(_split_all(text, delimiter, request.name), delimiter)
+    return DelimitedText(text, delimiter or _guess_delimiter(text, request))

@@ -1,6 +1,8 @@
 """Finds the table among a file's rows: its header, of one row or several, and its data."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from psa.errors import InputError
@@ -27,6 +29,25 @@ class Frame(NamedTuple):
     header_rows: list[int]
     headers: list[Header]
     body: list[Line]
+    # Whether the first column is R's row names, which have no cell in the header.
+    has_row_names: bool = False
+
+
+class FramedColumns(NamedTuple):
+    """The cells under each of a frame's headers, and the row number of each row of them."""
+
+    frame: Frame
+    row_numbers: list[int]
+    columns: list[Sequence[Cell]]
+
+
+def columns_of(frame: Frame) -> FramedColumns:
+    """Turn the rows of a frame's body into columns."""
+    cells_by_column = zip_longest(*(line.cells for line in frame.body), fillvalue="")
+    # The header may be wider than every row of data.
+    blank_cells = ("",) * len(frame.body)
+    columns: list[Sequence[Cell]] = [next(cells_by_column, blank_cells) for _ in frame.headers]
+    return FramedColumns(frame, [line.number for line in frame.body], columns)
 
 
 def _header_text(cell: Cell) -> str:
@@ -194,7 +215,8 @@ def find_frame(grid: Grid, request: ReadRequest) -> Frame:
         raise InputError(f"{request.name} is empty. It needs a header row and at least one row of data.")
     header_lines = _header_lines(lines, request)
     body = _data_lines(lines, header_lines, request)
-    if grid.delimiter and len(header_lines) == 1 and _has_row_names(header_lines[0], body):
+    has_row_names = bool(grid.delimiter) and len(header_lines) == 1 and _has_row_names(header_lines[0], body)
+    if has_row_names:
         header_lines = [Line(header_lines[0].number, ["", *header_lines[0].cells])]
 
     width = max(len(line.cells) for line in header_lines or body)
@@ -211,4 +233,5 @@ def find_frame(grid: Grid, request: ReadRequest) -> Frame:
         header_rows=[line.number for line in header_lines],
         headers=_column_headers(header_lines, columns_have_data),
         body=body,
+        has_row_names=has_row_names,
     )

@@ -1,62 +1,59 @@
-"""Recognises a file's format and reads it as rows of cells. Finding the header among them is left to `frame.py`."""
+"""Recognises a file's format, and reads it as rows of cells or, with the help of `frame.py`, as columns."""
 
-import io
-from collections.abc import Callable
-
-import numpy as np
-import pandas as pd
-
-from psa.errors import InputError
-from psa.tables.cells import Cell, Date, Grid, numbered_lines
-from psa.tables.delimited import read_delimited
+from psa import limits
+from psa.tables import long_tables
+from psa.tables.cells import Grid, numbered_lines
+from psa.tables.compressed import unpacked
+from psa.tables.data_files import read_data_file
+from psa.tables.delimited import DelimitedText, read_text
+from psa.tables.frame import FramedColumns, columns_of, find_frame
 from psa.tables.request import ReadRequest
-from psa.tables.text import tidy
+from psa.tables.text_spans import split_spans
+from psa.tables.typed_rows import TypedRows
 from psa.tables.workbook import is_workbook, read_workbook
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dta", ".parquet")
+SUFFIXES = (
+    *(".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet"),
+    *(".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".rds", ".rda", ".rdata"),
+)
+# A file that has been opened: a workbook's sheet, a text, or the typed columns of a statistical program's file.
+Source = Grid | DelimitedText | TypedRows
 
 
-def _to_cell(value: object) -> Cell:
-    if isinstance(value, bool | np.bool_):
-        return str(value).upper()
-    if isinstance(value, int | float | np.number):
-        # Converting through text keeps a single-precision 0.634 from becoming 0.6340000033.
-        return float(str(value)) if np.isfinite(value) else str(value)
-    return Date(value) if hasattr(value, "isoformat") else tidy(str(value))
+def open_source(request: ReadRequest) -> Source:
+    """Open a file of any supported format. Its first bytes decide the format, but old Stata files need their suffix."""
+    data = unpacked(request)
+    if is_workbook(data):
+        return read_workbook(data, request)
+    table = read_data_file(data, request)
+    return read_text(data, request) if table is None else TypedRows(table)
 
 
-def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Move a named index into the columns, unless columns of those names exist already."""
-    if any(name is not None and name not in table for name in table.index.names):
-        return table.reset_index()
-    return table
-
-
-def _read_with_pandas(request: ReadRequest, kind: str, read: Callable[[io.BytesIO], pd.DataFrame]) -> Grid:
-    """Read a format whose columns have names and types, such as Parquet. The names count as row 1."""
-    try:
-        table = read(io.BytesIO(request.data))
-    except ImportError as error:
-        advice = 'install psa with the extra, as in pip install ".[parquet]"'
-        raise InputError(f"{request.name}: reading Parquet needs pyarrow; {advice}.") from error
-    except Exception as error:  # The readers report damage through many kinds of exception.
-        raise InputError(f"{request.name} is not a readable {kind} file ({error}). Save it again.") from error
-    columns: list[list[Cell]] = []
-    for name, column in with_index_as_columns(table).items():
-        values = zip(column.array, column.isna(), strict=True)
-        cells = ["" if is_missing else _to_cell(value) for value, is_missing in values]
-        columns.append([tidy(str(name)), *cells])
-    rows = (list(row) for row in zip(*columns, strict=True))
-    return Grid(list(numbered_lines(rows, request.name)))
+def _to_grid(source: Source, name: str) -> Grid:
+    if isinstance(source, DelimitedText):
+        return source.split(name)
+    if isinstance(source, TypedRows):
+        return Grid(list(numbered_lines(source, name)))
+    return source
 
 
 def read_grid(request: ReadRequest) -> Grid:
-    """Read a file of any supported format. Its first bytes decide the format, but old Stata files need their suffix."""
-    data = request.data
-    if is_workbook(data):
-        return read_workbook(request)
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        return _read_with_pandas(request, "Parquet", pd.read_parquet)
-    if data.startswith(b"<stata_dta>") or request.name.lower().endswith(".dta"):
-        return _read_with_pandas(request, "Stata", pd.read_stata)
-    return read_delimited(request)
+    """Read all the rows of a file, without looking for a header."""
+    return _to_grid(open_source(request), request.name)
+
+
+def _long_rows(source: Source) -> long_tables.LongRows | None:
+    """Return the rows as arrays if there are enough of them for the fast path, and their form allows it."""
+    if isinstance(source, DelimitedText) and source.text.count("\n") >= long_tables.MIN_ROWS:
+        return split_spans(source.text, source.delimiter)
+    if isinstance(source, TypedRows) and long_tables.MIN_ROWS <= len(source) <= limits.ROWS:
+        return source
+    return None
+
+
+def read_columns(source: Source, request: ReadRequest) -> FramedColumns:
+    """Find the table in a file, and return its header and columns."""
+    request.delimiter = None if isinstance(source, TypedRows) else source.delimiter
+    long_rows = _long_rows(source)
+    framed = long_tables.frame_long_table(long_rows, request) if long_rows else None
+    return framed or columns_of(find_frame(_to_grid(source, request.name), request))

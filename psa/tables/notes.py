@@ -10,9 +10,11 @@ from psa.words import FOOTNOTE_OPENING
 # A line drawn with characters, such as "-----+-----" or "===".
 _RULE = re.compile(r"[-=_—+|: ]*[-=_—]{3}[-=_—+|: ]*")
 # The characters with which a comment or a rule can start.
-_COMMENT_OR_RULE_OPENINGS = set("#-=_—+|:")
+COMMENT_OR_RULE_OPENINGS = set("#-=_—+|:")
 # Footnotes are looked for in this many rows at the end of a table.
-_MAX_NOTE_ROWS = 100
+MAX_NOTE_ROWS = 100
+# The labels in this many rows at the start show which of the last rows are data.
+LABEL_SAMPLE_ROWS = 2000
 
 
 def is_rule(line: Line) -> bool:
@@ -58,8 +60,8 @@ def _is_note(line: Line, header: Line, after_blank_row: bool, labels: set[Cell])
 
 def _start_of_notes(body: list[Line], header: Line) -> int:
     """Return the index of the first footnote, or the length of `body` if there is none."""
-    tail_start = max(0, len(body) - _MAX_NOTE_ROWS)
-    sample = body[:2000] + body[tail_start:]
+    tail_start = max(0, len(body) - MAX_NOTE_ROWS)
+    sample = body[:LABEL_SAMPLE_ROWS] + body[tail_start:]
     labels = {cell for line in sample if line.filled >= header.filled for cell in line.cells[:2]}
     # A note in the last row may have as many cells as the header, and must not count as a label for that.
     labels -= {cell for line in body[-1:] for cell in line.texts if FOOTNOTE_OPENING.match(cell)}
@@ -95,9 +97,7 @@ def _closing_rule(body: list[Line], rules: list[int], header: Line) -> int:
 def _without_comments_and_rules(body: list[Line], header: Line, request: ReadRequest) -> list[Line]:
     # Testing the first character spares most rows of a long table the slower tests.
     suspects = [
-        i
-        for i, line in enumerate(body)
-        if type(line.cells[0]) is str and line.cells[0][:1] in _COMMENT_OR_RULE_OPENINGS
+        i for i, line in enumerate(body) if type(line.cells[0]) is str and line.cells[0][:1] in COMMENT_OR_RULE_OPENINGS
     ]
     rules = [i for i in suspects if is_rule(body[i])]
     comments = [i for i in suspects if _is_comment(body[i], header.filled)]
@@ -126,8 +126,9 @@ def without_notes(body: list[Line], header: Line, request: ReadRequest) -> list[
     end = _start_of_notes(body, header)
     if 0 < end < len(body) and _could_be_data(body[end:], body[end - 1]):
         excerpt = " ".join(" ".join(body[end].texts).split())[:60]
+        excerpt = "" if request.holds_records else f' ("{excerpt}")'
         message = (
-            f'{request.name}: from row {body[end].number} on ("{excerpt}") was read as notes, not data. '
+            f"{request.name}: from row {body[end].number} on{excerpt} was read as notes, not data. "
             f"To confirm, give {request.option('last_row', body[end - 1].number)}."
         )
         request.notes.append(Diagnostic("rows-read-as-notes", f"{request.name}, row {body[end].number}", message))

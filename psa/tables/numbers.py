@@ -163,6 +163,9 @@ def parse_number(cell: str, percent: bool = False) -> Reading | None:
         with_comma = with_point
     else:
         with_comma = _to_float(_DIGITS_WITH_COMMA, sign, match["digits"], exponent)
+        if match["exponent"] and with_point != with_comma and None not in (with_point, with_comma):
+            # Nobody separates thousands before an exponent, so the mark in 1.234e3 is a decimal mark.
+            with_point, with_comma = (with_point, None) if "." in cell else (None, with_comma)
     if with_point is None and with_comma is None:
         return None
     return Reading(with_point, with_comma, percent)

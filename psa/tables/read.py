@@ -1,7 +1,6 @@
 """The entry points that read a file, or a pandas table, into a `Table`."""
 
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from pathlib import Path
 
 import pandas as pd
@@ -10,29 +9,25 @@ from psa import limits
 from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
 from psa.tables import reshape
+from psa.tables.cells import Grid
 from psa.tables.column import Column
-from psa.tables.frame import find_frame
-from psa.tables.grid import read_grid, with_index_as_columns
+from psa.tables.grid import Source, open_source, read_columns
 from psa.tables.options import ReadOptions, Wording, as_flag
 from psa.tables.request import ReadRequest
 from psa.tables.table import Table
 from psa.tables.text import normalise_name, read_bytes
+from psa.tables.typed_rows import TypedRows, with_index_as_columns
 
 
-def _read_as_laid_out(request: ReadRequest) -> Table:
+def _read_as_laid_out(source: Source, request: ReadRequest) -> Table:
     """Read the table with the rows and columns that it has in the file, before any reshaping."""
-    grid = read_grid(request)
-    request.delimiter = grid.delimiter
-    frame = find_frame(grid, request)
-    row_numbers = [line.number for line in frame.body]
-    cells_by_column = zip_longest(*(line.cells for line in frame.body), fillvalue="")
-    # The header may be wider than every row of data.
-    blank_cells = ("",) * len(row_numbers)
+    frame, row_numbers, cells_by_column = read_columns(source, request)
     columns = [
-        Column(request, header, position, next(cells_by_column, blank_cells), row_numbers)
-        for position, header in enumerate(frame.headers, 1)
+        Column(request, header, position, cells, row_numbers)
+        for position, (header, cells) in enumerate(zip(frame.headers, cells_by_column, strict=True), 1)
     ]
-    table = Table(request, columns, row_numbers, grid.sheet, frame.above, frame.header_rows)
+    sheet = source.sheet if isinstance(source, Grid) else None
+    table = Table(request, columns, row_numbers, sheet, frame.above, frame.header_rows)
     table.named = {name: table.column(place) for name, place in request.options.columns.items()}
     return table
 
@@ -76,17 +71,24 @@ def read_table(
     """
     labels = [*labels, *options.keep, *options.drop]
     expected_headers = _expected_headers([*wanted, *labels], options)
-    table = _read_as_laid_out(ReadRequest(data, name, options, expected_headers, wording))
+    request = ReadRequest(data, name, options, expected_headers, wording)
+    table = _read_as_laid_out(open_source(request), request)
     table = reshape.without_headings(table, _label_columns(table, labels))
     reshape.fill_down(table, _label_columns(table, labels))
+    table = _apply_options(table, labels)
+    _warn_of_headings(table, labels)
+    return table
+
+
+def _apply_options(table: Table, labels: Sequence[str]) -> Table:
+    """Apply `wide`, `percent`, `keep` and `drop`, and check that the table has the columns of labels."""
+    options = table.file.options
     if options.wide:
         table = reshape.wide_to_long(table, options.wide)
     table.require([*labels, *options.percent])
     for column in map(table.column, options.percent):
         column.percent = True
-    table = reshape.apply_keep_and_drop(table)
-    _warn_of_headings(table, labels)
-    return table
+    return reshape.apply_keep_and_drop(table)
 
 
 def as_frame(data: object) -> pd.DataFrame:
@@ -121,3 +123,24 @@ def open_table(source: object, options: ReadOptions, wanted: Iterable[str] = (),
         data, csv_options = as_csv(as_frame(source))
         options = options.model_copy(update=csv_options)
     return read_table(data, name, options, wanted, as_flag, labels)
+
+
+def open_records(source: object, options: ReadOptions, wanted: Iterable[str] = ()) -> Table:
+    """Read a table that has a row for each person: a path, a pandas table or a dict of columns.
+
+    Unlike `open_table`, this never fills a blank label from the row above, and its messages about the layout quote no
+    row. A pandas table is read as it is, without being written as CSV.
+    """
+    labels = [*options.keep, *options.drop]
+    expected_headers = _expected_headers([*wanted, *labels], options)
+    rows: Source
+    if isinstance(source, str | Path):
+        name = Path(source).name
+        data = read_bytes(Path(source), name, limits.FILE_BYTES)
+        request = ReadRequest(data, name, options, expected_headers, as_flag, holds_records=True)
+        rows = open_source(request)
+    else:
+        rows = TypedRows(as_frame(source))
+        options = options.model_copy(update={"decimal": ".", "header_row": [1], "last_row": len(rows)})
+        request = ReadRequest(b"", "table", options, expected_headers, as_flag, holds_records=True)
+    return _apply_options(_read_as_laid_out(rows, request), labels)

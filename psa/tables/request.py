@@ -14,10 +14,12 @@ class ReadRequest:
     # What messages call the file.
     name: str
     options: ReadOptions
-    # The column names that the caller expects, passed through `loose`. They help to find the sheet and the header.
+    # The column names that the caller expects, after `normalise_name`. They help to find the sheet and the header.
     wanted: set[str]
     # How the user gives an option for this file: as a flag, or in some section of a scenario.
     wording: Wording
+    # Whether each row is a person. A blank is then a missing value, and messages about rows do not quote their cells.
+    holds_records: bool = False
     # Set once a text file has been split into cells.
     delimiter: str | None = None
     faults: ErrorCollector = field(default_factory=ErrorCollector)

@@ -6,10 +6,13 @@ Headings become labels, labels are filled down, a wide table is made long, and `
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from psa.errors import ErrorCollector, InputError, listing, suggest
 from psa.tables.cells import Cell, MergedCell, is_numeric
 from psa.tables.column import Column
 from psa.tables.frame import Header
+from psa.tables.lazy_cells import factorize, is_blank, take
 from psa.tables.options import Wide
 from psa.tables.table import Table
 from psa.tables.text import matching_labels
@@ -22,12 +25,12 @@ def _heading_rows(table: Table, column: Column) -> list[int]:
     """Return the rows that have a cell in this column and in no other. The last row cannot be a heading."""
     if len(table.all_columns) < 2:
         return []
-    rows = list(range(len(table) - 1))
+    rows = np.arange(len(table) - 1)
     # The last columns usually hold numbers, so starting with them rules out most rows at once.
     for other in reversed(table.all_columns):
         should_be_filled = other is column
-        rows = [row for row in rows if (other.cells[row] != "") == should_be_filled]
-    return rows
+        rows = rows[is_blank(take(other.cells, rows)) != should_be_filled]
+    return rows.tolist()
 
 
 def _section_column(table: Table, column: Column, heading_rows: list[int]) -> Column:
@@ -80,6 +83,9 @@ def fill_down(table: Table, labels: Sequence[Column]) -> None:
     two rows apart. A column whose first cell is blank is taken to hold flags, and is not filled.
     """
     label_columns = [column for column in table.all_columns if column in labels]
+    distinct_labels = (cell for column in label_columns for cell in factorize(column.cells).distinct)
+    if not any(cell == "" or isinstance(cell, MergedCell) for cell in distinct_labels):
+        return
     # Whether each row has matched the row above it in all the label columns so far.
     same_as_above = [row > 0 for row in range(len(table))]
     for column in label_columns:
@@ -125,11 +131,10 @@ def apply_keep_and_drop(table: Table) -> Table:
     """Return the rows that the `keep` and `drop` options leave. A label that no row has is an error."""
     options = table.file.options
     faults = ErrorCollector()
-    rows = list(range(len(table)))
+    is_kept = np.ones(len(table), bool)
     for option, labels_by_column in (("keep", options.keep), ("drop", options.drop)):
         for name, labels in labels_by_column.items():
-            cells = table.cells(name)
-            known_labels = dict.fromkeys(cells)
+            codes, known_labels = table.column(name).factorized()
             listed_labels = set()
             for label in labels:
                 matches = matching_labels(label, known_labels)
@@ -137,11 +142,9 @@ def apply_keep_and_drop(table: Table) -> Table:
                     advice = suggest(label, filter(None, known_labels))
                     faults.add(f'{table.name}, {option}: no row has {name} "{label}". {advice}')
                 listed_labels.update(matches)
-            if option == "keep":
-                rows = [row for row in rows if cells[row] in listed_labels]
-            else:
-                rows = [row for row in rows if cells[row] not in listed_labels]
+            is_listed = np.array([label in listed_labels for label in known_labels])[codes]
+            is_kept &= is_listed if option == "keep" else ~is_listed
     faults.raise_any()
-    if not rows:
+    if not is_kept.any():
         raise InputError(f"{table.name}: `keep` and `drop` leave no rows. Each kept row must meet them all.")
-    return table.select_rows(rows) if len(rows) < len(table) else table
+    return table if is_kept.all() else table.select_rows(np.flatnonzero(is_kept))

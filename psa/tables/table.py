@@ -5,11 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from psa.arrays import Floats
 from psa.errors import ErrorCollector, InputError, listing, suggest
 from psa.tables.cells import Date, ErrorCell, Line, UnsavedFormula, cell_text, is_numeric
-from psa.tables.column import UNSAVED, Column, read_cells, read_numbers
+from psa.tables.column import UNSAVED, Column, ColumnNumbers, read_cells, read_numbers
 from psa.tables.delimited import NO_DELIMITER
+from psa.tables.lazy_cells import Rows, factorize
 from psa.tables.request import ReadRequest
 from psa.tables.text import normalise_name
 
@@ -65,15 +68,20 @@ class Table:
     def notes(self) -> list[str]:
         return self.file.notes
 
-    def select_rows(self, rows: Sequence[int]) -> "Table":
+    def select_rows(self, rows: Rows) -> "Table":
         """Return a copy that has only these rows, in this order."""
-        copies = {column: column.select_rows(rows) for column in self.all_columns}
+        rows = np.asarray(rows, np.int64)
+        row_numbers = np.array(self.row_numbers)[rows].tolist()
+        copies = {
+            column: column.select_rows(rows, row_numbers if column.rows is self.row_numbers else None)
+            for column in self.all_columns
+        }
         return replace(
             self,
             all_columns=list(copies.values()),
-            row_numbers=[self.row_numbers[i] for i in rows],
+            row_numbers=row_numbers,
             named={name: copies[column] for name, column in self.named.items()},
-            keys={key: [labels[i] for i in rows] for key, labels in self.keys.items()},
+            keys={key: [labels[i] for i in rows.tolist()] for key, labels in self.keys.items()},
             incomplete={},
         )
 
@@ -106,7 +114,8 @@ class Table:
             examples = []
             for column in unnamed:
                 first_text = next(filter(None, column.texts), "")
-                examples.append(f'{column.position} ("{first_text[:20]}")')
+                example = "" if self.file.holds_records else f' ("{first_text[:20]}")'
+                examples.append(f"{column.position}{example}")
             option = self.file.option("columns", {name: unnamed[0].position})
             advice += f" These columns have no name: {listing(examples, 6)}. Name one by its position, as in {option}."
         else:
@@ -185,12 +194,16 @@ class Table:
 
     def locate(self, row: int, name: str | None = None) -> str:
         """Say where a row is, or its cell in the column `name`, for the start of a message."""
-        labels = f" ({self.describe_row(row)})" if self.keys else ""
         if name is not None and name in self:
-            column = self.column(name)
-            return f"{column.file.name}, row {column.rows[row]}{labels}, column {column.title(row)}"
-        place = f"{self.name}, row {self.row_numbers[row]}{labels}"
+            return self._locate_cell(row, self.column(name))
+        place = f"{self.name}, row {self.row_numbers[row]}{self._labels_in_brackets(row)}"
         return f"{place}, column {name}" if name else place
+
+    def _labels_in_brackets(self, row: int) -> str:
+        return f" ({self.describe_row(row)})" if self.keys else ""
+
+    def _locate_cell(self, row: int, column: Column) -> str:
+        return f"{column.file.name}, row {column.rows[row]}{self._labels_in_brackets(row)}, column {column.title(row)}"
 
     def labels(self, name: str) -> list[str]:
         """Read a column as labels. Record a fault for each cell that is a date, an error or an unsaved formula."""
@@ -204,7 +217,7 @@ class Table:
 
     def is_text(self, name: str) -> bool:
         """Whether the column is labels, rather than numbers with perhaps some missing."""
-        return not any(map(is_numeric, self.column(name).cells))
+        return not any(map(is_numeric, factorize(self.column(name).cells).distinct))
 
     def decimal_mark(self, file: ReadRequest, has_comma: bool) -> str | None:
         """Infer a file's decimal mark from its numeric columns, or return None if they conflict or leave doubt.
@@ -226,6 +239,11 @@ class Table:
             return "."
         return proven_marks.pop() if len(proven_marks) == 1 else None
 
+    def read_numbers(self, name: str) -> ColumnNumbers:
+        """Read a column as numbers, and leave it to the caller to report the cells that have no value."""
+        column = self.column(name)
+        return read_numbers(column, name, partial(self.decimal_mark, column.file))
+
     def numbers(self, name: str, blank_allowed: bool = False) -> Floats:
         """Read a column as numbers. A cell without a clear value is NaN.
 
@@ -233,7 +251,7 @@ class Table:
         """
         column = self.column(name)
         if column.reading is None:
-            column.reading = read_numbers(column, name, partial(self.decimal_mark, column.file))
+            column.reading = self.read_numbers(name)
             may_drop_rows = "drop" in (column.file.options.incomplete_rows, self.file.options.incomplete_rows)
             suppressed_rows = set(column.reading.suppressed)
             for row, fault in column.reading.faults.items():
@@ -241,7 +259,7 @@ class Table:
                     continue
                 if may_drop_rows and row in suppressed_rows:
                     self.incomplete.setdefault(row, f"no number for {name}")
-                self.faults.add(f"{self.locate(row, name)}: {fault}{self.footnote_advice(row)}")
+                self.faults.add(f"{self._locate_cell(row, column)}: {fault}{self.footnote_advice(row)}")
         return column.reading.values
 
     def footnote_advice(self, row: int) -> str:

@@ -61,6 +61,8 @@ def _encodings_to_try(data: bytes) -> list[str]:
         # In UTF-16, every other byte of ASCII text is zero.
         is_little_endian = head[1::2].count(0) > head[::2].count(0)
         return ["utf-16-le" if is_little_endian else "utf-16-be"]
+    if data.isascii():
+        return ["utf-8"]
     # One stray byte in a UTF-8 file must not turn all its accents into Windows-1252 pairs.
     if _UTF8_ACCENT.search(data):
         return ["utf-8"]

@@ -204,8 +204,8 @@ def _find_sheet(sheets: list[Sheet], name_or_number: str | int, file_name: str) 
     return by_name[name]
 
 
-def read_workbook(request: ReadRequest) -> Grid:
-    sheets = sheets_of(request.data, request.name)
+def read_workbook(data: bytes, request: ReadRequest) -> Grid:
+    sheets = sheets_of(data, request.name)
     if request.options.sheet is None:
         sheet = _only_candidate(sheets, request)
     else:

@@ -103,7 +103,7 @@ def test_a_doubt_names_the_option_that_settles_it(write, content, named, option)
 @pytest.mark.parametrize(("mark", "value"), [(".", 32.029), (",", 32029)])
 def test_an_ambiguous_number_is_not_guessed(write, mark, value):
     content = "site;stage;cases;rs\na;1;32.029;1\n"
-    assert 'could be 32.029 or 32029. Say which with `decimal = "."` under [strata]' in refusal(
+    assert 'decimal = "," reads 32.029 as 32029; decimal = "." reads it as 32.029. Say which' in refusal(
         psa.load, write(**scenario(content))
     )
     assert rows(write(**scenario(content, f'decimal = "{mark}"')))[0][2] == value

@@ -122,8 +122,8 @@ def test_the_rest_of_the_file_settles_the_decimal_mark(content, expected):
 @pytest.mark.parametrize(
     ("cells", "options", "fault"),
     [
-        (["1.234"], {}, '"1.234" could be 1.234 or 1234'),
-        (["1,234"], {}, '"1,234" could be 1234 or 1.234'),
+        (["1.234"], {}, 'decimal = "," reads 1.234 as 1234; decimal = "." reads it as 1.234'),
+        (["1,234"], {}, 'decimal = "," reads 1,234 as 1.234; decimal = "." reads it as 1234'),
         (["0.5", "0,5"], {}, "mixes decimal points and commas"),
         (["0.5"], {"decimal": ","}, '"0.5" is not a number with "," as the decimal mark'),
         (["0,5"], {"decimal": "."}, '"0,5" is not a number with "." as the decimal mark'),
@@ -134,7 +134,7 @@ def test_a_doubtful_decimal_mark_is_refused(cells, options, fault):
 
 
 def test_one_comma_in_a_comma_separated_file_leaves_doubt():
-    assert "could be 1234 or 1.234" in refusal(values, open_file(b'site,x\na,"1,234"\nb,7\n'))
+    assert '"1,234" is ambiguous' in refusal(values, open_file(b'site,x\na,"1,234"\nb,7\n'))
 
 
 def test_a_column_declared_as_percentages_is_divided_by_100_once():

@@ -1,0 +1,223 @@
+"""Splits a long delimited file with NumPy. A cell is a span of the file's bytes until its column is used.
+
+pandas is not used for this, because it does not report short rows or row numbers, and it converts every column.
+The cells are those that the csv module gives in `delimited.py`. Where that is not certain, `split_spans` returns None.
+"""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from psa import limits
+from psa.arrays import Array, Ints, group_codes
+from psa.tables.cells import Cell, Line
+from psa.tables.lazy_cells import CodedCells, Factorized, LazyCells, PlainNumbers, factorize
+from psa.tables.text import tidy
+
+_QUOTE, _NEWLINE, _RETURN, _SPACE = b'"\n\r '
+# Cells of up to this many bytes are compared and converted in arrays. Longer ones are handled one at a time.
+_MAX_SHORT_CELL = 64
+# Each stray quotation mark, as in 5'10", costs a pass over all the others.
+_MAX_STRAY_QUOTES = 50
+# The classes of the bytes of a plain number, as flags. A zero byte pads a cell, and has no class.
+_DIGIT, _POINT, _COMMA, _SIGN, _OTHER = 1, 2, 4, 8, 16
+
+
+def _byte_classes() -> bytes:
+    classes = bytearray([0] + [_OTHER] * 255)
+    for characters, flag in ((b"0123456789", _DIGIT), (b".", _POINT), (b",", _COMMA), (b"+-", _SIGN)):
+        for byte in characters:
+            classes[byte] = flag
+    return bytes(classes)
+
+
+_BYTE_CLASSES = _byte_classes()
+_IS_ALPHANUMERIC = bytes(bytes([byte]).isalnum() for byte in range(256))
+
+
+def _translate(matrix: Array, table: bytes) -> Array:
+    return np.frombuffer(matrix.tobytes().translate(table), np.uint8).reshape(matrix.shape)
+
+
+def _cell_at(data: bytes, start: int, end: int) -> str:
+    text = data[start:end].decode()
+    if text.startswith('"'):
+        text = text[1:-1].replace('""', '"')
+    return tidy(text)
+
+
+class SpanCells(LazyCells):
+    """A column of a text file, in which row `i` is `data[starts[i]:ends[i]]`, with its quotation marks if any."""
+
+    def __init__(self, data: bytes, starts: Array, ends: Array) -> None:
+        self._data = data
+        self._starts = starts
+        self._ends = ends
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def take(self, rows: Ints) -> "SpanCells":
+        return SpanCells(self._data, self._starts[rows], self._ends[rows])
+
+    def _cell(self, row: int) -> Cell:
+        return _cell_at(self._data, self._starts[row], self._ends[row])
+
+    def _byte_matrix(self, starts: Array, lengths: Array) -> Array:
+        """Return a row for each span, padded with zeros to a multiple of 8 bytes. A long span's row is all zeros."""
+        lengths = np.where(lengths > _MAX_SHORT_CELL, 0, lengths).astype(np.uint8)
+        width = 8 * max(1, (int(lengths.max(initial=0)) + 7) // 8)
+        matrix = sliding_window_view(np.frombuffer(self._data, np.uint8), width)[starts]
+        matrix *= np.arange(width, dtype=np.uint8) < lengths[:, None]
+        return matrix
+
+    def _factorize(self) -> Factorized:
+        lengths = self._ends - self._starts
+        words = list(self._byte_matrix(self._starts, lengths).view(np.uint64).T)
+        if len(long_rows := np.flatnonzero(lengths > _MAX_SHORT_CELL)):
+            long_codes = np.zeros(len(self), np.int64)
+            long_codes[long_rows] = 1 + factorize([self._cell(row) for row in long_rows.tolist()]).codes
+            words.append(long_codes)
+        codes = group_codes(words, len(self))
+        # Any row can stand for its group, because they all have the same bytes.
+        examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
+        examples[codes] = np.arange(len(self))
+        spans = zip(self._starts[examples].tolist(), self._ends[examples].tolist(), strict=True)
+        return CodedCells(codes, [_cell_at(self._data, start, end) for start, end in spans]).factorized
+
+    def plain_numbers(self) -> PlainNumbers:
+        lengths = self._ends - self._starts
+        is_quoted = (np.frombuffer(self._data, np.uint8)[self._starts] == _QUOTE) & (lengths > 0)
+        lengths = lengths - 2 * is_quoted
+        matrix = self._byte_matrix(self._starts + is_quoted, lengths)
+        classes = _translate(matrix, _BYTE_CLASSES)
+        mark = _COMMA if np.count_nonzero(classes == _COMMA) > np.count_nonzero(classes == _POINT) else _POINT
+        is_signed = classes[:, 0] == _SIGN
+        digits = _count_in_rows(classes == _DIGIT)
+        marks = _count_in_rows(classes == mark)
+        is_plain = (digits > 0) & (marks <= 1) & (is_signed + digits + marks == lengths)
+        if mark == _COMMA:
+            matrix[classes == _COMMA] = ord(".")
+        values = np.full(len(self), np.nan)
+        values[is_plain] = matrix.view(f"S{matrix.shape[1]}")[is_plain, 0].astype(np.float64)
+
+        # A mark may separate thousands only if it follows 1 to 999 and has three digits after it, as in 1.234.
+        has_mark = is_plain & (marks == 1)
+        mark_position = (classes == mark).argmax(axis=1)
+        first_digit = np.where(is_signed, matrix[:, 1], matrix[:, 0])
+        whole_digits = mark_position - is_signed
+        is_ambiguous = (lengths - mark_position == 4) & (whole_digits >= 1) & (whole_digits <= 3)
+        is_ambiguous &= first_digit != ord("0")
+        kinds = (has_mark & is_ambiguous, has_mark & ~is_ambiguous)
+        return PlainNumbers(values, [int(rows.argmax()) for rows in kinds if rows.any()])
+
+
+def _count_in_rows(flags: Array) -> Ints:
+    """Count the true values in each row of a matrix whose width is a multiple of 8, eight values at a time."""
+    counts = np.zeros(len(flags), np.int64)
+    for word in flags.view(np.uint64).T:
+        counts += np.bitwise_count(word)
+    return counts
+
+
+@dataclass
+class TextRows:
+    """The rows of a text file, from 0 and with the empty ones. This is the `LongRows` of `long_tables.py`."""
+
+    # The file as UTF-8. It starts and ends with a line break, and then has enough zeros to pad any short cell.
+    data: bytes
+    # The position of each delimiter and line break that is outside quotation marks.
+    separators: Array
+    # Row `i` lies between `separators[row_bounds[i]]` and `separators[row_bounds[i + 1]]`.
+    row_bounds: Array
+
+    def __len__(self) -> int:
+        return len(self.row_bounds) - 1
+
+    @cached_property
+    def widths(self) -> Ints:
+        return np.diff(self.row_bounds)
+
+    def _spans(self, before: Array) -> tuple[Array, Array]:
+        """Return the starts and ends of the cells that follow the separators with these indices."""
+        ends = self.separators[before + 1]
+        ends -= np.frombuffer(self.data, np.uint8)[ends - 1] == _RETURN
+        return self.separators[before] + 1, ends
+
+    def line(self, row: int) -> Line:
+        starts, ends = self._spans(np.arange(self.row_bounds[row], self.row_bounds[row + 1]))
+        spans = zip(starts.tolist(), ends.tolist(), strict=True)
+        return Line(row + 1, [_cell_at(self.data, start, end) for start, end in spans])
+
+    def column(self, position: int, rows: Ints) -> Sequence[Cell]:
+        is_present = position < self.widths[rows]
+        starts, ends = self._spans(self.row_bounds[rows] + position * is_present)
+        return SpanCells(self.data, starts, np.where(is_present, ends, starts))
+
+    def unusual_rows(self) -> Ints:
+        content = np.frombuffer(self.data, np.uint8)
+        starts = self.separators[self.row_bounds[:-1]] + 1
+        first_bytes = content[starts + (content[starts] == _QUOTE)]
+        is_unusual = _translate(first_bytes, _IS_ALPHANUMERIC) == 0
+        if is_unusual.any():
+            # Rows that start with a blank cell, a minus sign or an accent are ordinary, unless they are comments.
+            has_word = np.logical_or.reduceat(np.frombuffer(self.data.translate(_IS_ALPHANUMERIC), bool), starts)
+            has_hash = np.logical_or.reduceat(content == ord("#"), starts)
+            is_unusual &= has_hash | ~has_word
+        return np.flatnonzero(is_unusual)
+
+
+def _enclosing_quotes(data: bytes, delimiter: int) -> Ints | None:
+    """Return the positions of the quotation marks that open and close cells, in turn, or None if one is in doubt.
+
+    A doubled mark within a cell counts as closing the cell and opening it again.
+    """
+    content = np.frombuffer(data, np.uint8)
+    quotes = np.flatnonzero(content == _QUOTE)
+    for _ in range(_MAX_STRAY_QUOTES):
+        opening, closing = quotes[::2], quotes[1::2]
+        before = content[opening - 1]
+        opens_cell = (before == delimiter) | (before == _NEWLINE)
+        opens_cell[1:] |= opening[1:] == closing[: len(opening) - 1] + 1
+        if opens_cell.all():
+            closes_cell = np.isin(content[closing + 1], [delimiter, _NEWLINE, _RETURN, _QUOTE])
+            return quotes if len(opening) == len(closing) and closes_cell.all() else None
+        # A mark in the middle of a cell is an ordinary character. After nothing but spaces, it opens the cell.
+        stray = 2 * int(opens_cell.argmin())
+        previous = quotes[stray] - 1
+        while data[previous] == _SPACE:
+            previous -= 1
+        if data[previous] in (delimiter, _NEWLINE):
+            return None
+        quotes = np.delete(quotes, stray)
+    return None
+
+
+def split_spans(text: str, delimiter: str) -> TextRows | None:
+    """Find the cells of a text, or return None if it must be left to the csv module."""
+    has_lone_return = "\r" in text and text.count("\r") != text.count("\r\n")
+    if has_lone_return or not delimiter.isascii() or delimiter == " " or delimiter.isalnum():
+        return None
+    last_break = b"" if text.endswith("\n") else b"\n"
+    data = b"".join([b"\n", text.encode(), last_break, bytes(_MAX_SHORT_CELL + 1)])
+    content = np.frombuffer(data, np.uint8)[: -_MAX_SHORT_CELL - 1]
+    is_separator = content == _NEWLINE
+    is_separator |= content == ord(delimiter)
+    if '"' in text:
+        quotes = _enclosing_quotes(data, ord(delimiter))
+        if quotes is None:
+            return None
+        # The quotation marks divide the file into runs that are in turn outside and inside them.
+        run_lengths = np.diff(quotes, prepend=0, append=len(content))
+        is_separator &= np.repeat(np.arange(len(run_lengths)) % 2 == 0, run_lengths)
+    separators = np.flatnonzero(is_separator).astype(np.int32)
+    rows = TextRows(data, separators, np.flatnonzero(content[separators] == _NEWLINE))
+    # The general reader has the messages for a file that is too large in any way.
+    longest_row = np.diff(separators[rows.row_bounds]).max()
+    if len(rows) > limits.ROWS or rows.widths.max() > limits.COLUMNS or longest_row > csv.field_size_limit():
+        return None
+    return rows

@@ -113,7 +113,13 @@ def as_csv(table: pd.DataFrame) -> tuple[bytes, dict[str, object]]:
     return text.encode(), options
 
 
-def open_table(source: object, options: ReadOptions, wanted: Iterable[str] = (), labels: Sequence[str] = ()) -> Table:
+def open_table(
+    source: object,
+    options: ReadOptions,
+    wanted: Iterable[str] = (),
+    labels: Sequence[str] = (),
+    wording: Wording = as_flag,
+) -> Table:
     """Read a table given on the command line or from Python: a path, a pandas table or a dict of columns."""
     if isinstance(source, str | Path):
         name = Path(source).name
@@ -122,7 +128,7 @@ def open_table(source: object, options: ReadOptions, wanted: Iterable[str] = (),
         name = "table"
         data, csv_options = as_csv(as_frame(source))
         options = options.model_copy(update=csv_options)
-    return read_table(data, name, options, wanted, as_flag, labels)
+    return read_table(data, name, options, wanted, wording, labels)
 
 
 def open_records(source: object, options: ReadOptions, wanted: Iterable[str] = ()) -> Table:

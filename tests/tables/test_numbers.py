@@ -283,9 +283,13 @@ def test_formats_are_found_in_a_sheet_that_does_not_number_its_rows_and_cells():
     assert values(table) + values(table, "y") == [0.634, 0.07]
 
 
-def test_a_bare_number_among_cells_shown_as_percentages_is_refused():
-    workbook = edited(xlsx(0.634, 10), b"</sheetData>", b'<row r="3"><c r="B3"><v>58</v></c></row></sheetData>')
-    assert "58 has no % sign" in refusal(values, open_file(workbook, last_row=3))
+def test_bare_numbers_among_cells_shown_as_percentages_are_refused():
+    number = b'<row r="3"><c r="B3"><v>58</v></c></row>'
+    text = b'<row r="4"><c r="B4" t="inlineStr"><is><t>61</t></is></c></row>'
+    workbook = edited(xlsx(0.634, 10), b"</sheetData>", number + text + b"</sheetData>")
+    message = refusal(values, open_file(workbook, last_row=4))
+    assert "58 has no % sign" in message
+    assert "61 has no % sign" in message
 
 
 def test_a_percentage_format_can_be_the_workbooks_default():

@@ -22,6 +22,7 @@ from psa.models import BUILT_IN
 from psa.models.declare import BuiltInModel
 from psa.tracing.arguments import ParameterVector, StratumVectors, Vector, mark_if_whole, row_of
 from psa.tracing.formulas import OPERATIONS, Formula
+from psa.tracing.outputs import split_outputs
 from psa.tracing.transitions import collect_transitions
 
 # One draw of everything that a model reads. Each key is a name, or a formula's LabelTest.
@@ -147,13 +148,12 @@ class Model:
         ]
         return {name: argument(values[name]) for name in names}
 
-    @staticmethod
-    def require_dict(outputs: object) -> dict[str, Any]:
-        """Return what the function returned, or raise InputError if it is not a dict of named outputs."""
+    def require_dict(self, outputs: object) -> dict[str, Any]:
+        """Return the function's outputs, with one for each curve. Raise InputError unless they are a dict by name."""
         if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
             kind = type(outputs).__name__
             raise InputError(f'The model should return a dict of outputs, as in {{"deaths": deaths}}; got {kind}.')
-        return dict(outputs)
+        return split_outputs(outputs, split_columns=self.by_stratum)
 
     def call_function(self, values: Values, prepare: Callable[[Any], Any] = _copy_argument) -> dict[str, Any]:
         """Call the function once. Its exceptions pass through, and its outputs' shapes are not checked."""
@@ -205,7 +205,7 @@ class Model:
             if array.shape == (1,) and not self.declared_per_stratum:
                 outputs[name] = array = array[0]
             if array.dtype.kind not in "biuf" or array.ndim > max_axes or not array.size:
-                wanted = "a number, or a curve with one axis" if allow_curves else "one number in each stratum"
+                wanted = "a number, a curve, or a table of curves" if allow_curves else "one number in each stratum"
                 advice = "" if allow_curves else f" {PER_STRATUM} It can then return curves."
                 raise InputError(
                     f'The model\'s output "{name}" should be {wanted}; got {array.dtype.name} of shape '

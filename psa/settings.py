@@ -10,7 +10,10 @@ from psa import limits
 from psa.errors import InputError, suggest
 
 DRAWS, SOBOL_DRAWS, SEED = 16_384, 4_096, 2020
-# The probabilities at the limits of a 95% interval, and the normal score of the upper one.
+# The default of the setting `level`. The code calls it the coverage, because a level is also one part of a breakdown.
+COVERAGE = 0.95
+# The probabilities at the limits of a 95% interval, and the normal score of the upper one. They serve whatever stays
+# at 95% when `level` changes: the ranges of inputs, and confidence limits for Monte Carlo error.
 LOWER, UPPER, Z = 0.025, 0.975, 1.959963984540054
 # The stratified samplers run this many independent designs, whose spread gives their Monte Carlo error.
 SOBOL_SCRAMBLES = 8
@@ -70,6 +73,22 @@ def parse_precision(precision: float | str | None) -> float | None:
     return value
 
 
+def checked_coverage(level: object) -> float:
+    """Check the setting `level`. A value below a half is refused, as it is more likely a significance level."""
+    if not isinstance(level, Real) or not 0.5 <= float(level) < 1:
+        raise InputError(
+            f"level is the coverage of the intervals, at least 0.5 and below 1; got {level!r}. "
+            "For 90% intervals, give 0.9."
+        )
+    return float(level)
+
+
+def limit_probabilities(coverage: float) -> tuple[float, float]:
+    """Return the probabilities at the limits of an equal-tailed interval: 0.025 and 0.975 for a coverage of 0.95."""
+    # Rounding removes the binary error of the subtraction, which could move a limit of whole numbers by a whole step.
+    return round((1 - coverage) / 2, 15), round((1 + coverage) / 2, 15)
+
+
 @dataclass(frozen=True)
 class Settings:
     """The checked settings of a run. `psa.run` documents them, and results store them."""
@@ -84,11 +103,14 @@ class Settings:
     second_order: bool = False
     shapley: bool = False
     wtp: tuple[float, ...] = ()
+    # The coverage of the reported intervals.
+    level: float = COVERAGE
 
     def __post_init__(self) -> None:
         bounds = {"draws": (2, limits.DRAWS), "sobol_draws": (2, limits.SOBOL_DRAWS), "seed": (0, 2**64 - 1)}
         for name, (low, high) in bounds.items():
             object.__setattr__(self, name, require_whole_number(name.replace("_", " "), getattr(self, name), low, high))
+        object.__setattr__(self, "level", checked_coverage(self.level))
         require_one_of("sampler", self.sampler, SAMPLERS)
         if self.only is not None:
             object.__setattr__(self, "only", parse_only(self.only))

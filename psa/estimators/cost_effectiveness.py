@@ -18,7 +18,7 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.estimators.value_of_information import evpi
-from psa.settings import LOWER, UPPER
+from psa.settings import COVERAGE, limit_probabilities
 
 
 class Frontier(NamedTuple):
@@ -32,7 +32,7 @@ class Frontier(NamedTuple):
 
 
 class StrategyIntervals(NamedTuple):
-    """Each strategy's mean cost or effect, and its 95% interval.
+    """Each strategy's mean cost or effect, and its uncertainty interval.
 
     `increment` is the step in the mean from the previous strategy on the frontier. It is NaN for the cheapest strategy
     on the frontier, and for every strategy that is not on it.
@@ -85,10 +85,10 @@ def efficiency_frontier(cost: Floats, effect: Floats) -> Frontier:
     return Frontier(status, efficient)
 
 
-def strategy_intervals(draws: Floats, efficient: list[int]) -> StrategyIntervals:
+def strategy_intervals(draws: Floats, efficient: list[int], coverage: float = COVERAGE) -> StrategyIntervals:
     """Summarise the draws of either the costs or the effects. `efficient` comes from `efficiency_frontier`."""
     mean = draws.mean(axis=1)
-    lower, upper = np.quantile(draws, [LOWER, UPPER], axis=1)
+    lower, upper = np.quantile(draws, limit_probabilities(coverage), axis=1)
     increment = np.full(len(draws), np.nan)
     increment[efficient[1:]] = np.diff(mean[efficient])
     return StrategyIntervals(mean, lower, upper, increment)

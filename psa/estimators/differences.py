@@ -12,13 +12,14 @@ import numpy as np
 
 from psa.arrays import Floats
 from psa.estimators.intervals import summarise
+from psa.settings import COVERAGE
 
 # A difference below this share of the value itself is taken to be round-off.
 ROUND_OFF = 1e-12
 
 
 class PairedDifference(NamedTuple):
-    """The mean and 95% interval of an alternative, and then those of the alternative minus the main case.
+    """The mean and interval of an alternative, and then those of the alternative minus the main case.
 
     `p_greater` is the share of draws in which the alternative is greater, among those in which both are defined.
     """
@@ -43,11 +44,11 @@ def _difference_without_round_off(main: Floats, alternative: Floats) -> Floats:
     return difference
 
 
-def paired_difference(main: Floats, alternative: Floats) -> PairedDifference:
+def paired_difference(main: Floats, alternative: Floats, coverage: float = COVERAGE) -> PairedDifference:
     """Compare two series of equal length, draw by draw."""
     differences = _difference_without_round_off(main, alternative)
-    summary = summarise(alternative)
-    difference = summarise(differences)
+    summary = summarise(alternative, coverage=coverage)
+    difference = summarise(differences, coverage=coverage)
     p_greater = np.count_nonzero(differences > 0) / len(main) / difference.defined if difference.defined else np.nan
     return PairedDifference(
         mean=summary.mean,

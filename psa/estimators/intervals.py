@@ -1,4 +1,4 @@
-"""Summaries of an output's draws: its mean, its 95% uncertainty interval, and the Monte Carlo error of both.
+"""Summaries of an output's draws: its mean, its uncertainty interval, and the Monte Carlo error of both.
 
 References
 ----------
@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from psa.arrays import Floats
-from psa.settings import LOWER, UPPER, Z
+from psa.settings import COVERAGE, Z, limit_probabilities
 
 
 class Summary(NamedTuple):
     """A summary of one series of draws.
 
-    `lower` and `upper` are the limits of the 95% interval. `mc_se`, `lower_se` and `upper_se` are the Monte Carlo
+    `lower` and `upper` are the limits of the interval. `mc_se`, `lower_se` and `upper_se` are the Monte Carlo
     standard errors of the mean and of the two limits. `defined` is the share of the draws that are not NaN.
     """
 
@@ -87,8 +87,8 @@ def _limit_error(values: Floats, ordered: Floats, probability: float, replicates
     return share_error * rise / (after - before)
 
 
-def summarise(draws: Floats, replicates: int = 1) -> Summary:
-    """Summarise one series of draws.
+def summarise(draws: Floats, replicates: int = 1, coverage: float = COVERAGE) -> Summary:
+    """Summarise one series of draws, with an equal-tailed interval that holds the share `coverage` of them.
 
     NaN marks a draw in which a ratio is undefined, and such draws are left out. If fewer than two draws remain, or any
     draw is infinite, every statistic is NaN.
@@ -115,15 +115,15 @@ def summarise(draws: Floats, replicates: int = 1) -> Summary:
         return _UNDEFINED
 
     mean, sd = _mean_and_sd(values, max(-smallest, largest))
-    median, lower, upper = (float(_quantile(ordered, p)) for p in (0.5, LOWER, UPPER))
+    probabilities = limit_probabilities(coverage)
+    median, lower, upper = (float(_quantile(ordered, p)) for p in (0.5, *probabilities))
     # Dividing by the SD first keeps the squares of extreme values in range.
     mc_se = _replicate_error(values / sd, replicates) * sd if replicates > 1 else sd / math.sqrt(len(values))
-    lower_se = _limit_error(values, ordered, LOWER, replicates)
-    upper_se = _limit_error(values, ordered, UPPER, replicates)
+    lower_se, upper_se = (_limit_error(values, ordered, p, replicates) for p in probabilities)
     return Summary(mean, sd, median, lower, upper, mc_se, lower_se, upper_se, defined)
 
 
-def pointwise_band(draws: Floats) -> Floats:
+def pointwise_band(draws: Floats, coverage: float = COVERAGE) -> Floats:
     """Return the mean, lower limit and upper limit of many series at once: from (..., draws) to (..., 3).
 
     All three are NaN for a series that is undefined in any draw. To save memory, `draws` is sorted in place.
@@ -131,7 +131,8 @@ def pointwise_band(draws: Floats) -> Floats:
     mean = draws.mean(axis=-1)
     draws.sort(axis=-1)
     ordered = np.moveaxis(draws, -1, 0)
-    band = np.stack([mean, _quantile(ordered, LOWER), _quantile(ordered, UPPER)], axis=-1)
+    lower, upper = (_quantile(ordered, p) for p in limit_probabilities(coverage))
+    band = np.stack([mean, lower, upper], axis=-1)
     band[~np.isfinite(mean)] = np.nan
     return band
 

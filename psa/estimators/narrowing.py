@@ -1,4 +1,4 @@
-"""How much narrower an output's 95% interval is expected to be after learning something.
+"""How much narrower an output's uncertainty interval is expected to be after learning something.
 
 A narrowing of 0.3 means that the interval is expected to be 30% narrower. Each estimator returns the narrowing and the
 half-width of its 95% confidence interval.
@@ -15,17 +15,17 @@ from scipy import special
 
 from psa.arrays import Array, Floats
 from psa.estimators.regression import regress
-from psa.settings import LOWER, UPPER, Z
+from psa.settings import COVERAGE, UPPER, Z, limit_probabilities
 
 JACKKNIFE_FOLDS = 8
 DRAWS_PER_BIN = 2048
 MAX_BINS = 32
 
 
-def interval_width(draws: Floats) -> Floats:
-    """Return the width of the 95% interval along the last axis."""
+def interval_width(draws: Floats, coverage: float = COVERAGE) -> Floats:
+    """Return the width of the uncertainty interval along the last axis."""
     # NumPy's default quantiles would make the interval of a small sample too narrow.
-    lower, upper = np.quantile(draws, [LOWER, UPPER], axis=-1, method="hazen")
+    lower, upper = np.quantile(draws, limit_probabilities(coverage), axis=-1, method="hazen")
     return upper - lower
 
 
@@ -42,14 +42,14 @@ def nested_narrowing(widths_now: Floats, widths_if_known: Floats) -> tuple[Float
     return 1 - ratio, half_width
 
 
-def study_narrowing(statistics: Floats, output: Floats) -> tuple[float, float]:
+def study_narrowing(statistics: Floats, output: Floats, coverage: float = COVERAGE) -> tuple[float, float]:
     """Estimate the narrowing from a study, given its simulated (statistics, draws) and the output in the same draws.
 
     The output is regressed on the statistics, and the draws are put into bins with similar study results. The interval
     after the study is that of the residuals within a bin. The error comes from a grouped jackknife. Both results are
     NaN if there are no statistics, or if the output has an undefined draw or an interval of no width.
     """
-    if not len(statistics) or np.isnan(output).any() or not interval_width(output):
+    if not len(statistics) or np.isnan(output).any() or not interval_width(output, coverage):
         return np.nan, np.nan
     fit = regress([statistics], output[None])
     residuals = output - fit.fitted[0]
@@ -61,8 +61,8 @@ def study_narrowing(statistics: Floats, output: Floats) -> tuple[float, float]:
     bins = np.array_split(np.argsort(study_result, kind="stable"), bin_count)
 
     def narrowing_among(included: Array) -> float:
-        width_after = np.mean([interval_width(residuals[draws[included[draws]]]) for draws in bins])
-        width_now = float(interval_width(output[included]))
+        width_after = np.mean([interval_width(residuals[draws[included[draws]]], coverage) for draws in bins])
+        width_now = float(interval_width(output[included], coverage))
         return 1 - float(width_after) / width_now if width_now else np.nan
 
     fold_of_draw = np.arange(len(output)) % JACKKNIFE_FOLDS

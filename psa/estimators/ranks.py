@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from psa.arrays import Array, Floats
-from psa.settings import LOWER, UPPER
+from psa.settings import COVERAGE, limit_probabilities
 
 # Draws are compared this many at a time, so that they stay in the processor's cache.
 _BLOCK = 2048
 
 
 class RankSummary(NamedTuple):
-    """For each level: the probability that it is the largest, its median rank, and the 95% interval of its rank."""
+    """For each level: the probability that it is the largest, its median rank, and the interval of its rank."""
 
     p_first: Floats
     rank_median: Array
@@ -42,7 +42,7 @@ def _count_larger(values: Floats) -> Array:
     return larger
 
 
-def summarise_ranks(values: Floats) -> RankSummary:
+def summarise_ranks(values: Floats, coverage: float = COVERAGE) -> RankSummary:
     """Summarise the ranks of `values`, which is (levels, draws) and has no NaN.
 
     Levels that tie all take the best of their ranks. Levels that tie for first share that draw equally in `p_first`.
@@ -55,5 +55,5 @@ def summarise_ranks(values: Floats) -> RankSummary:
 
     # Element [level, r] counts the draws in which that level has rank r + 1 or better.
     cumulative = np.cumsum([np.bincount(counts, minlength=levels) for counts in larger], axis=1)
-    median, lower, upper = (1 + (cumulative < p * draws).sum(axis=1) for p in (0.5, LOWER, UPPER))
+    median, lower, upper = (1 + (cumulative < p * draws).sum(axis=1) for p in (0.5, *limit_probabilities(coverage)))
     return RankSummary(p_first, median, lower, upper)

@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from psa.analysis import pipeline
@@ -42,6 +41,7 @@ def run(
     set: Mapping[str, Any] | None = None,
     sampler: str | None = None,
     precision: float | str | None = None,
+    level: float | None = None,
     second_order: bool = False,
     shapley: bool = False,
     wtp: float | Sequence[float] = (),
@@ -79,6 +79,8 @@ def run(
         Plain random draws, scrambled Sobol' points, or a Latin hypercube.
     precision : float or str, optional
         Keep drawing until the headline's mean and limits have this relative Monte Carlo error, such as "0.5%".
+    level : float, default 0.95
+        The coverage of the uncertainty intervals. The ranges of inputs and Monte Carlo confidence limits stay at 95%.
     second_order : bool, default False
         Add a Sobol index for each pair of inputs.
     shapley : bool, default False
@@ -120,6 +122,7 @@ def run(
         "sampler": sampler,
         "only": only,
         "precision": parse_precision(precision),
+        "level": level,
         "second_order": second_order or None,
         "shapley": shapley or None,
         "wtp": checked_thresholds(wtp) or None,
@@ -205,7 +208,7 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
     """Compare two runs draw by draw, as `other` minus `main`.
 
     Both runs must have the same draws, seed and sampler. They then use common random numbers, so the interval of
-    the difference leaves out the uncertainty that the two runs share.
+    the difference leaves out the uncertainty that the two runs share. The intervals have the `level` of `main`.
 
     Parameters
     ----------
@@ -242,7 +245,10 @@ def compare(main: Results, other: Results, *, name: str = "other") -> pd.DataFra
             "These results cannot be paired: the sobol sampler gives other random numbers when the uncertain "
             "parameters differ. Use another sampler, or make one an alternative of the other."
         )
-    rows = [[name, o, *paired_difference(np.asarray(main.draws(o)), np.asarray(other.draws(o)))] for o in outputs]
+    rows = []
+    for output in outputs:
+        difference = paired_difference(main.draws(output).values, other.draws(output).values, main.settings["level"])
+        rows.append([name, output, *difference])
     return pd.DataFrame(rows, columns=["alternative", "output", *PairedDifference._fields])
 
 

@@ -21,6 +21,9 @@ ReadOption = Annotated[
 WtpOption = Annotated[
     list[str] | None, Option(metavar="K", help="A willingness to pay, or several: 20000,30000. Repeatable.")
 ]
+LevelOption = Annotated[
+    float | None, Option(metavar="P", help="The coverage of the intervals, such as 0.9. [default: 0.95]")
+]
 FiguresOption = Annotated[str, Option(metavar="all|headline|none", help="Which figures to draw.")]
 DocxOption = Annotated[bool, Option("--docx", help="Also write report.docx, for Word.")]
 XlsxOption = Annotated[bool, Option("--xlsx", help="Also write tables.xlsx, for Excel.")]

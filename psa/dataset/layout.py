@@ -8,6 +8,8 @@ from importlib.metadata import version
 
 import xarray as xr
 
+from psa.dataset.numbers import limit_percentiles
+from psa.settings import COVERAGE
 from psa.version import __version__
 
 # The version of the layout of results.nc. A new version needs a migration in netcdf.py.
@@ -53,11 +55,13 @@ def combine_datasets(parts: Sequence[xr.Dataset], warnings: Sequence[str], **att
         variables |= {name: variable for name, variable in part.variables.items() if name not in variables}
     coords = {name: variables[name] for part in parts for name in part.coords}
     dataset = xr.Dataset({name: variable for name, variable in variables.items() if name not in coords}, coords)
+    settings = json.loads(str(attrs.get("settings", "{}")))
+    lower, upper = limit_percentiles(settings.get("level", COVERAGE))
     dataset.attrs = {
         "format_version": FORMAT,
         "versions": _versions(),
         "warnings": json.dumps(list(dict.fromkeys(warnings))),
-        "interval": "2.5th to 97.5th percentile",
+        "interval": f"{lower} to {upper} percentile",
         **attrs,
     }
     return dataset

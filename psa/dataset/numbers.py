@@ -10,6 +10,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
 
+from psa.settings import limit_probabilities
+
 _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 # Numbers outside this range of sizes are shown in scientific notation.
 _MIN_PLAIN, _MAX_PLAIN = 1e-5, 1e13
@@ -145,6 +147,24 @@ def format_percent(share: float) -> str:
     if 0.995 <= share < 1:
         return "over 99%"
     return f"{max(0, min(1, share)):.0%}"
+
+
+def format_coverage(coverage: float) -> str:
+    """Write the coverage of an interval as a percentage, such as "95%" or "99.5%"."""
+    return f"{100 * coverage:.12g}%"
+
+
+def limit_percentiles(coverage: float) -> tuple[str, str]:
+    """Name the percentiles at the limits of an interval: "2.5th" and "97.5th" for a coverage of 0.95."""
+    lower, upper = limit_probabilities(coverage)
+    return _ordinal(100 * lower), _ordinal(100 * upper)
+
+
+def _ordinal(number: float) -> str:
+    text = f"{number:.12g}"
+    if "." in text or text in ("11", "12", "13"):
+        return f"{text}th"
+    return text + {"1": "st", "2": "nd", "3": "rd"}.get(text[-1], "th")
 
 
 def format_decimals(value: float, decimals: int) -> str:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from psa.dataset.numbers import format_coverage
 from psa.dataset.tables import TableDefinition
 from psa.errors import InputError, suggest
+from psa.settings import COVERAGE
 
 T = TypeVar("T")
 
@@ -92,7 +94,7 @@ class ResultsView:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The settings of the run, such as ``draws``, ``seed`` and ``sampler``.
+        """The settings of the run, such as ``draws``, ``seed``, ``sampler`` and ``level``.
 
         Returns
         -------
@@ -108,7 +110,10 @@ class ResultsView:
         >>> results.settings["draws"]
         256
         """
-        return dict(json.loads(self.dataset.attrs["settings"]))
+        settings = dict(json.loads(self.dataset.attrs["settings"]))
+        # Results from before there was a choice of level have 95% intervals.
+        settings.setdefault("level", COVERAGE)
+        return settings
 
     @property
     def tables(self) -> list[str]:
@@ -205,6 +210,11 @@ def cached(results: ResultsView, key: Hashable, make: Callable[[], T]) -> T:
     if key not in results._cache:
         results._cache[key] = make()
     return cast(T, results._cache[key])
+
+
+def coverage_text(results: ResultsView) -> str:
+    """Return the coverage of the reported intervals as a percentage, such as "95%"."""
+    return format_coverage(results.settings["level"])
 
 
 def require_table(results: ResultsView, name: str) -> None:

@@ -1,15 +1,15 @@
-"""Figures of a mean and its 95% band along an axis: a swept parameter, or the axis of a curve."""
+"""Figures of a mean and its uncertainty band along an axis: a swept parameter, or the axis of a curve."""
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from psa.dataset.labels import factor_label, output_heading, with_unit
-from psa.dataset.view import ResultsView, output_rows
+from psa.dataset.view import ResultsView, coverage_text, output_rows
 from psa.plot.canvas import COLOURS, DASHES, MARKERS, LegendEntries, name_or_first, prepare_axes
 from psa.plot.margins import finish_axes
 
 
-def _draw_bands(ax: Axes, table: pd.DataFrame, x_column: str, x_label: str, y_label: str) -> Axes:
+def _draw_bands(results: ResultsView, ax: Axes, table: pd.DataFrame, x_column: str, x_label: str, y_label: str) -> Axes:
     """Draw a line and a band for each level in the table, until the colours run out."""
     levels = list(table.groupby("level", sort=False))
     legend: LegendEntries = []
@@ -20,7 +20,7 @@ def _draw_bands(ax: Axes, table: pd.DataFrame, x_column: str, x_label: str, y_la
         dashes = DASHES[i % len(DASHES)]
         (line,) = ax.plot(x, rows["mean"], color=COLOURS[i], linestyle=dashes, marker=marker, markersize=3.5)
         if level == "total":
-            legend += [(line, "mean"), (band, "95% interval")]
+            legend += [(line, "mean"), (band, f"{coverage_text(results)} interval")]
         else:
             legend.append(((band, line), level))
     if len(levels) > len(COLOURS):
@@ -36,7 +36,7 @@ def sweep(
     by: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot an output's mean and 95% band against the values of a swept parameter.
+    """Plot an output's mean and uncertainty band against the values of a swept parameter.
 
     Parameters
     ----------
@@ -72,11 +72,11 @@ def sweep(
     table = table[(table["parameter"] == parameter) & (table["by"] == by)]
     units = results.table("inputs").drop_duplicates("parameter").set_index("parameter")["unit"]
     x_label = with_unit(factor_label(results, parameter), units.get(parameter, ""))
-    return _draw_bands(ax, table, "value", x_label, output_heading(results, output))
+    return _draw_bands(results, ax, table, "value", x_label, output_heading(results, output))
 
 
 def curve(results: ResultsView, output: str | None = None, *, by: str | None = None, ax: Axes | None = None) -> Axes:
-    """Plot the mean and 95% band of a curve, which is an output with an axis, such as survival over time.
+    """Plot the mean and uncertainty band of a curve, which is an output with an axis, such as survival over time.
 
     Parameters
     ----------
@@ -111,4 +111,4 @@ def curve(results: ResultsView, output: str | None = None, *, by: str | None = N
     table = output_rows(results, "curves", output)
     by = name_or_first(by, table["by"].unique().tolist(), "breakdown")
     x_label = str(results.dataset["curve_axis"].values[names.index(output)])
-    return _draw_bands(ax, table[table["by"] == by], "index", x_label, output_heading(results, output))
+    return _draw_bands(results, ax, table[table["by"] == by], "index", x_label, output_heading(results, output))

@@ -6,13 +6,15 @@ from matplotlib.axes import Axes
 
 from psa.dataset.labels import comparison_label, factor_label, output_heading
 from psa.dataset.numbers import format_column, format_decimals
-from psa.dataset.view import ResultsView, output_rows, total_statistics
+from psa.dataset.view import ResultsView, coverage_text, output_rows, total_statistics
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, INK, ORANGE, SKY, LegendEntries, name_or_first, prepare_axes
 from psa.plot.charts import DEFAULT_TOP, ranked_bars, study_curves
 from psa.plot.margins import finish_axes
 
-_NARROWING_LABEL = "Expected narrowing of the 95% interval (%)"
+
+def _narrowing_label(results: ResultsView) -> str:
+    return f"Expected narrowing of the {coverage_text(results)} interval (%)"
 
 
 def _single_value_label(results: ResultsView, factor: str, name: str) -> str:
@@ -271,7 +273,7 @@ def research(results: ResultsView, *, top: int | None = DEFAULT_TOP, ax: Axes | 
     """
     ax = prepare_axes(results, "research", ax)
     table = _narrowing_in_percent(results, "research")
-    return ranked_bars(results, ax, table, "factor", "narrowing", _NARROWING_LABEL, top)
+    return ranked_bars(results, ax, table, "factor", "narrowing", _narrowing_label(results), top)
 
 
 def studies(results: ResultsView, *, ax: Axes | None = None) -> Axes:
@@ -300,4 +302,4 @@ def studies(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """
     ax = prepare_axes(results, "studies", ax)
     table = _narrowing_in_percent(results, "studies")
-    return study_curves(results, ax, table, "narrowing", _NARROWING_LABEL, [])
+    return study_curves(results, ax, table, "narrowing", _narrowing_label(results), [])

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from psa.dataset.breakdowns import breakdown_tables
 from psa.dataset.labels import breakdown_label, case_label, output_heading
 from psa.dataset.numbers import format_estimate_rows
-from psa.dataset.view import ResultsView, output_rows, total_draws, total_statistics
+from psa.dataset.view import ResultsView, coverage_text, output_rows, total_draws, total_statistics
 from psa.plot import canvas
 from psa.plot.canvas import BLUE, INK, RED, SKY, LegendEntries, name_or_first, prepare_axes
 from psa.plot.margins import finish_axes
-from psa.settings import LOWER, UPPER
+from psa.settings import LOWER, UPPER, limit_probabilities
 
 
 def _defined_draws(results: ResultsView, output: str) -> np.ndarray:
@@ -23,8 +23,11 @@ def _defined_draws(results: ResultsView, output: str) -> np.ndarray:
 def _histogram_edges(values: np.ndarray, lower: float, upper: float) -> tuple[np.ndarray, str]:
     """Return the edges of the bins, and a remark for the axis label if they leave out long tails.
 
-    ``lower`` and ``upper`` are the limits of the 95% interval.
+    The bins take in the reported interval, from ``lower`` to ``upper``, and always at least 95% of the draws.
     """
+    lower_at_95, upper_at_95 = np.quantile(values, [LOWER, UPPER])
+    lower = min(lower, lower_at_95)
+    upper = max(upper, upper_at_95)
     start, end = values.min(), values.max()
     interval_width = upper - lower
     remark = ""
@@ -44,7 +47,7 @@ def _histogram_edges(values: np.ndarray, lower: float, upper: float) -> tuple[np
 
 
 def distribution(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot a histogram of an output's draws, with their mean and 95% interval, and the base case.
+    """Plot a histogram of an output's draws, with their mean and uncertainty interval, and the base case.
 
     If long tails are cut off, the axis label gives the share of draws that is not shown.
 
@@ -81,7 +84,7 @@ def distribution(results: ResultsView, output: str | None = None, *, ax: Axes | 
         edges, remark = _histogram_edges(values, lower, upper)
         counts, _ = np.histogram(values, edges)
         ax.stairs(100 * counts / len(values), edges, fill=True, color=SKY)
-        legend.append((ax.axvspan(lower, upper, color="#ececec", zorder=0), "95% interval"))
+        legend.append((ax.axvspan(lower, upper, color="#ececec", zorder=0), f"{coverage_text(results)} interval"))
         legend.append((ax.axvline(mean, color=INK), "mean"))
     if np.isfinite(base):
         legend.append((ax.axvline(base, color=RED, linestyle="--"), "base case"))
@@ -89,7 +92,13 @@ def distribution(results: ResultsView, output: str | None = None, *, ax: Axes | 
 
 
 def _draw_forest(
-    ax: Axes, labels: list[str], table: pd.DataFrame, x_label: str, from_zero: bool, draws: int = 0
+    results: ResultsView,
+    ax: Axes,
+    labels: list[str],
+    table: pd.DataFrame,
+    x_label: str,
+    from_zero: bool,
+    draws: int = 0,
 ) -> Axes:
     """Draw each row's mean and interval. ``draws`` is needed for rounding if the table has no Monte Carlo errors."""
     y = canvas.label_rows(ax, labels)
@@ -101,7 +110,7 @@ def _draw_forest(
     if from_zero and 0 <= lowest < highest:
         ax.set_xlim(0, 1.04 * highest)
     texts = [f"{mean} ({lower} to {upper})" for mean, lower, upper in format_estimate_rows(table, draws)]
-    return finish_axes(ax, x_label, side_column=["Mean (95% interval)", *texts])
+    return finish_axes(ax, x_label, side_column=[f"Mean ({coverage_text(results)} interval)", *texts])
 
 
 def _is_summed(results: ResultsView, output: str) -> bool:
@@ -117,7 +126,7 @@ def forest(
     top: int | None = 50,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot an output's mean and 95% interval in each level of a breakdown.
+    """Plot an output's mean and uncertainty interval in each level of a breakdown.
 
     Parameters
     ----------
@@ -156,11 +165,11 @@ def forest(
         largest, remark = canvas.largest_rows(table, "mean", top)
         table = table[table.index.isin(largest.index)]
     x_label = f"{output_heading(results, output)}, by {breakdown_label(results, by)}{remark}"
-    return _draw_forest(ax, table["label"].tolist(), table, x_label, _is_summed(results, output))
+    return _draw_forest(results, ax, table["label"].tolist(), table, x_label, _is_summed(results, output))
 
 
 def alternatives(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot an output's mean and 95% interval in the main case and in each alternative.
+    """Plot an output's mean and uncertainty interval in the main case and in each alternative.
 
     Parameters
     ----------
@@ -190,11 +199,11 @@ def alternatives(results: ResultsView, output: str | None = None, *, ax: Axes | 
     table = pd.concat([main_case, output_rows(results, "alternatives", output)])
     labels = [case_label(results, name) for name in table["alternative"]]
     x_label = output_heading(results, output)
-    return _draw_forest(ax, labels, table, x_label, _is_summed(results, output), results.settings["draws"])
+    return _draw_forest(results, ax, labels, table, x_label, _is_summed(results, output), results.settings["draws"])
 
 
 def convergence(results: ResultsView, output: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot an output's mean and 95% limits against the number of draws.
+    """Plot an output's mean and the limits of its interval against the number of draws.
 
     Lines that are flat on the right show that there were enough draws.
 
@@ -226,10 +235,11 @@ def convergence(results: ResultsView, output: str | None = None, *, ax: Axes | N
     legend: LegendEntries = []
     if len(values) > 1:
         sizes = np.unique(np.geomspace(min(50, len(values) // 2), len(values), 25).round().astype(int))
-        limits = np.array([np.quantile(values[:size], [UPPER, LOWER]) for size in sizes])
+        lower, upper = limit_probabilities(results.settings["level"])
+        limits = np.array([np.quantile(values[:size], [upper, lower]) for size in sizes])
         (mean_line,) = ax.plot(sizes, [values[:size].mean() for size in sizes], color=INK)
         limit_line, _ = ax.plot(sizes, limits, color=BLUE, linestyle="--")
-        legend = [(mean_line, "mean"), (limit_line, "limits of the 95% interval")]
+        legend = [(mean_line, "mean"), (limit_line, f"limits of the {coverage_text(results)} interval")]
         ax.set_xscale("log")
         ticks = [10**power for power in range(9) if sizes[0] <= 10**power <= sizes[-1]]
         if len(ticks) < 2:

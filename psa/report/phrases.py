@@ -5,10 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from psa.dataset.labels import factor_label, label_and_unit, mid_sentence
-from psa.dataset.view import ResultsView, total_statistics
+from psa.dataset.numbers import limit_percentiles
+from psa.dataset.view import ResultsView, coverage_text, total_statistics
 
-INTERVAL = "95% uncertainty interval"
 ESTIMATES_NOTE = "Values are means of the draws, with 95% uncertainty intervals (2.5th to 97.5th percentile)."
+
+
+def interval_name(results: ResultsView) -> str:
+    """Name the reported intervals, as in "95% uncertainty interval"."""
+    return f"{coverage_text(results)} uncertainty interval"
+
+
+def estimates_note(results: ResultsView) -> str:
+    """Return the note that says what the means and intervals of a table are."""
+    lower, upper = limit_percentiles(results.settings["level"])
+    return f"Values are means of the draws, with {interval_name(results)}s ({lower} to {upper} percentile)."
 
 
 def is_uncertain(results: ResultsView, output: str) -> bool:

@@ -56,7 +56,7 @@ def research(run: Run) -> xr.Dataset:
     values = drawn.across_variants(headline)
     if np.isnan(values).any() or not RoundOffCheck(sim, outputs=[headline]).really_varies(values[0], headline):
         return xr.Dataset()
-    widths = interval_width(values.reshape(len(variants), outer_draws, inner_draws))
+    widths = interval_width(values.reshape(len(variants), outer_draws, inner_draws), run.settings.level)
     if not widths[0].any():
         return xr.Dataset()
 

@@ -21,11 +21,12 @@ _STATISTICS = PairedDifference._fields
 
 def _differences(run: Run) -> list[PairedDifference]:
     """Compare each alternative with the main case, for each output and each level in turn."""
+    coverage = run.settings.level
 
     # An alternative often leaves many levels as they are, and those need to be summarised only once.
     @cache
     def unchanged(output: str, level: str) -> PairedDifference:
-        return paired_difference(run.main.of(output, level), run.main.of(output, level))
+        return paired_difference(run.main.of(output, level), run.main.of(output, level), coverage)
 
     differences = []
     for name in run.problem.alternatives:
@@ -39,7 +40,7 @@ def _differences(run: Run) -> list[PairedDifference]:
             if np.array_equal(main, alternative):
                 differences.append(unchanged(output, level))
             else:
-                differences.append(paired_difference(main, alternative))
+                differences.append(paired_difference(main, alternative, coverage))
     return differences
 
 

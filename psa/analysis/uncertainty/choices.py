@@ -89,7 +89,10 @@ def choices(run: Run) -> xr.Dataset:
             return rare_draws.of(output, variant=option)
         return run.main.of(output)[taken[option]]
 
-    summaries = [[summarise(draws_under(option, output)) for output in run.problem.outputs] for option in options]
+    summaries = [
+        [summarise(draws_under(option, output), coverage=run.settings.level) for output in run.problem.outputs]
+        for option in options
+    ]
     dataset = xr.Dataset()
     for name in _LABELS:
         dataset[f"option_{name}"] = ("option_row", [getattr(option, name) for option in options])

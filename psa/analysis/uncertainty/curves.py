@@ -67,7 +67,7 @@ def curves(run: Run) -> xr.Dataset:
     for curve, length in problem.curves.items():
         for start in range(0, length, points_at_a_time):
             indices = range(start, min(start + points_at_a_time, length))
-            bands.append(pointwise_band(_simulate_points(run, curve, indices, draws)))
+            bands.append(pointwise_band(_simulate_points(run, curve, indices, draws), run.settings.level))
     base = np.vstack([_base_curve(run, curve) for curve in problem.curves])
     table = np.dstack([base, np.vstack(bands)])
 

@@ -21,7 +21,9 @@ def headline_breakdowns(run: Run) -> xr.Dataset:
     headline = problem.outputs[:1]
     variants = {"": VariantBuilder(problem.main).drawn(run.design)}
     drawn = run.sim.simulate("breakdowns", variants, run.settings.draws, outputs=headline, levels=levels, kept=False)
-    summary = summarise_levels(drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads)
+    summary = summarise_levels(
+        drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads, run.settings.level
+    )
     columns = {name: summary[name].values[0] for name in Summary._fields}
     columns["base"] = run.sim.base_results(problem.main, levels)[0, 1:]
     columns["by"] = np.array(levels.by[1:])

@@ -11,10 +11,12 @@ from psa.arrays import Array, Floats
 from psa.errors import listing
 from psa.estimators.intervals import Summary, summarise
 from psa.estimators.tails import DOUBTFUL_TAIL_INDEX, tail_index
+from psa.settings import COVERAGE, limit_probabilities
 
 # A limit whose standard error is more than this share of the interval's width is too rough to report.
 MAX_LIMIT_ERROR = 0.02
-MIN_DRAWS = 400
+# A limit needs this many draws beyond it, which makes 400 draws in all for a 95% interval.
+MIN_DRAWS_IN_TAIL = 10
 # Threads pay only for series longer than this. Each thread holds a copy of one series, so only a few are used.
 LONG_SERIES = 2**16
 MAX_THREADS = 4
@@ -26,11 +28,12 @@ def summarise_levels(
     levels: Sequence[str],
     replicates: int = 1,
     threads: int = 1,
+    coverage: float = COVERAGE,
 ) -> xr.Dataset:
     """Return each field of `Summary` as a variable over (output, level). `draws_of(output, level)` gives a series."""
 
     def summarise_one(output_and_level: tuple[str, str]) -> Summary:
-        return summarise(draws_of(*output_and_level), replicates)
+        return summarise(draws_of(*output_and_level), replicates, coverage)
 
     if len(draws_of(outputs[0], levels[0])) > LONG_SERIES:
         with ThreadPoolExecutor(min(threads, MAX_THREADS)) as pool:
@@ -47,26 +50,33 @@ def interval_warnings(
     levels: Sequence[str],
     draws: int,
     draws_of_total: Callable[[str], Floats],
+    coverage: float = COVERAGE,
 ) -> list[str]:
     """Return what a reader should know about the result of `summarise_levels`. The first level is the total."""
     table = np.stack([summaries.variables[name].values[:, 0] for name in Summary._fields], axis=1)
     totals = dict(zip(outputs, map(Summary._make, table), strict=True))
-    varying = {
-        output: total for output, total in totals.items() if total.width > 1e-9 * np.maximum(abs(total.mean), 1e-3)
-    }
+    # The weight of a tail is always judged against the 95% interval, so that it does not depend on the coverage.
+    totals_at_95 = totals if coverage == COVERAGE else {name: summarise(draws_of_total(name)) for name in outputs}
     return [
-        *_too_few_draws(varying, draws),
-        *_heavy_tails(varying, draws_of_total),
+        *_too_few_draws(_with_width(totals), draws, coverage),
+        *_heavy_tails(_with_width(totals_at_95), draws_of_total),
         *_divisions_by_zero(summaries, outputs, np.array(levels)),
     ]
 
 
-def _too_few_draws(totals: dict[str, Summary], draws: int) -> Iterator[str]:
+def _with_width(totals: dict[str, Summary]) -> dict[str, Summary]:
+    """Keep the outputs whose interval is wider than round-off."""
+    return {output: total for output, total in totals.items() if total.width > 1e-9 * np.maximum(abs(total.mean), 1e-3)}
+
+
+def _too_few_draws(totals: dict[str, Summary], draws: int, coverage: float) -> Iterator[str]:
+    tail_probability, _ = limit_probabilities(coverage)
+    min_draws = round(MIN_DRAWS_IN_TAIL / tail_probability)
     errors = {output: max(total.lower_se, total.upper_se) / total.width for output, total in totals.items()}
-    rough = [output for output, error in errors.items() if error > MAX_LIMIT_ERROR or draws < MIN_DRAWS]
+    rough = [output for output, error in errors.items() if error > MAX_LIMIT_ERROR or draws < min_draws]
     if rough:
         worst = max(errors[output] for output in rough)
-        enough = max(2000, 2 * draws * (worst / MAX_LIMIT_ERROR) ** 2)
+        enough = max(2000, 5 * min_draws, 2 * draws * (worst / MAX_LIMIT_ERROR) ** 2)
         rounded = float(f"{enough:.1g}")
         yield (
             f"Too few draws: with {draws:,}, the interval of {listing(rough)} has a large Monte Carlo error. "
@@ -78,7 +88,7 @@ def _heavy_tails(totals: dict[str, Summary], draws_of_total: Callable[[str], Flo
     def is_heavy(output: str, total: Summary) -> bool:
         if total.sd > total.width:
             return True
-        # A normal distribution's SD is 0.26 of its interval's width.
+        # A normal distribution's SD is 0.26 of its 95% interval's width.
         return total.sd > 0.3 * total.width and tail_index(draws_of_total(output)) < DOUBTFUL_TAIL_INDEX
 
     heavy = [output for output, total in totals.items() if is_heavy(output, total)]

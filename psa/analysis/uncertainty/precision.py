@@ -35,7 +35,7 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
         drawn = sim.simulate(
             "precision", {MAIN: VariantBuilder(sim.problem.main).drawn(design)}, draws, outputs=[headline]
         )
-        summary = summarise(drawn.of(headline), design.replicates)
+        summary = summarise(drawn.of(headline), design.replicates, settings.level)
         if not summary.sd > 0:
             return draws
         reached = _relative_error(summary, design.replicates)

@@ -31,7 +31,7 @@ def _rank_breakdown(run: Run, level_names: list[str]) -> Floats:
         values = values[has_rank][:, has_order]
     table = np.full((len(level_names), len(_STATISTICS)), np.nan)
     if values.size:
-        table[has_rank] = np.column_stack(summarise_ranks(values))
+        table[has_rank] = np.column_stack(summarise_ranks(values, run.settings.level))
     return table
 
 

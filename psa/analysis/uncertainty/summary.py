@@ -41,8 +41,9 @@ def summary(run: Run) -> xr.Dataset:
     outputs = run.problem.outputs
     levels = run.problem.levels.names
     draws = run.settings.draws
-    summaries = summarise_levels(run.main.of, outputs, levels, run.design.replicates, run.sim.threads)
-    run.sim.notes += interval_warnings(summaries, outputs, levels, draws, run.main.of)
+    coverage = run.settings.level
+    summaries = summarise_levels(run.main.of, outputs, levels, run.design.replicates, run.sim.threads, coverage)
+    run.sim.notes += interval_warnings(summaries, outputs, levels, draws, run.main.of, coverage)
     summaries.variables["mean"].attrs["design"] = run.design.signature
 
     variables = dict(summaries.variables)

@@ -19,9 +19,11 @@ def sweep(run: Run) -> xr.Dataset:
     levels = problem.sweep_levels
     summaries = []
     for point, drawn in sim.simulate_cases("sweep", problem.sweeps, run.design, run.settings.draws, levels):
-        summary = summarise_levels(drawn.of, problem.outputs, levels.names, threads=sim.threads)[_STATISTICS]
+        summary = summarise_levels(
+            drawn.of, problem.outputs, levels.names, threads=sim.threads, coverage=run.settings.level
+        )
         base = sim.base_results(problem.sweeps[point], levels)
-        summaries.append(summary.assign(base=(("output", "level"), base)))
+        summaries.append(summary[_STATISTICS].assign(base=(("output", "level"), base)))
     dataset = xr.concat(summaries, "sweep_point")
     coords = {
         "sweep_parameter": ("sweep_point", [name for name, _ in problem.sweeps]),

@@ -15,9 +15,9 @@ from psa.dataset.labels import (
     unit_of,
 )
 from psa.dataset.numbers import format_estimate_rows, format_number, format_percent
-from psa.dataset.view import ResultsView, output_rows
+from psa.dataset.view import ResultsView, coverage_text, output_rows
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import ESTIMATES_NOTE, INTERVAL, factor_phrase
+from psa.report.phrases import estimates_note, factor_phrase, interval_name
 
 MAX_ALTERNATIVES_IN_SUMMARY = 6
 TERMINAL_ROWS = 8
@@ -56,7 +56,7 @@ def _alternative_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit
         return
     title = f"{output_heading(results, output)} under each alternative"
     drawing = Drawing("alternatives", "alternatives", {"output": output})
-    yield Exhibit(title, ESTIMATES_NOTE, drawing=drawing, main=False)
+    yield Exhibit(title, estimates_note(results), drawing=drawing, main=False)
 
     # The estimates and the differences are formatted together, so that they are rounded alike.
     differences = rows[_DIFFERENCE_COLUMNS].set_axis(["mean", "lower", "upper"], axis=1)
@@ -65,11 +65,12 @@ def _alternative_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit
         [case_label(results, row.alternative), *estimate, *difference, format_percent(row.p_greater)]
         for row, estimate, difference in zip(rows.itertuples(), texts[: len(rows)], texts[len(rows) :], strict=True)
     ]
-    table = ReportTable(["Alternative", "Mean", "95% interval", "Difference", "95% interval", "Greater in"], cells)
+    interval = f"{coverage_text(results)} interval"
+    table = ReportTable(["Alternative", "Mean", interval, "Difference", interval, "Greater in"], cells)
     note = (
-        f"{ESTIMATES_NOTE} Each alternative is compared with the main case draw by draw, so a difference can be "
-        "certain where their intervals overlap. The last column is the share of draws in which the alternative is "
-        "greater."
+        f"{estimates_note(results)} Each alternative is compared with the main case draw by draw, so a difference "
+        "can be certain where their intervals overlap. The last column is the share of draws in which the alternative "
+        "is greater."
     )
     yield Exhibit(title, note, table, terminal_rows=TERMINAL_ROWS)
 
@@ -92,8 +93,8 @@ def _choice_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
         previous_name = name
     yield Exhibit(
         f"{output_heading(results, output)} under each option",
-        f"{ESTIMATES_NOTE} Each row holds one choice at that option, with all else drawn as in the main case.",
-        ReportTable(["Choice", "Option", "Weight", "Mean", INTERVAL], cells, label_columns=2),
+        f"{estimates_note(results)} Each row holds one choice at that option, with all else drawn as in the main case.",
+        ReportTable(["Choice", "Option", "Weight", "Mean", interval_name(results)], cells, label_columns=2),
         terminal_rows=TERMINAL_ROWS if len(rows) <= TERMINAL_ROWS else 0,
     )
 
@@ -130,12 +131,12 @@ def _sweep_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
         if by == "total":
             estimates = zip(rows["value"], _estimate_cells(results, rows), strict=True)
             cells = [[format_number(value), *estimate] for value, estimate in estimates]
-            table = ReportTable([label, "Mean", INTERVAL], cells)
+            table = ReportTable([label, "Mean", interval_name(results)], cells)
         else:
             title += f" and {breakdown_label(results, by)}"
             figure_name += f"-{by}"
         drawing = Drawing(figure_name, "sweep", {"output": output, "parameter": parameter, "by": by})
-        yield Exhibit(title, ESTIMATES_NOTE, table, drawing)
+        yield Exhibit(title, estimates_note(results), table, drawing)
 
 
 def _alternative_methods(results: ResultsView) -> Iterator[str]:

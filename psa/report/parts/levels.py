@@ -11,7 +11,7 @@ from psa.dataset.labels import breakdown_label, capitalise, format_amount, mid_s
 from psa.dataset.numbers import format_column, format_estimate_rows, format_percent
 from psa.dataset.view import ResultsView, total_statistics
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import ESTIMATES_NOTE, INTERVAL, join_with_and
+from psa.report.phrases import estimates_note, interval_name, join_with_and
 
 MAX_BREAKDOWNS_IN_SUMMARY = 3
 MAX_CURVES = 12
@@ -91,11 +91,11 @@ def _exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
             [label, mean, f"{lower} to {upper}"]
             for label, (mean, lower, upper) in zip(rows["label"], format_estimate_rows(rows), strict=True)
         ]
-        note = ESTIMATES_NOTE
+        note = estimates_note(results)
         if _adds_up_to_total(results, output, rows):
             note += " The limits do not add up to those of the total."
         drawing = Drawing(f"forest-{by}", "forest", options) if len(rows) > 1 else None
-        yield Exhibit(title, note, ReportTable([capitalise(breakdown), "Mean", INTERVAL], cells), drawing)
+        yield Exhibit(title, note, ReportTable([capitalise(breakdown), "Mean", interval_name(results)], cells), drawing)
 
 
 def _curve_exhibits(results: ResultsView) -> Iterator[Exhibit]:
@@ -113,7 +113,7 @@ def _curve_exhibits(results: ResultsView) -> Iterator[Exhibit]:
                 figure_name += f"-{by}"
             yield Exhibit(
                 title,
-                "Lines are means of the draws, and bands are 95% uncertainty intervals at each point.",
+                f"Lines are means of the draws, and bands are {interval_name(results)}s at each point.",
                 drawing=Drawing(figure_name, "curve", {"output": name, "by": by}),
                 main=by == "total" and "decision" not in results.tables,
             )

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from psa.dataset.labels import capitalise, format_amount, label_and_unit, output_heading, unit_of
-from psa.dataset.numbers import format_estimate, format_number, format_significant
-from psa.dataset.view import ResultsView, total_statistics
+from psa.dataset.numbers import format_estimate, format_number, format_significant, limit_percentiles
+from psa.dataset.view import ResultsView, coverage_text, total_draws, total_statistics
+from psa.estimators.intervals import summarise
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import ESTIMATES_NOTE, INTERVAL, is_uncertain, output_phrase
-from psa.settings import REPLICATES
+from psa.report.phrases import estimates_note, interval_name, is_uncertain, output_phrase
+from psa.settings import COVERAGE, REPLICATES
 
 _SAMPLERS = {
     "random": "simple random sampling",
@@ -51,11 +52,21 @@ def _estimate_sentence(results: ResultsView, output: str) -> str:
         # A symbol such as £ or % is repeated on the limits, and a longer unit is not.
         if len(unit) == 1:
             lower, upper = format_amount(lower, unit), format_amount(upper, unit)
-        ending = f", {INTERVAL} {lower} to {upper}" if is_uncertain(results, output) else ", in every draw"
+        ending = (
+            f", {interval_name(results)} {lower} to {upper}" if is_uncertain(results, output) else ", in every draw"
+        )
     is_count = not unit and any(word.endswith(_COUNT_ENDINGS) for word in label.split()[:2])
     if is_count:
         return f"{value} {label}{ending}."
     return f"{capitalise(label)}: {format_amount(value, unit)}{ending}."
+
+
+def _width_at_95(results: ResultsView, output: str) -> float:
+    """Return the width of the total's 95% interval, against which tails are judged whatever coverage is reported."""
+    if results.settings["level"] != COVERAGE:
+        return summarise(total_draws(results, output)).width
+    total = total_statistics(results, output)
+    return float(total["upper"] - total["lower"])
 
 
 def remark_on_mean(results: ResultsView, output: str) -> str:
@@ -64,7 +75,7 @@ def remark_on_mean(results: ResultsView, output: str) -> str:
     if "mean" not in total or not is_uncertain(results, output) or np.isnan(total["base"]):
         return ""
     unit = unit_of(results, output)
-    if total["sd"] > total["upper"] - total["lower"] > 0:
+    if total["sd"] > _width_at_95(results, output) > 0:
         median = format_amount(format_significant(total["median"]), unit)
         return f"A few extreme draws pull the mean about, so the median, {median}, is a better guide."
     base, mean = total["base"], total["mean"]
@@ -98,8 +109,8 @@ def _outcomes_exhibit(results: ResultsView) -> Iterator[Exhibit]:
         for row, base in zip(rows, base_values, strict=True):
             row.append(format_number(base))
     if "summary" in results.tables:
-        header += ["Mean", INTERVAL]
-        notes.insert(0, ESTIMATES_NOTE)
+        header += ["Mean", interval_name(results)]
+        notes.insert(0, estimates_note(results))
         for row, output in zip(rows, results.outputs, strict=True):
             mean, lower, upper = _estimate_texts(results, output)
             row += [mean, f"{lower} to {upper}" if lower != upper else "no uncertainty"]
@@ -122,7 +133,8 @@ def _draw_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
     has_breakdowns = len(results.dataset["level"]) > 1
     yield Exhibit(
         f"Distribution of {subject}",
-        f"Each of the {draws:,} draws is one plausible set of inputs. The shaded band holds 95% of them.",
+        f"Each of the {draws:,} draws is one plausible set of inputs. "
+        f"The shaded band holds {coverage_text(results)} of them.",
         drawing=Drawing("distribution", "distribution", {"output": output}),
         main=not has_breakdowns,
     )
@@ -143,7 +155,8 @@ def _methods(results: ResultsView) -> Iterator[str]:
         yield f"We took {draws:,} draws by {_SAMPLERS[settings['sampler']]}."
         if settings["precision"]:
             yield f"That number was chosen for a Monte Carlo precision of {100 * settings['precision']:g}%."
-    yield "Estimates are means of the draws, and 95% uncertainty intervals are their 2.5th and 97.5th percentiles."
+    lower, upper = limit_percentiles(settings["level"])
+    yield f"Estimates are means of the draws, and {interval_name(results)}s are their {lower} and {upper} percentiles."
     headline = results.outputs[0]
     if is_uncertain(results, headline):
         mean_error, lower_error, upper_error = _standard_error_texts(results, headline)

@@ -44,6 +44,7 @@ CODES = {
     # The user's Python function.
     "array-matched-to-strata": "An array in the model has one element for each stratum, and is matched by position.",
     "mixed-strata": "The model's result for one stratum depends on the other strata.",
+    "compiled-mismatch": "Compiled code disagreed with the model, so all the results come from the model itself.",
     "constant-output": "An output is the same in every stratum, so its total is that value times the number of strata.",
 }
 

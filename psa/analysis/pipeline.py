@@ -70,6 +70,10 @@ def _labels(problem: Problem) -> xr.Dataset:
 
 def analyse(sim: Simulator) -> xr.Dataset:
     """Run every analysis that applies, and return the whole dataset behind a `Results`."""
+    return sim.run_checked(lambda: _run_analyses(sim))
+
+
+def _run_analyses(sim: Simulator) -> xr.Dataset:
     if sim.settings.precision:
         sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
     problem = sim.problem
@@ -96,5 +100,7 @@ def analyse(sim: Simulator) -> xr.Dataset:
         seed=settings.seed,
         settings=json.dumps(asdict(settings)),
         engine="compiled" if sim.compiler.compiled else "numpy",
+        comparisons=sim.verifier.comparisons,
+        compiled_code_agreed=int(not sim.compiler.abandoned),
         correlations=json.dumps(correlations),
     )

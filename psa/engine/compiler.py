@@ -10,6 +10,7 @@ from typing import cast
 
 from psa.arrays import Ints
 from psa.engine.inputs import Variant
+from psa.engine.mixed import MixedProgram
 from psa.engine.plain import NumpyProgram
 from psa.engine.sampled import SampledInputs
 from psa.engine.taped import TapeBuilder, TapedProgram
@@ -23,7 +24,7 @@ from psa.tracing.columns import trace
 from psa.tracing.model import PER_STRATUM, Output
 from psa.tracing.per_stratum import RecordedModel, record
 
-AnyProgram = Program | TapedProgram | NumpyProgram
+AnyProgram = Program | TapedProgram | MixedProgram | NumpyProgram
 # A traced model: the graph of each output, or the recordings of a model that is written for one stratum.
 Trace = dict[str, Node] | RecordedModel
 
@@ -33,13 +34,14 @@ class Compiler:
     """Builds programs for the cases of one problem, and traces each case only once.
 
     `order` is the order in which the strata are summed. For each case that cannot be traced, the reason is appended
-    to `notes`.
+    to `notes`. Once `abandoned` is set, because compiled code disagreed with the model, nothing is compiled.
     """
 
     order: Ints
     notes: list[str]
     _traces: dict[Case, Trace]
     _failed: set[Case] = field(default_factory=set)
+    abandoned: bool = False
     _tape_builder: TapeBuilder = field(default_factory=TapeBuilder)
 
     def _trace(self, case: Case) -> Trace:
@@ -58,6 +60,8 @@ class Compiler:
 
     def trace_of(self, case: Case) -> Trace | None:
         """Return the case's trace, or None if its model cannot be traced."""
+        if self.abandoned:
+            return None
         if case not in self._traces and case not in self._failed:
             try:
                 self._traces[case] = self._trace(case)
@@ -71,7 +75,7 @@ class Compiler:
     @property
     def compiled(self) -> bool:
         """Whether every case that has been tried so far could be traced."""
-        return not self._failed
+        return not self._failed and not self.abandoned
 
     def fingerprint(self, case: Case) -> bytes:
         """Hash the case's base outputs and the constants in its trace, to tell whether a checkpoint still applies.
@@ -92,16 +96,32 @@ class Compiler:
         `widths` gives the number of levels of each output: 1 for the total alone, or else all of `levels`.
         """
         traces = {variant.case: self.trace_of(variant.case) for variant in variants}
+        if None in traces.values():
+            return plain_program(variants, widths, levels)
         graphs = {case: traced for case, traced in traces.items() if isinstance(traced, dict)}
-        if len(graphs) == len(traces):
+        recordings = {case: traced for case, traced in traces.items() if isinstance(traced, RecordedModel)}
+        is_fused = [variant.case in graphs for variant in variants]
+
+        def fused() -> Program:
             groupings = [1 if width == 1 else levels.layout.levels.shape[1] for width in widths.values()]
             # Only a model of one stratum has curves, so each output here is a plain name.
             names = cast(list[str], list(widths))
             outputs_and_inputs = [
-                ([graphs[variant.case][name] for name in names], variant.nodes) for variant in variants
+                ([graphs[variant.case][name] for name in names], variant.nodes)
+                for variant in variants
+                if variant.case in graphs
             ]
             return link(outputs_and_inputs, levels.layout, groupings)
-        recordings = {case: traced for case, traced in traces.items() if isinstance(traced, RecordedModel)}
-        if len(recordings) == len(traces):
-            return self._tape_builder.program(variants, recordings, widths, levels.layout.levels)
-        return NumpyProgram([variant.case.model for variant in variants], SampledInputs.of(variants), levels, widths)
+
+        def taped() -> TapedProgram:
+            recorded_variants = [variant for variant in variants if variant.case in recordings]
+            return self._tape_builder.program(recorded_variants, recordings, widths, levels.layout.levels)
+
+        if graphs and recordings:
+            return MixedProgram(fused(), taped(), is_fused)
+        return fused() if graphs else taped()
+
+
+def plain_program(variants: Sequence[Variant], widths: dict[Output, int], levels: Levels) -> NumpyProgram:
+    """Build a program that calls the model itself. The arguments are those of `Compiler.program`."""
+    return NumpyProgram([variant.case.model for variant in variants], SampledInputs.of(variants), levels, widths)

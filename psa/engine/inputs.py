@@ -47,12 +47,14 @@ class Variant:
 
     `source` gives a variable's values. `recipe` gives a key that describes how the variable is drawn. Variants with
     the same `node_cache` share a parameter's node when its recipes are equal, so the kernel draws it only once.
+    `holds_base_values` says whether some variables stay at their base values.
     """
 
     case: Case
     source: ValueSource
     recipe: Callable[[Variable], Hashable]
     node_cache: NodeCache
+    holds_base_values: bool
 
     def node(self, name: str, distinct: bool = False) -> Node:
         """Return the graph of an input's value in each row or, with `distinct`, of each of its distinct values."""
@@ -151,7 +153,7 @@ class VariantBuilder:
             _, fixed_unit, fixed_value = fixed
             return np.where(units == fixed_unit, np.float64(fixed_value), value)
 
-        return Variant(self.case, source, recipe, self._node_cache)
+        return Variant(self.case, source, recipe, self._node_cache, holds_base_values=only is not None)
 
     def at(self, points: Mapping[str, Floats]) -> Variant:
         """Return a variant whose "draws" are chosen values, as a one-way analysis needs.
@@ -168,7 +170,9 @@ class VariantBuilder:
             feed = Feed(point_feed, len(point_feed.values), np.atleast_1d(units), by_row)
             return GraphTracer(Node("feed", value=feed))
 
-        return Variant(self.case, source, lambda variable: feeds.get(variable.name), self._node_cache)
+        return Variant(
+            self.case, source, lambda variable: feeds.get(variable.name), self._node_cache, holds_base_values=True
+        )
 
     def unit(self, design: Design, variable: Variable, unit: int) -> Node:
         """Return the graph of one unit of one variable, with the same draws as it has in `drawn(design)`."""

@@ -10,13 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from psa.arrays import Floats
+from psa.diagnostics import Diagnostic
 from psa.engine import diagnose
-from psa.engine.compiler import Compiler, Trace
+from psa.engine.compiler import Compiler, Trace, plain_program
 from psa.engine.draws import Draws
 from psa.engine.inputs import NodeCache, Variant, VariantBuilder
 from psa.engine.job import Job, NotFinite, outputs_from_sums
+from psa.engine.plain import NumpyProgram
 from psa.engine.sampled import SampledInputs
 from psa.engine.store import IN_MEMORY_BYTES, FileStore, MemoryStore, Store
+from psa.engine.verify.comparison import Mismatch
+from psa.engine.verify.verifier import Simulation, Verifier
 from psa.engine.workers import Workers
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
@@ -35,7 +39,10 @@ CASES_TOGETHER = 12
 # blocks would cost more than it saves.
 SHORT_JOB = 2**24
 ONE_ROW = Layout.of(np.zeros(1, np.int64))
+# The names of the checkpoint files that compiled code wrote start with this.
+COMPILED_PREFIX = "compiled-"
 K = TypeVar("K")
+T = TypeVar("T")
 # Called with the task's name, the number of draws that are done, and the number in all.
 Progress = Callable[[str, int, int], None]
 
@@ -64,6 +71,33 @@ class Simulator:
         can_reuse_traces = problem.model.function is None or problem.model.built_in
         traces: dict[Case, Trace] = problem.cached("traces", dict) if can_reuse_traces else {}
         return Compiler(problem.levels.layout.order, self.notes, traces)
+
+    @cached_property
+    def verifier(self) -> Verifier:
+        return Verifier(self.problem, self.compiler, self.settings.seed)
+
+    def run_checked(self, work: Callable[[], T]) -> T:
+        """Return `work()`, which runs simulations. If one fails its check, do all the work again on plain NumPy.
+
+        Nothing is kept from the first attempt: not its warnings, its checkpoints, or the draws that it settled on.
+        """
+        settings = self.settings
+        notes = list(self.notes)
+        try:
+            return work()
+        except Mismatch as mismatch:
+            message = (
+                f"{mismatch} psa therefore sets compiled code aside and runs the model on NumPy, more slowly, so the "
+                "results are the model's own."
+            )
+            self.notes[:] = [*notes, Diagnostic("compiled-mismatch", mismatch.place, message)]
+        self.compiler.abandoned = True
+        self.settings = settings
+        self.resumed_blocks = 0
+        if self.checkpoints:
+            for path in self.checkpoints.glob(f"{COMPILED_PREFIX}*"):
+                path.unlink()
+        return work()
 
     def base_results(self, case: Case, levels: Levels | None = None) -> Floats:
         """Return the outputs at the base values, computed on plain NumPy, with shape (outputs, levels)."""
@@ -99,7 +133,8 @@ class Simulator:
                     summed[name] = max(width, summed.get(name, 1))
         # A program needs at least one sum, even if the outputs depend only on parameters.
         summed = summed or {problem.summed[0]: 1}
-        program = self.compiler.program(variants, summed, levels)
+        can_compile = [self.verifier.allows_compiled(variant) for variant in variants]
+        program = (self.compiler.program if all(can_compile) else plain_program)(variants, summed, levels)
         shared = [name for name in problem.model.sources(widths) if name in problem.main.values and name not in summed]
         nodes = [variant.node(name) for name in shared for variant in variants]
         shared_program = link_values(nodes, ONE_ROW) if nodes else None
@@ -109,7 +144,8 @@ class Simulator:
     def _open_store(self, task: str, job: Job, draws: int, first: int, kept: bool) -> Store:
         if self.checkpoints and kept:
             name = hashlib.sha256(repr((task, draws, first, job.variants, job.widths)).encode()).hexdigest()[:24]
-            return FileStore(job.series, draws, self.checkpoints / f"{name}.draws")
+            prefix = "" if isinstance(job.program, NumpyProgram) else COMPILED_PREFIX
+            return FileStore(job.series, draws, self.checkpoints / f"{prefix}{name}.draws")
         if 8 * job.series * draws > IN_MEMORY_BYTES:
             return FileStore(job.series, draws, None)
         return MemoryStore(job.series, draws)
@@ -156,24 +192,36 @@ class Simulator:
         defaults to all of the problem's outputs. Each output gets its total, and those in `by_level` (by default
         all) get every one of `levels` too. If `kept` is false, the draws go to no checkpoint. If `strict` is false,
         values that are not finite are returned and do not stop the run.
+
+        Compiled results are checked against the model before they are returned. See `run_checked`.
         """
         problem = self.problem
         levels = levels or problem.levels.total
         wanted = outputs or problem.outputs
         widths = {name: len(levels) if by_level is None or name in by_level else 1 for name in wanted}
         variant_list = list(variants.values())
+        job = self._build_job(variant_list, widths, levels, strict)
+        simulation = Simulation(task, job, variant_list, levels, first)
         try:
-            job = self._build_job(variant_list, widths, levels, strict)
             store = self._run(task, job, draws, first, kept)
         except NotFinite as error:
-            # Draw the inputs of the failing draw again, so that the error can show them.
-            variant = variant_list[error.variant]
-            inputs = SampledInputs.of([variant])
-            values = inputs.placements[0].values(inputs.run(error.draw, error.draw + 1)[:, 0])
-            when = f"in draw {error.draw} of {variant.case.name} ({task})"
-            level = levels.names[error.level]
-            raise diagnose.not_finite_error(problem, variant.case, values, error.output, level, when) from None
-        return Draws(store, widths, {name: position for position, name in enumerate(variants)}, levels.names)
+            raise self._not_finite_error(simulation, error) from None
+        drawn = Draws(store, widths, {name: position for position, name in enumerate(variants)}, levels.names)
+        if not isinstance(job.program, NumpyProgram):
+            self.verifier.check_draws(simulation, drawn, draws)
+        return drawn
+
+    def _not_finite_error(self, simulation: Simulation, error: NotFinite) -> InputError:
+        """Explain a draw that is not finite. Raise Mismatch instead if only compiled code has that fault."""
+        if not isinstance(simulation.job.program, NumpyProgram):
+            self.verifier.check_failed_draw(simulation, error)
+        # Draw the inputs of the failing draw again, so that the error can show them.
+        variant = simulation.variants[error.variant]
+        inputs = SampledInputs.of([variant])
+        values = inputs.placements[0].values(inputs.run(error.draw, error.draw + 1)[:, 0])
+        when = simulation.describe(error.variant, error.draw)
+        level = simulation.levels.names[error.level]
+        return diagnose.not_finite_error(self.problem, variant.case, values, error.output, level, when)
 
     def simulate_cases(
         self, task: str, cases: Mapping[K, Case], design: Design, draws: int, levels: Levels | None = None

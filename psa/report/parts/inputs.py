@@ -117,6 +117,25 @@ def _methods(results: ResultsView) -> Iterator[str]:
     for block in _correlations(results):
         labels = [mid_sentence(factor_label(results, name)) for name in block.names]
         yield f"A Gaussian copula correlated {join_with_and(labels)}."
+    yield from _check_sentences(results)
+
+
+def _check_sentences(results: ResultsView) -> Iterator[str]:
+    """Say how compiled code was checked. Results from before that check, or with nothing compiled, have no count."""
+    attrs = results.dataset.attrs
+    comparisons = int(attrs.get("comparisons", 0))
+    if not comparisons:
+        return
+    if attrs["compiled_code_agreed"]:
+        yield (
+            f"The model was compiled for speed. In {comparisons:,} comparisons, at the base case and in selected "
+            "draws, the compiled code agreed with the model as written."
+        )
+    else:
+        yield (
+            f"Compiled code disagreed with the model as written in at least one of {comparisons:,} comparisons, so "
+            "all the results come from the model as written."
+        )
 
 
 PART = Part("inputs", methods=_methods)

@@ -1,6 +1,7 @@
 """Compiles functions with numba, and keeps their machine code on disk if this version of numba allows it."""
 
 import hashlib
+import inspect
 import os
 import sys
 import threading
@@ -84,7 +85,8 @@ def compile_function(function: Callable[..., object], signature: "Signature", de
 class Compiled:
     """A numba function that releases the GIL. It is compiled, or read from the cache, when it is first needed.
 
-    The cache knows it by its name, which must therefore be unique in the kernel. It must not allocate arrays.
+    The cache knows it by its name and the text of its file, so it may call only what is in that file or in the
+    kernel. Its name must be unique in psa, and it must not allocate arrays.
     """
 
     signature: "Signature"
@@ -104,7 +106,9 @@ class Compiled:
         with suppress(Exception):
             from psa.kernel.numba_internals import cached_njit
 
-            return cached_njit(self.function, self.signature, _cache_path(self.function.__qualname__))
+            # The function may be defined outside this package, where the toolchain's digest does not look.
+            source = Path(inspect.getfile(self.function)).read_text("utf-8")
+            return cached_njit(self.function, self.signature, _cache_path(self.function.__qualname__ + source))
         return numba.njit(self.signature, nogil=True, error_model="numpy")(self.function)
 
     def __call__(self, *args: object) -> Any:

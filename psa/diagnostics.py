@@ -14,6 +14,12 @@ CODES = {
     "rows-read-as-notes": "The last rows of a table were read as footnotes, although they might be data.",
     "row-read-as-heading": "A label that stands alone in its row was read as the heading of a section.",
     "incomplete-rows": "Rows that lack a number were left out, as `incomplete_rows` allows.",
+    # Patient records.
+    "records-left-out": "Some patient records could not be used, and were left out.",
+    "whole-years-of-follow-up": "Every follow-up time is a whole number, so it may be rounded or not in years.",
+    "outside-life-table": "Some patients need a year or an age that the life table lacks, so the nearest was used.",
+    "outside-standard": "Some patients are younger or older than the ages that the standard is meant for.",
+    "sparse-strata": "Some strata have too few patients or deaths for a sound estimate of survival.",
     # The rows of the strata table.
     "label-spelling": "Two labels of one key differ only in case, spacing or punctuation.",
     "double-counting": "Some rows seem to hold patients that other rows hold too.",

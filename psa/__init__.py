@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from psa.fit.survival import fit_survival
     from psa.loading import Scenario, load
     from psa.models.declare import per_stratum, ranges
+    from psa.records.steps import net_survival
     from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
     from psa.tracing.transitions import transitions
@@ -35,6 +36,7 @@ __all__ = [
     "fit_delay",
     "fit_survival",
     "load",
+    "net_survival",
     "new",
     "open_results",
     "per_stratum",
@@ -54,6 +56,7 @@ _HOMES = {
     "Fit": "psa.fit.fitted",
     "fit_delay": "psa.fit.delay",
     "fit_survival": "psa.fit.survival",
+    "net_survival": "psa.records.steps",
     **dict.fromkeys(["per_stratum", "ranges"], "psa.models.declare"),
     "transitions": "psa.tracing.transitions",
 }

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from psa.cli import analyze, bundled, check, fit, init, report, run
+from psa.cli import analyze, bundled, check, fit, init, net_survival, report, run
 from psa.cli.printing import print_problem
 from psa.errors import InputError, PsaWarning
 from psa.version import __version__
@@ -29,6 +29,8 @@ app.command()(bundled.new)
 app.command()(init.init)
 app.command()(report.report)
 app.command()(analyze.analyze)
+app.command()(net_survival.net_survival)
+app.command()(net_survival.example_records)
 
 fit_app = _plain_typer(help="Estimate distributions from study data.")
 fit_app.command()(fit.delay)

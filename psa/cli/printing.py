@@ -10,7 +10,7 @@ import psa
 from psa.dataset.numbers import printable
 
 
-def _print_despite_closed_pipe(text: str) -> None:
+def print_despite_closed_pipe(text: str) -> None:
     """Print the text. A reader that stops early, as `head` does, must not cost the run its files."""
     try:
         print(text, flush=True)
@@ -28,14 +28,14 @@ def run_and_print(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_
 
     def answered(results: object) -> None:
         if not quiet and not as_json:
-            _print_despite_closed_pipe(f"{results!r}\n")
+            print_despite_closed_pipe(f"{results!r}\n")
 
     ON_RESULTS.set(answered)
     results = work()
     if as_json:
-        _print_despite_closed_pipe(terminal.as_json(results, str(out)))
+        print_despite_closed_pipe(terminal.as_json(results, str(out)))
     elif not quiet and (out / "report.html").exists():
-        _print_despite_closed_pipe(f"Report: {printable(out / 'report.html')}")
+        print_despite_closed_pipe(f"Report: {printable(out / 'report.html')}")
 
 
 def print_problem(kind: str, message: object) -> None:

@@ -8,6 +8,7 @@ from psa.plot.bands import curve, sweep
 from psa.plot.decisions import acceptability, evpi, evppi, evsi, plane
 from psa.plot.grids import drivers, heatmap
 from psa.plot.sensitivity import importance, research, shapley, sobol, studies, tornado
+from psa.plot.survival_curves import survival
 from psa.plot.uncertainty import alternatives, convergence, distribution, forest
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "research",
     "shapley",
     "sobol",
+    "survival",
     "sweep",
     "tornado",
 ]

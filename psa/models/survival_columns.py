@@ -14,6 +14,9 @@ def _derive_third_survival(strata: StrataColumns) -> None:
     column = strata.numbers
     present = {name for name in ("os", "es", "rs") if name in strata}
     if present == {"os", "es", "rs"}:
+        if "estimator" in strata and "crude_cancer" in strata:
+            # `psa net-survival` wrote the table. Its rows that were filled with Kaplan-Meier survival have rs = os.
+            return
         inconsistent = abs(column("os") - column("es") * column("rs")) > 0.1
         message = "os is more than 0.1 from es x rs. Are two columns swapped?"
         strata.warn(inconsistent, "os", "inconsistent-survival", message)

@@ -21,6 +21,17 @@ RowValues = Floats | np.float64
 _INTENDED_KEYS = {"sd": "se", "std": "se", "sigma": "se", "distribution": "dist", "lower": "ci", "upper": "ci"}
 
 
+def _draw_group_columns(entry: Entry, strata: Strata) -> list[str]:
+    """The default for `per`: the column `rs_draw_group`, if the table has it and the entry's centre is the column `rs`.
+
+    `psa net-survival` writes such a column when one row borrows another's estimate, and so also shares its error.
+    """
+    centre = entry.table.get("mean", entry.table.get("median"))
+    if isinstance(centre, str) and "table" not in entry.table and f"{centre}_draw_group" in strata:
+        return [f"{centre}_draw_group"]
+    return []
+
+
 class EntryReader:
     """Reads one entry's numbers, each of which is a literal, a column, a list by row, or a table by `per` level.
 
@@ -40,7 +51,7 @@ class EntryReader:
         self.faults = faults
         self.notes = notes
         self.sources: dict[str, object] = {}
-        per = entry.table.get("per", [])
+        per = entry.table.get("per", _draw_group_columns(entry, strata))
         self.per: list[str] = [per] if isinstance(per, str) else per
         if not is_list_of_texts(self.per):
             raise InputError(f'per should be a column or a list of columns, as in per = "site"; got {per!r}.')

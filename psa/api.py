@@ -10,6 +10,7 @@ import pandas as pd
 from psa.analysis import pipeline
 from psa.analysis.decision.strategies import require_decision
 from psa.analysis.external.analyze import analyse_external_draws
+from psa.analysis.external.options import AnalyzeOptions
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import start_workers
@@ -263,6 +264,12 @@ def analyze(
     cost: str | None = None,
     effect: str | None = None,
     strategies: Sequence[str] = (),
+    inputs: Sequence[str] = (),
+    less_is_better: bool | None = None,
+    net_benefit: str | None = None,
+    incremental: bool = False,
+    strategy: str | None = None,
+    draw: str | None = None,
     figures: str = "all",
     docx: bool = False,
     xlsx: bool = False,
@@ -287,6 +294,17 @@ def analyze(
         The words that mark the columns of costs and of effects, such as "QALY" in ``QALY_surgery``.
     strategies : sequence of str, optional
         The strategies to compare. The default is all that psa finds.
+    inputs : sequence of str, optional
+        The columns that are inputs. The default is every other column that the data do not show to be a result.
+    less_is_better : bool, optional
+        The direction of the effect. It is needed if the effect is named like a harm, such as DALYs or deaths.
+        Otherwise, more is better by default.
+    net_benefit : str, optional
+        The word that marks the columns of net benefits, in a table without costs and effects.
+    incremental : bool, default False
+        Whether the cost and the effect, or the net benefit, are differences from a comparator.
+    strategy, draw : str, optional
+        In a table with a row for each draw of each strategy, the columns that identify the strategy and the draw.
     figures : {"all", "headline", "none"}, default "all"
         Which figures to write to `out`.
     docx, xlsx : bool, default False
@@ -308,7 +326,21 @@ def analyze(
     """
     outputs = [outputs] if isinstance(outputs, str) else outputs
     table = open_table(draws, validate(ReadOptions, dict(read or {}), "read"), outputs)
-    results = Results(analyse_external_draws(table, outputs, checked_thresholds(wtp), groups, cost, effect, strategies))
+    options = AnalyzeOptions(
+        outputs=outputs,
+        inputs=inputs,
+        wtp=checked_thresholds(wtp),
+        groups=groups,
+        cost=cost,
+        effect=effect,
+        net_benefit=net_benefit,
+        strategies=strategies,
+        strategy=strategy,
+        draw=draw,
+        incremental=incremental,
+        less_is_better=less_is_better,
+    )
+    results = Results(analyse_external_draws(table, options))
     if out is not None:
         results.save(out, figures=figures, docx=docx, xlsx=xlsx)
     warn(results.warnings)

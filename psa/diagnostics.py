@@ -47,6 +47,9 @@ CODES = {
     "shadowed-column": "A parameter is used in place of the table's column of the same name.",
     "shadowed-input": "A formula has the name of an input, and other formulas use the formula.",
     "idle-option": "An alternative changes a text option, and no output changes.",
+    # Draws that were made in another program.
+    "paired-by-order": "No column identifies the draw, so the strategies' rows were paired by their order.",
+    "result-read-as-input": "A column is named like a result, but the data do not show it to be one.",
     # The user's Python function.
     "array-matched-to-strata": "An array in the model has one element for each stratum, and is matched by position.",
     "mixed-strata": "The model's result for one stratum depends on the other strata.",

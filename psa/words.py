@@ -122,7 +122,7 @@ SUPPRESSED_NUMBER = re.compile(
     r"|[01]\s?[-–]\s?[0-9]{1,2}"  # "1-4"
 )
 
-# Names of columns in a table of external draws (psa.analysis.external.columns and layouts).
+# Names of columns in a table of external draws (psa.analysis.external).
 
 # These words become parts of larger patterns, which ignore case. The words in one string mean the same. Where two
 # strings both match, only the user can say which is meant.
@@ -134,11 +134,37 @@ EFFECT_WORDS = [
     "benefits?|utility",
     "e",
 ]
-RESULT_WORDS = "|".join([*COST_WORDS, *EFFECT_WORDS, "i?nmb|i?nhb|i?nb|icer|dalys?"])
-DIFFERENCE_NAME = re.compile(r"(^|_)(inc|incr|incremental|delta|diff|difference|vs)(_|$)")
+# These effects are looked for only if a table has none of those above.
+HARM_EFFECT_WORDS = [
+    rf"(?:{harm})(?:[\W_]*(?:averted|avoided|prevented))?" for harm in ("dalys?", "deaths", "ylls?", "infections")
+]
+NET_BENEFIT_WORDS = r"i?nmb|i?nb|net[\W_]*(?:monetary[\W_]*)?benefits?"
+DIFFERENCE_WORDS = "inc|incr|incremental|delta|diff|difference"
+# With a strategy's name, these suggest a result. Utilities and single letters are left out, as they often name inputs.
+RESULT_WORDS = "costs?|tc|totcosts?|effects?|effectiveness|effs?|qalys?|qale|lys?|lyg|life.?years?|dalys?"
+# The next patterns expect words that are joined by underscores.
+DIFFERENCE_NAME = re.compile(rf"(^|_)({DIFFERENCE_WORDS}|i(nmb|nb|nhb)|vs)(_|$)")
+RESULT_NAME = re.compile(rf"(^|_)({RESULT_WORDS}|c|e|benefits?)(_|$)")
+DERIVED_RESULT_NAME = re.compile(rf"(^|_)({NET_BENEFIT_WORDS}|i?nhb|net_health_benefits?|icer)(_|$)")
 DISCOUNTING_NAME = re.compile("(^|_)(un)?disc")
-# The next three must match the whole name.
-DERIVED_RESULT_COLUMN = re.compile("i?nmb|inb|icer")
+# Effects of which less is better, and the words that turn them into gains.
+_HARM_NAME = re.compile(
+    r"(^|_)(dalys?|yl[ld]s?|pyll|deaths?|dead|died|mortality|fatalities|cases|incidence|infections?|events?|loss(es)?"
+    r"|lost|harms?|burden|recurrences?|relapses?|admissions?|hospitali[sz]ations?|complications?|disability|disutility"
+    r"|cancers|fractures?|strokes?|failures?|risk|pain|toxicity)(_|$)"
+)
+_HARM_AVERTED_NAME = re.compile(r"(^|_)(averted|avoided|prevented|saved|gained|free|reduction)(_|$)")
+
+
+def suggests_harm(name: str) -> bool:
+    """Return whether less of an effect seems to be better, as it is for "deaths" and not for "deaths_averted"."""
+    return bool(_HARM_NAME.search(name)) and not _HARM_AVERTED_NAME.search(name)
+
+
+# The next three must match the whole name. The first has weaker signs of a result, such as "d_cost" and "net_value".
+POSSIBLE_RESULT_NAME = re.compile(
+    rf"(d|δ|i|{DIFFERENCE_WORDS})_?({RESULT_WORDS}|c|e)(_.*)?|{DIFFERENCE_WORDS}|(net|benefits?|ratio)(_.*)?"
+)
 STRATEGY_COLUMN = re.compile(
     r"(strateg(y|ies)|arm|intervention|treatment|trt|option|comparator|scenario)(_(id|names?))?"
 )

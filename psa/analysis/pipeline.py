@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import xarray as xr
 
 from psa.analysis.decision import strategies, studies
-from psa.analysis.external import importance
+from psa.analysis.external import importance, roles
 from psa.analysis.sensitivity import research, shapley, sobol
 from psa.analysis.sensitivity.tornado import diagrams as tornado
 from psa.analysis.shared_draws import Run
@@ -47,7 +47,7 @@ _MODULES = (
 ANALYSES = [module.ANALYSIS for module in _MODULES]
 # Every table that results can have, by name. The summary comes first.
 TABLES = {name: table for analysis in (summary.ANALYSIS, *ANALYSES) for name, table in analysis.tables.items()}
-TABLES |= importance.TABLES
+TABLES |= importance.TABLES | roles.TABLES
 
 
 def disk_needed(problem: Problem, settings: Settings) -> int:

@@ -6,8 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from psa.dataset.labels import case_label, format_amount, mid_sentence, unit_of, with_unit
-from psa.dataset.numbers import format_number
+from psa.dataset.decision_labels import (
+    cost_unit,
+    effect_unit,
+    extra_effect_heading,
+    per_unit_of_effect,
+    rows_at_wtp,
+    wtp_amount,
+)
+from psa.dataset.labels import case_label, mid_sentence, with_unit
+from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView
 from psa.errors import InputError
 from psa.plot.canvas import BLUE, COLOURS, DASHES, INK, MARKERS, LegendEntries, prepare_axes
@@ -19,39 +27,42 @@ PLANE_POINTS = 1600
 
 
 def _with_cost_unit(results: ResultsView, text: str) -> str:
-    return with_unit(text, unit_of(results, "cost"))
-
-
-def _wtp_amount(results: ResultsView, wtp: float) -> str:
-    return format_amount(format_number(wtp), unit_of(results, "cost"))
+    return with_unit(text, cost_unit(results))
 
 
 def _wtp_label(results: ResultsView) -> str:
-    effect_unit = unit_of(results, "effect").removesuffix("s") or "unit of effect"
-    return _with_cost_unit(results, f"Willingness to pay per {effect_unit}")
+    return _with_cost_unit(results, f"Willingness to pay {per_unit_of_effect(results)}")
 
 
-def _strategy_colour(position: int, comparator_colour: str) -> str:
+def strategy_colour(position: int, comparator_colour: str) -> str:
     return COLOURS[(position - 1) % len(COLOURS)] if position else comparator_colour
+
+
+def wtp_or_first(results: ResultsView, wtp: float | None) -> float:
+    """Return `wtp` if the results have it, or their first willingness to pay if it is None."""
+    available = results.dataset.indexes["wtp"]
+    if wtp is None:
+        return float(available[0])
+    if wtp not in available:
+        raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {available.tolist()}.")
+    return wtp
 
 
 def _rows_at_wtp(results: ResultsView, name: str, wtp: float | None) -> tuple[pd.DataFrame, str]:
     """Return the rows of the table "evppi" or "evsi" at one willingness to pay, and an axis label for them."""
-    table = results.table(name)
-    available = results.dataset["wtp"].values.tolist()
-    if wtp is None:
-        wtp = available[0]
-    if wtp not in available:
-        raise InputError(f"These results have no willingness to pay of {wtp}. Choose from {available}.")
-    label = f"{_with_cost_unit(results, name.upper())} at a willingness to pay of {_wtp_amount(results, wtp)}"
-    return table[table["wtp"] == wtp], label
+    wtp = wtp_or_first(results, wtp)
+    label = _with_cost_unit(results, name.upper())
+    if not np.isnan(wtp):
+        label += f" at a willingness to pay of {wtp_amount(results, wtp)}"
+    return rows_at_wtp(results.table(name), wtp), label
 
 
 def plane(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     """Plot the cost-effectiveness plane.
 
     Each strategy's cost and effect are shown as differences from those of the first strategy. Small marks are draws
-    and large marks are means. The dotted line is the first willingness to pay.
+    and large marks are means. The dotted line is the first willingness to pay. If less of the effect is better, the
+    horizontal axis is the amount averted, so that the better strategies are still on the right.
 
     Parameters
     ----------
@@ -76,20 +87,21 @@ def plane(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
     >>> ax = psa.plot.plane(results)
     """
-    ax = prepare_axes(results, "decision", ax)
+    ax = prepare_axes(results, "incremental", ax)
     dataset = results.dataset
 
     def incremental(variable: str) -> np.ndarray:
         return dataset[variable].values - dataset[variable].values[0]
 
     names = [case_label(results, name) for name in dataset["strategy"].values]
-    costs, effects = incremental("cost_draws"), incremental("effect_draws")
-    mean_costs, mean_effects = incremental("strategy_cost"), incremental("strategy_effect")
+    objective = Objective.from_dataset(dataset)
+    costs, effects = incremental("cost_draws"), objective.oriented(incremental("effect_draws"))
+    mean_costs, mean_effects = incremental("strategy_cost"), objective.oriented(incremental("strategy_effect"))
     step = max(1, costs.shape[1] * (len(names) - 1) // PLANE_POINTS)
     legend: LegendEntries = []
     for i, name in enumerate(names):
         style: dict[str, Any] = {
-            "color": _strategy_colour(i, "white"),
+            "color": strategy_colour(i, "white"),
             "marker": MARKERS[i % len(MARKERS)],
             "linestyle": "",
         }
@@ -109,8 +121,9 @@ def plane(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=x_limits, ylim=ax.get_ylim())
     wtp = float(dataset["wtp"][0])
     (line,) = ax.plot(x_limits, wtp * x_limits, color=INK, linestyle=":", linewidth=1)
-    legend.append((line, f"paying {_wtp_amount(results, wtp)}"))
-    x_label = with_unit(f"Extra effect over {mid_sentence(names[0])}", unit_of(results, "effect"))
+    legend.append((line, f"paying {wtp_amount(results, wtp)}"))
+    relation = "compared with" if objective.less_is_better else "over"
+    x_label = with_unit(f"{extra_effect_heading(results)} {relation} {mid_sentence(names[0])}", effect_unit(results))
     return finish_axes(ax, x_label, _with_cost_unit(results, "Extra cost"), legend)
 
 
@@ -143,14 +156,14 @@ def acceptability(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
     >>> ax = psa.plot.acceptability(results)
     """
-    ax = prepare_axes(results, "decision", ax)
+    ax = prepare_axes(results, "incremental", ax)
     dataset = results.dataset
     wtp = dataset["curve_wtp"].values
     best = dataset["curve_net_benefit"].values.argmax(axis=1)
     legend: LegendEntries = []
     for i, name in enumerate(dataset["strategy"].values):
         p_best = dataset["curve_p_best"].values[:, i]
-        (line,) = ax.plot(wtp, p_best, color=_strategy_colour(i, INK), linestyle=DASHES[i % len(DASHES)])
+        (line,) = ax.plot(wtp, p_best, color=strategy_colour(i, INK), linestyle=DASHES[i % len(DASHES)])
         legend.append((line, case_label(results, name)))
         (frontier,) = ax.plot(wtp, np.where(best == i, p_best, np.nan), color="#d9d9d9", linewidth=7, zorder=1)
     legend.append((frontier, "frontier"))
@@ -186,7 +199,7 @@ def evpi(results: ResultsView, *, ax: Axes | None = None) -> Axes:
     >>> results = psa.run(scenario, draws=256, wtp=20000, only="intervals")
     >>> ax = psa.plot.evpi(results)
     """
-    ax = prepare_axes(results, "decision", ax)
+    ax = prepare_axes(results, "incremental", ax)
     dataset = results.dataset
     ax.plot(dataset["curve_wtp"].values, dataset["curve_evpi"].values, color=BLUE)
     ax.plot(dataset["wtp"].values, dataset["evpi"].values, "o", color=INK, markersize=4)

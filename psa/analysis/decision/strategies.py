@@ -9,6 +9,7 @@ from psa.analysis.decision.comparison import TABLES, EvppiGroup, compare_strateg
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
+from psa.dataset.objective import Objective
 from psa.engine.inputs import VariantBuilder
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
@@ -91,7 +92,7 @@ def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Evppi
 def decide(run: Run) -> xr.Dataset:
     cases = {MAIN: run.problem.main, **run.problem.alternatives}
     cost, effect = costs_and_effects(run)
-    return compare_strategies(list(cases), cost, effect, run.settings.wtp, _evppi_groups(run, cases))
+    return compare_strategies(list(cases), cost, effect, run.settings.wtp, _evppi_groups(run, cases), Objective())
 
 
 ANALYSIS = Analysis(applies=lambda problem, settings: settings.wtp, compute=decide, tables=TABLES)

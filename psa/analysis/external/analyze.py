@@ -6,48 +6,58 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from psa.analysis.decision.comparison import EvppiGroup, compare_strategies
-from psa.analysis.external.columns import find_strategies
+from psa.analysis.decision.comparison import EvppiGroup, compare_net_benefits, compare_strategies
+from psa.analysis.external.column_names import words_of
 from psa.analysis.external.importance import importance
-from psa.analysis.external.layouts import StrategyResults
-from psa.analysis.external.summary_rows import refuse_summaries
+from psa.analysis.external.layouts import COST, EFFECT, NET_BENEFIT, StrategyResults
+from psa.analysis.external.options import AnalyzeOptions
+from psa.analysis.external.roles import ExternalDraws, assign_roles, roles_dataset
 from psa.analysis.uncertainty import intervals
-from psa.arrays import Floats, Ints
+from psa.arrays import Floats
 from psa.dataset.layout import combine_datasets, coordinate_dataset
+from psa.dataset.objective import Objective
 from psa.errors import InputError, listing, refuse, suggest
 from psa.estimators.first_order import explains_nothing
 from psa.estimators.intervals import is_constant
 from psa.scenario.stored import stored_files
 from psa.strata.levels import TOTAL
-from psa.tables.incomplete import complete_rows
 from psa.tables.table import Table
+from psa.words import suggests_harm
 
-MIN_DRAWS = 20
+
+def _less_is_better(results: StrategyResults, options: AnalyzeOptions) -> bool:
+    """Return the direction of the effect. If the user gave none and the effect's name suggests harm, ask."""
+    columns = results.columns_of(EFFECT)
+    if not columns:
+        if options.less_is_better:
+            raise InputError("More net benefit is always better, so --less-is-better does not apply. Drop it.")
+        return False
+    if options.less_is_better is not None:
+        return options.less_is_better
+    # The words that all the columns share describe the effect. The others name the strategies.
+    shared_words = [word for word in words_of(columns[0]) if all(word in words_of(column) for column in columns)]
+    if suggests_harm("_".join(shared_words)):
+        raise InputError(
+            f"The effect in {listing(columns)} is named like a harm, and its direction decides which strategy is "
+            "best. Give --less-is-better if it counts harm, or --more-is-better if it counts harm that is averted."
+        )
+    return False
 
 
-def _parameters(table: Table, columns: Sequence[str], rows: Ints) -> dict[str, Floats]:
-    """Read the columns that can be parameters, and note why any other is skipped."""
-    kept = {}
-    for column in columns:
-        if table.is_text(column):
-            table.notes.append(f'Column "{column}" holds no numbers, so it was skipped.')
-            continue
-        values = table.numbers(column)[rows]
-        if np.isnan(values).any():
-            # Reading the column has recorded a fault, which the caller raises.
-            continue
-        if is_constant(values):
-            table.notes.append(f'Column "{column}" is constant, so it was skipped.')
-        elif values[0] in (0, 1) and (np.diff(values) == 1).all():
-            table.notes.append(f'Column "{column}" only numbers the rows, so it was skipped.')
-        else:
-            kept[column] = values
-    return kept
+def _direction_remark(results: StrategyResults, less_is_better: bool) -> str:
+    if results.columns_of(NET_BENEFIT):
+        return "More is better. The values of information are in the units of these net benefits."
+    if less_is_better:
+        return "Less is better for the effect, so a ratio is the cost of each unit averted."
+    return "More is better for the effect."
 
 
 def _groups(table: Table, parameters: dict[str, Floats], groups: Sequence[Sequence[str]]) -> dict[str, list[str]]:
     """Check the groups that the user asked for, and name those with several members, as in a+b."""
-    spelt_groups = [list(dict.fromkeys(map(table.spelling, group))) for group in groups]
+    # In the long layout, an input of one strategy has no column of its own.
+    spelt_groups = [
+        list(dict.fromkeys(name if name in parameters else table.spelling(name) for name in group)) for group in groups
+    ]
     refuse(
         f'group: "{name}" is not a parameter that varies. {suggest(name, parameters)}'
         for names in spelt_groups
@@ -70,79 +80,67 @@ def _stored_draws(outputs: dict[str, Floats], parameters: dict[str, Floats], dra
 
 
 def _decision(
-    results: StrategyResults, parameters: dict[str, Floats], groups: dict[str, list[str]], wtp: Sequence[float]
+    draws: ExternalDraws, groups: dict[str, list[str]], wtp: Sequence[float], objective: Objective
 ) -> xr.Dataset:
-    costs = np.array([results.values[cost] for cost, _ in results.strategies.values()])
-    effects = np.array([results.values[effect] for _, effect in results.strategies.values()])
-    all_groups = {name: [name] for name in parameters} | groups
+    results = draws.results
+    all_groups = {name: [name] for name in draws.inputs} | groups
     evppi_groups = (
-        (name, EvppiGroup(frozenset(members), np.array([parameters[member] for member in members])))
+        (name, EvppiGroup(frozenset(members), np.vstack([draws.inputs[member].covariates for member in members])))
         for name, members in all_groups.items()
     )
-    return compare_strategies(list(results.strategies), costs, effects, wtp, evppi_groups)
+    if results.columns_of(NET_BENEFIT):
+        if len(wtp) > 1:
+            raise InputError("Net benefits hold for one willingness to pay. Give only that one with --wtp, or none.")
+        return compare_net_benefits(
+            results.names, results.draws_of(NET_BENEFIT), wtp[0] if wtp else np.nan, evppi_groups
+        )
+    effects = objective.oriented(results.draws_of(EFFECT))
+    return compare_strategies(results.names, results.draws_of(COST), effects, wtp, evppi_groups, objective)
 
 
-def analyse_external_draws(
-    table: Table,
-    outputs: Sequence[str],
-    wtp: Sequence[float],
-    groups: Sequence[Sequence[str]],
-    cost_word: str | None,
-    effect_word: str | None,
-    strategies: Sequence[str],
-) -> xr.Dataset:
-    """Return the dataset behind the results of `psa.analyze`, which describes the arguments."""
-    if not outputs and not wtp:
-        raise InputError(f"Name the outputs (--outputs A,B) or give --wtp. {table.name} has: {listing(table.columns)}.")
-    if (cost_word or effect_word or strategies) and not wtp:
-        raise InputError("--cost, --effect and --strategies are for a decision. Give --wtp too.")
-    table = complete_rows(table, [column for column in table.columns if not table.is_text(column)])
-    refuse_summaries(table)
-    results = find_strategies(table, cost_word, effect_word, strategies) if wtp else StrategyResults()
-    rows = np.arange(len(table)) if results.rows is None else results.rows
-    if len(rows) < MIN_DRAWS:
-        raise InputError(f"{table.name} has {len(rows)} draws. At least {MIN_DRAWS} are needed; use 1,000 or more.")
-
-    # In the long layout, a strategy's cost or effect is an output without a column of its own.
-    requested = [name if name in results.values else table.spelling(name) for name in outputs]
-    values = {name: results.values[name] if name in results.values else table.numbers(name)[rows] for name in requested}
-    values |= results.values
-    other_columns = [
-        column for column in table.columns if column not in values and column not in results.not_parameters
-    ]
-    parameters = _parameters(table, other_columns, rows)
-    table.faults.raise_any()
-    named_groups = _groups(table, parameters, groups)
-    if explains_nothing(np.array(list(parameters.values())), np.array(list(values.values()))):
+def analyse_external_draws(table: Table, options: AnalyzeOptions) -> xr.Dataset:
+    """Return the dataset behind the results of `psa.analyze`."""
+    draws = assign_roles(table, options)
+    table = draws.table
+    count = len(draws.rows)
+    objective = Objective(less_is_better=_less_is_better(draws.results, options))
+    outputs = draws.outputs | draws.results.values
+    covariates = {name: input_draws.covariates for name, input_draws in draws.inputs.items()}
+    groups = _groups(table, covariates, options.groups)
+    if covariates and explains_nothing(np.vstack(list(covariates.values())), np.array(list(outputs.values()))):
         table.notes.append(
             "No parameter explains any output. The rows of parameters may not match those of the results, as when "
             "one was sorted or comes from another run. Check them before reading an index or an EVPPI."
         )
 
-    names = list(values)
+    names = list(outputs)
     labels = coordinate_dataset(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
-    summary = intervals.summarise_levels(lambda name, level: values[name], names, [TOTAL])
-    notes = [*table.notes, *intervals.interval_warnings(summary, names, [TOTAL], len(rows), values.__getitem__)]
-    for name in dict.fromkeys(requested):
-        if is_constant(values[name]):
+    summary = intervals.summarise_levels(lambda name, level: outputs[name], names, [TOTAL])
+    notes = [*table.notes, *intervals.interval_warnings(summary, names, [TOTAL], count, outputs.__getitem__)]
+    for name, values in draws.outputs.items():
+        if is_constant(values):
             notes.append(f'Output "{name}" is constant, so nothing explains it.')
-    parts = [labels, summary, _stored_draws(values, parameters, len(rows)), stored_files({table.name: table.file.data})]
-    if outputs:
-        parts.append(importance(parameters, named_groups, values))
-    if wtp:
-        parts.append(_decision(results, parameters, named_groups, wtp))
+    stored = _stored_draws(outputs, {name: input_draws.values for name, input_draws in draws.inputs.items()}, count)
+    parts = [labels, summary, stored, roles_dataset(draws.roles), stored_files({table.name: table.file.data})]
     settings = {
-        "draws": len(rows),
-        "wtp": wtp,
-        "outputs": list(outputs),
-        "groups": [list(group) for group in groups],
+        "draws": count,
+        "wtp": options.wtp,
+        "outputs": list(options.outputs),
+        "groups": [list(group) for group in options.groups],
     }
+    remarks = []
+    if options.outputs:
+        parts.append(importance(covariates, groups, outputs))
+    if options.is_decision:
+        parts.append(_decision(draws, groups, options.wtp, objective))
+        settings["less_is_better"] = objective.less_is_better
+        remarks = [draws.results.remark, _direction_remark(draws.results, objective.less_is_better)]
     return combine_datasets(
         parts,
         notes,
         title=f"Draws from {table.name}",
         description="",
-        remarks=json.dumps([results.remark] if wtp else []),
+        remarks=json.dumps(remarks),
         settings=json.dumps(settings),
         # Stored results mark external draws with this word.
         engine="given",

@@ -1,12 +1,12 @@
 """Reads a column's name, such as cost.A or "A costs (£)", as a word for a result and the name of a strategy."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from psa.errors import InputError, listing
 from psa.tables.table import Table
-from psa.tables.text import normalise_name
-from psa.words import DIFFERENCE_NAME
+from psa.words import DIFFERENCE_NAME, DIFFERENCE_WORDS
 
 ADVICE = "Give the words that mark them, as in --cost Cost --effect QALY, and if need be --strategies A,B."
 
@@ -45,21 +45,53 @@ def strategy_in_name(column: str, words: str) -> str | None:
     return None
 
 
-def columns_by_strategy(table: Table, words: str) -> ColumnsByStrategy:
-    """Find the columns that have one of the `words`, apart from those that hold differences between strategies."""
-    columns: ColumnsByStrategy = {}
-    for column in table.columns:
+def words_of(name: str) -> list[str]:
+    """Split a name into lower-case words, so that ".index" gives ["index"] and "incCost" gives ["inc", "cost"]."""
+    # The plural of an acronym, as in DALYs, is one word.
+    name = re.sub(r"(?<=[A-Z]{2})s(?![a-z])", "S", name)
+    return [word.casefold() for word in re.split(_WORD_BREAK, name) if word]
+
+
+def snake_case(name: str) -> str:
+    """Return a name in the form that the patterns of `psa.words` expect."""
+    return "_".join(words_of(name))
+
+
+def _without_difference_words(strategy: str) -> str:
+    """Remove words such as "inc" and "delta" from the ends of a strategy's name."""
+    while (shorter := strategy_in_name(strategy, DIFFERENCE_WORDS)) is not None:
+        strategy = shorter
+    return strategy
+
+
+def columns_by_strategy(
+    columns: Sequence[str], words: str, *, second_mark: str = "", differences: bool = False
+) -> ColumnsByStrategy:
+    """Find the columns that have one of the `words`.
+
+    A column that is named as a difference between strategies is found only if `differences` is true. `second_mark`
+    has further words to remove, since R marks a column twice when it writes a list of tables, as in cost.Drug_Cost.
+    """
+    matches: ColumnsByStrategy = {}
+    for column in columns:
         strategy = strategy_in_name(column, words)
-        if strategy is not None and not DIFFERENCE_NAME.search(normalise_name(strategy)):
-            # Signs are kept, since A+ and A- differ.
-            key = "_".join(re.findall(r"[^\W_]+|[+<>=]", strategy.casefold()))
-            columns.setdefault(key, []).append(ResultColumn(column, strategy))
-    return columns
+        if strategy is None:
+            continue
+        if second_mark:
+            strategy = strategy_in_name(strategy, second_mark) or strategy
+        if differences:
+            strategy = _without_difference_words(strategy)
+        elif DIFFERENCE_NAME.search(snake_case(strategy)):
+            continue
+        # Signs are kept, since A+ and A- differ.
+        key = "_".join(re.findall(r"[^\W_]+|[+<>=]", strategy.casefold()))
+        matches.setdefault(key, []).append(ResultColumn(column, strategy))
+    return matches
 
 
 def only_column(table: Table, candidates: list[ResultColumn]) -> str:
-    """Return the one candidate's name, or ask the user which is meant."""
+    """Return the one candidate's name, or ask the user which is meant. Candidates with the same cells count as one."""
     names = [candidate.column for candidate in candidates]
-    if len(names) > 1:
+    if any(table.cells(name) != table.cells(names[0]) for name in names[1:]):
         raise InputError(f"{table.name}: {listing(names)} could each be meant. {ADVICE}")
     return names[0]

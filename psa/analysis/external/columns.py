@@ -1,23 +1,45 @@
-"""Finds each strategy's cost and effect in a table of external draws: which words mark them, and in which layout."""
+"""Finds the strategies' results in a table of external draws: which words mark them, and in which layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import permutations, product
+from typing import NamedTuple
 
 import numpy as np
 
-from psa.analysis.external.column_names import ADVICE, ColumnsByStrategy, columns_by_strategy, only_column
-from psa.analysis.external.layouts import StrategyResults, read_long, read_wide
+from psa.analysis.external import layouts
+from psa.analysis.external.column_names import ADVICE, ColumnsByStrategy, columns_by_strategy, only_column, snake_case
+from psa.analysis.external.layouts import COST, EFFECT, NET_BENEFIT, StrategyResults
+from psa.analysis.external.options import AnalyzeOptions
 from psa.errors import InputError, listing
 from psa.tables.table import Table
-from psa.words import COST_WORDS, EFFECT_WORDS
+from psa.words import COST_WORDS, DIFFERENCE_NAME, EFFECT_WORDS, HARM_EFFECT_WORDS, NET_BENEFIT_WORDS
 
 # Every triple of strategies is checked for one that is a difference of the others, unless there are more than this.
 MAX_STRATEGIES_TO_CHECK = 12
+_SINGLE_LETTERS = ("c", "e")
+# The words that may mark a column of each measure for a second time.
+_SECOND_MARKS = {
+    COST: COST_WORDS[0],
+    EFFECT: "|".join(word for word in EFFECT_WORDS + HARM_EFFECT_WORDS if word not in _SINGLE_LETTERS),
+    NET_BENEFIT: NET_BENEFIT_WORDS,
+}
+
+
+class _Reading(NamedTuple):
+    """One way to read the table: the word that marks each measure, and the columns that have each of those words."""
+
+    words: dict[str, str]
+    measures: dict[str, ColumnsByStrategy]
+
+    @property
+    def strategies(self) -> set[str]:
+        """The strategies that have every measure. Among them, "" stands for columns that name no strategy."""
+        return set.intersection(*map(set, self.measures.values()))
 
 
 def _warn_if_strategy_is_difference(table: Table, results: StrategyResults) -> None:
-    effects = {name: results.values[effect] for name, (_, effect) in results.strategies.items()}
+    effects = dict(zip(results.names, results.draws_of(EFFECT), strict=True))
     if len(effects) > MAX_STRATEGIES_TO_CHECK:
         return
     for suspect, first, second in permutations(effects, 3):
@@ -34,59 +56,127 @@ def _warn_if_strategy_is_difference(table: Table, results: StrategyResults) -> N
             return
 
 
-def _likeliest(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Narrow down the pairs of a cost word and an effect word that both match the table."""
+def _word_lists(options: AnalyzeOptions) -> Iterator[dict[str, Sequence[str]]]:
+    """Yield the words that may mark each measure. A later set is tried only if the earlier ones find nothing."""
+    if options.net_benefit:
+        yield {NET_BENEFIT: [re.escape(options.net_benefit)]}
+        return
+    cost_words = [re.escape(options.cost)] if options.cost else COST_WORDS
+    if options.effect:
+        yield {COST: cost_words, EFFECT: [re.escape(options.effect)]}
+        return
+    yield {COST: cost_words, EFFECT: EFFECT_WORDS}
+    yield {COST: cost_words, EFFECT: HARM_EFFECT_WORDS}
+    if not options.cost:
+        yield {NET_BENEFIT: [NET_BENEFIT_WORDS]}
+
+
+def _readings(columns: Sequence[str], options: AnalyzeOptions, differences: bool) -> Iterator[list[_Reading]]:
+    """Yield sets of readings, starting with the most usual."""
+    for word_lists, is_marked_twice in product(_word_lists(options), (False, True)):
+        matches = {
+            (measure, word): columns_by_strategy(
+                columns, word, second_mark=_SECOND_MARKS[measure] if is_marked_twice else "", differences=differences
+            )
+            for measure, words in word_lists.items()
+            for word in words
+        }
+        choices = [dict(zip(word_lists, words, strict=True)) for words in product(*word_lists.values())]
+        yield [_Reading(words, {measure: matches[measure, words[measure]] for measure in words}) for words in choices]
+
+
+def _likeliest(table: Table, readings: list[_Reading]) -> _Reading:
+    """Choose among readings that all match the table, or ask the user."""
     # Single letters also start the names of parameters, and "effect" is the result by definition.
-    pairs = [(cost, effect) for cost, effect in pairs if cost != "c"] or pairs
-    pairs = [(cost, effect) for cost, effect in pairs if effect != "e"] or pairs
-    return [(cost, effect) for cost, effect in pairs if effect == EFFECT_WORDS[0]] or pairs
+    for letter in _SINGLE_LETTERS:
+        readings = [reading for reading in readings if letter not in reading.words.values()] or readings
+    readings = [reading for reading in readings if reading.words.get(EFFECT) == EFFECT_WORDS[0]] or readings
+    if len(readings) > 1:
+        # The user is shown one column of effects from each reading, and asked which is meant.
+        only_column(table, [reading.measures[EFFECT][min(reading.strategies)][0] for reading in readings])
+    return readings[0]
 
 
-def _no_strategies_error(table: Table, costs: ColumnsByStrategy, effects: ColumnsByStrategy) -> InputError:
+def _read_wide(table: Table, reading: _Reading, options: AnalyzeOptions) -> StrategyResults:
+    results = layouts.read_wide(table, reading.measures, options.strategies)
+    # Parameters' names often start with c or e, and have no partner.
+    has_single_letter = any(word in _SINGLE_LETTERS for word in reading.words.values())
+    if COST in reading.measures and not (options.strategies or options.inputs or has_single_letter):
+        layouts.check_partners(table, reading.measures[COST], reading.measures[EFFECT], results)
+    return results
+
+
+def _read_single_columns(
+    table: Table, reading: _Reading, candidates: Sequence[str], options: AnalyzeOptions, differences: bool
+) -> StrategyResults:
+    """Read a table that has one column for each measure. It is in the long layout, or it holds one increment."""
+    columns = {measure: only_column(table, matches[""]) for measure, matches in reading.measures.items()}
+    strategy_column = layouts.find_strategy_column(table, candidates, options)
+    if differences and (strategy_column is None or len(set(table.cells(strategy_column))) == 1):
+        return layouts.read_increments(table, columns, options.strategies)
+    if strategy_column is None:
+        raise InputError(
+            f"{table.name} has one column of {next(iter(columns))}s, so it needs one that names each row's strategy. "
+            "Name that column with --strategy. If the results are differences from a comparator, give --incremental."
+        )
+    results = layouts.read_long(table, columns, strategy_column, options)
+    return layouts.with_comparator(results) if options.incremental else results
+
+
+def _read_first_match(table: Table, candidates: Sequence[str], options: AnalyzeOptions) -> StrategyResults | None:
+    """Read the results in the first layout that matches the columns' names."""
+    if not options.incremental:
+        for readings in _readings(candidates, options, differences=False):
+            wide = [reading for reading in readings if len(reading.strategies - {""}) > 1]
+            if wide and not options.strategy:
+                return _read_wide(table, _likeliest(table, wide), options)
+            if long := [reading for reading in readings if "" in reading.strategies]:
+                return _read_single_columns(table, _likeliest(table, long), candidates, options, differences=False)
+
+    # Columns that are named as increments come first. Others are increments only if the user says so.
+    named_as_increments = [column for column in candidates if DIFFERENCE_NAME.search(snake_case(column))]
+    for columns in (named_as_increments, candidates if options.incremental else []):
+        for readings in _readings(columns, options, differences=True):
+            if single := [reading for reading in readings if "" in reading.strategies]:
+                return _read_single_columns(table, _likeliest(table, single), candidates, options, differences=True)
+            wide = [reading for reading in readings if reading.strategies]
+            if wide and options.incremental:
+                return layouts.with_comparator(_read_wide(table, _likeliest(table, wide), options))
+    return None
+
+
+def _no_strategies_error(table: Table, candidates: Sequence[str], options: AnalyzeOptions) -> InputError:
+    has = f"It has {listing(table.columns, 20)}."
+    if options.net_benefit:
+        return InputError(
+            f"{table.name}: a decision needs columns such as {options.net_benefit}_NAME for two or more strategies. "
+            f"{has} If one column is a difference from a comparator, give --incremental."
+        )
+    usual = next(_readings(candidates, options, differences=False))[0]
+    costs, effects = usual.measures[COST], usual.measures[EFFECT]
     either = costs | effects
     without_partner = sorted(either[key][0].column for key in set(costs) ^ set(effects))
-    message = (
-        f"{table.name}: a decision needs columns such as cost_NAME and effect_NAME for two or more strategies. It "
-        f"has {listing(table.columns, 20)}. "
-    )
+    sentences = [
+        f"{table.name}: a decision needs columns such as cost_NAME and effect_NAME for two or more strategies. {has}"
+    ]
     if without_partner:
-        message += f"These have no partner: {listing(without_partner)}. "
-    return InputError(message + ADVICE)
+        sentences.append(f"These have no partner: {listing(without_partner)}.")
+    sentences.append(ADVICE)
+    sentences.append("For net benefits, give --net-benefit WORD. For differences from a comparator, add --incremental.")
+    return InputError(" ".join(sentences))
 
 
-def find_strategies(
-    table: Table, cost_word: str | None, effect_word: str | None, wanted: Sequence[str]
-) -> StrategyResults:
-    """Read the costs and effects. The usual words mark their columns, unless the user gave words of their own."""
-    cost_words = [re.escape(cost_word)] if cost_word else COST_WORDS
-    effect_words = [re.escape(effect_word)] if effect_word else EFFECT_WORDS
-    columns = {word: columns_by_strategy(table, word) for word in cost_words + effect_words}
-
-    wide_pairs, long_pairs = [], []
-    for cost, effect in product(cost_words, effect_words):
-        strategies = set(columns[cost]) & set(columns[effect])
-        if len(strategies - {""}) > 1:
-            wide_pairs.append((cost, effect))
-        if "" in strategies:
-            long_pairs.append((cost, effect))
-    pairs = _likeliest(wide_pairs or long_pairs)
-    if not pairs:
-        raise _no_strategies_error(table, columns[cost_words[0]], columns[effect_words[0]])
-    # If several pairs remain, the user is shown one column of effects from each and asked which is meant.
-    only_column(table, [next(iter(columns[effect].values()))[0] for _, effect in pairs])
-
-    cost, effect = pairs[0]
-    if wide_pairs:
-        results = read_wide(
-            table, columns[cost], columns[effect], wanted, single_letter=bool({"c", "e"} & {cost, effect})
-        )
-    else:
-        cost_column = only_column(table, columns[cost][""])
-        effect_column = only_column(table, columns[effect][""])
-        results = read_long(table, cost_column, effect_column, wanted)
-    if len(results.strategies) < 2:
-        names = listing(list(results.strategies))
-        raise InputError(f"{table.name}: a decision needs two or more strategies; got {names}.")
-    if not wanted:
+def find_strategies(table: Table, options: AnalyzeOptions) -> StrategyResults:
+    """Read the strategies' results. The usual words mark their columns, unless the user gave words of their own."""
+    inputs = [table.spelling(name) for name in options.inputs]
+    candidates = [column for column in table.columns if column not in inputs]
+    results = _read_first_match(table, candidates, options)
+    if results is None:
+        raise _no_strategies_error(table, candidates, options)
+    if len(results.names) < 2:
+        raise InputError(f"{table.name}: a decision needs two or more strategies; got {listing(results.names)}.")
+    if options.strategy and not results.strategy_column:
+        raise InputError(f"{table.name}: --strategy names {options.strategy}, which has only one strategy.")
+    if results.columns_of(EFFECT) and not options.strategies:
         _warn_if_strategy_is_difference(table, results)
     return results

@@ -15,11 +15,12 @@ from psa.estimators.intervals import is_constant
 def importance(
     parameters: Mapping[str, Floats], groups: Mapping[str, list[str]], outputs: Mapping[str, Floats]
 ) -> xr.Dataset:
+    """Each parameter is (covariates, draws). A number is one covariate, and a category has several indicators."""
     # In a file sorted by an output, tied values of a parameter would otherwise seem to explain it.
     order = np.random.default_rng(0).permutation(len(next(iter(outputs.values()))))
 
     def indices_of(names: list[str]) -> list[float]:
-        inputs = np.array([parameters[name][order] for name in names])
+        inputs = np.vstack([parameters[name] for name in names])[:, order]
         return [
             np.nan if is_constant(output) else first_order_index(inputs, output[order] / np.ptp(output))
             for output in outputs.values()

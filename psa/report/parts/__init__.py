@@ -1,6 +1,6 @@
 """The sentences, figures and tables that each analysis adds to the report. `PARTS` gives their order."""
 
-from psa.report.parts import cases, decision, drivers, inputs, levels, outputs, research, tornado
+from psa.report.parts import cases, columns, decision, drivers, inputs, levels, outputs, research, tornado
 
 PARTS = [
     decision.PART,
@@ -17,5 +17,6 @@ PARTS = [
     cases.SWEEP,
     research.RESEARCH,
     research.STUDIES,
+    columns.PART,
     inputs.PART,
 ]

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psa.dataset.labels import (
-    capitalise,
-    case_label,
-    comparison_label,
-    factor_label,
-    format_amount,
-    mid_sentence,
-    unit_of,
-    with_unit,
+from psa.dataset.decision_labels import (
+    cost_unit,
+    effect_name,
+    effect_unit,
+    extra_effect_heading,
+    money,
+    rows_at_wtp,
+    wtp_amount,
+    wtp_phrase,
 )
+from psa.dataset.labels import capitalise, case_label, comparison_label, factor_label, mid_sentence, with_unit
 from psa.dataset.numbers import format_column, format_estimate_rows, format_number, format_percent, format_significant
+from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView, output_rows
 from psa.report.description import TERMINAL_INPUTS, Drawing, Exhibit, Part, ReportTable
 from psa.report.parts.tornado import TORNADO_NOTE, tornado_table
@@ -24,23 +26,13 @@ from psa.report.phrases import ESTIMATES_NOTE, factor_phrase, join_with_and
 MAX_TORNADOES = 12
 
 
-def _money(results: ResultsView, number: str) -> str:
-    return format_amount(number, unit_of(results, "cost"))
-
-
-def _wtp_phrase(results: ResultsView, wtp: float) -> str:
-    """Return a phrase such as "£20,000 per QALY"."""
-    effect_unit = unit_of(results, "effect").removesuffix("s") or "unit of effect"
-    return f"{_money(results, format_number(wtp))} per {effect_unit}"
-
-
 def _strategy_phrase(results: ResultsView, name: str) -> str:
     return mid_sentence(case_label(results, name))
 
 
 def _wtp_of_largest_evpi(results: ResultsView) -> float:
     """Return the willingness to pay at which uncertainty about the decision matters most."""
-    return float(results.dataset["evpi"].to_series().idxmax())
+    return float(results.dataset["wtp"].values[results.dataset["evpi"].values.argmax()])
 
 
 def _frontier_sentences(results: ResultsView) -> Iterator[str]:
@@ -48,16 +40,17 @@ def _frontier_sentences(results: ResultsView) -> Iterator[str]:
     rows = results.table("incremental")
     frontier = rows[rows["status"] == "frontier"]
     ratios = [
-        f"{_money(results, format_number(row.icer))} for {_strategy_phrase(results, row.strategy)} against "
+        f"{money(results, format_number(row.icer))} for {_strategy_phrase(results, row.strategy)} against "
         f"{_strategy_phrase(results, previous)}"
         for previous, row in zip(frontier["strategy"], frontier[1:].itertuples(), strict=False)
     ]
     if ratios:
         yield f"The incremental cost-effectiveness ratio is {join_with_and(ratios)}."
-    dominated = [_strategy_phrase(results, name) for name in rows["strategy"][rows["status"].str.contains("dominated")]]
-    if dominated:
-        verb = "is" if len(dominated) == 1 else "are"
-        yield f"{capitalise(join_with_and(dominated))} {verb} dominated."
+    for status in ("dominated", "extendedly dominated"):
+        names = [_strategy_phrase(results, name) for name in rows["strategy"][rows["status"] == status]]
+        if names:
+            verb = "is" if len(names) == 1 else "are"
+            yield f"{capitalise(join_with_and(names))} {verb} {status}."
 
 
 def _information_sentences(results: ResultsView) -> Iterator[str]:
@@ -66,15 +59,15 @@ def _information_sentences(results: ResultsView) -> Iterator[str]:
     if not evpi:
         return
     wtp = _wtp_of_largest_evpi(results)
-    evpi_text = _money(results, format_significant(evpi))
-    yield f"Removing all uncertainty would be worth {evpi_text} at {_wtp_phrase(results, wtp)}."
+    evpi_text = money(results, format_significant(evpi))
+    yield f"Removing all uncertainty would be worth {evpi_text} at {wtp_phrase(results, wtp)}."
     rows = results.table("evppi")
-    rows = rows[rows["wtp"] == wtp].sort_values("evppi", ascending=False)
+    rows = rows_at_wtp(rows, wtp).sort_values("evppi", ascending=False)
     if not len(rows):
         return
     largest = rows.iloc[0]
     if largest.evppi > largest.get("evppi_conf", 0):
-        evppi_text = _money(results, format_significant(largest.evppi))
+        evppi_text = money(results, format_significant(largest.evppi))
         yield f"The input most worth learning is {factor_phrase(results, largest.parameter)} ({evppi_text})."
 
 
@@ -82,11 +75,16 @@ def sentences(results: ResultsView) -> Iterator[str]:
     """Yield the paragraphs that open the report of a decision."""
     best = results.table("decision").sort_values("net_benefit", ascending=False).drop_duplicates("wtp")
     for row in best.sort_values("wtp").itertuples():
-        yield (
-            f"At a willingness to pay of {_wtp_phrase(results, row.wtp)}, {_strategy_phrase(results, row.strategy)} "
-            f"has the highest expected net benefit, and is best in {format_percent(row.p_best)} of draws."
+        finding = (
+            f"{_strategy_phrase(results, row.strategy)} has the highest expected net benefit, and is best in "
+            f"{format_percent(row.p_best)} of draws."
         )
-    for paragraph in (" ".join(_frontier_sentences(results)), " ".join(_information_sentences(results))):
+        if np.isnan(row.wtp):
+            yield capitalise(finding)
+        else:
+            yield f"At a willingness to pay of {wtp_phrase(results, row.wtp)}, {finding}"
+    frontier = _frontier_sentences(results) if "incremental" in results.tables else []
+    for paragraph in (" ".join(frontier), " ".join(_information_sentences(results))):
         if paragraph:
             yield paragraph
 
@@ -100,14 +98,14 @@ def _incremental_exhibit(results: ResultsView) -> Exhibit:
         return [f"{mean} ({lower} to {upper})" for mean, lower, upper in texts]
 
     icers = zip(format_column(rows["icer"], digits=4), rows["status"], strict=True)
-    cost_unit = unit_of(results, "cost")
+    unit = cost_unit(results)
     columns = {
         "Strategy": [case_label(results, name) for name in rows["strategy"]],
-        with_unit("Cost", cost_unit): estimates("cost"),
-        with_unit("Effect", unit_of(results, "effect")): estimates("effect"),
+        with_unit("Cost", unit): estimates("cost"),
+        with_unit(capitalise(effect_name(results)), effect_unit(results)): estimates("effect"),
         "Extra cost": format_column(rows["extra_cost"], digits=4),
-        "Extra effect": format_column(rows["extra_effect"], digits=3),
-        with_unit("ICER", cost_unit): [icer if status == "frontier" else status for icer, status in icers],
+        extra_effect_heading(results): format_column(rows["extra_effect"], digits=3),
+        with_unit("ICER", unit): [icer if status == "frontier" else status for icer, status in icers],
     }
     note = (
         f"{ESTIMATES_NOTE} The incremental cost-effectiveness ratio (ICER) is against the previous strategy that is "
@@ -122,12 +120,13 @@ def _table_of_columns(columns: dict[str, list[str]], label_columns: int = 1) -> 
 
 
 def _base_case_exhibit(results: ResultsView) -> Exhibit:
-    dataset = results.dataset.sel(output=["cost", "effect"])
+    objective = Objective.from_dataset(results.dataset)
+    dataset = results.dataset.sel(output=[objective.cost, objective.effect])
     costs, effects = np.vstack([dataset["base"].values[:, 0], dataset["alternative_base"].values]).T
     columns = {
         "Strategy": [case_label(results, name) for name in dataset["strategy"].values],
-        with_unit("Cost", unit_of(results, "cost")): format_column(costs, digits=5),
-        with_unit("Effect", unit_of(results, "effect")): format_column(effects, digits=5),
+        with_unit("Cost", cost_unit(results)): format_column(costs, digits=5),
+        with_unit(capitalise(effect_name(results)), effect_unit(results)): format_column(effects, digits=5),
     }
     table = _table_of_columns(columns)
     return Exhibit("Costs and effects in the base case", "Every input is at its central value.", table, main=False)
@@ -135,7 +134,7 @@ def _base_case_exhibit(results: ResultsView) -> Exhibit:
 
 def _net_benefit_exhibit(results: ResultsView) -> Exhibit:
     rows = results.table("decision")
-    unit = unit_of(results, "cost")
+    unit = cost_unit(results)
 
     def once_for_each_wtp(texts: list[str]) -> list[str]:
         return ["" if repeated else text for text, repeated in zip(texts, rows["wtp"].duplicated(), strict=True)]
@@ -147,11 +146,23 @@ def _net_benefit_exhibit(results: ResultsView) -> Exhibit:
         "Best in": [format_percent(share) for share in rows["p_best"]],
         with_unit("EVPI", unit): once_for_each_wtp(format_column(rows["evpi"])),
     }
+    if "incremental" not in results.tables:
+        definition = "The net benefits are as the table of draws gave them."
+    elif Objective.from_dataset(results.dataset).less_is_better:
+        definition = (
+            "Less of the effect is better, so net benefit is minus the effect, valued at the willingness to pay, less "
+            "the cost. Only its differences between strategies matter."
+        )
+    else:
+        definition = "Net benefit is the effect, valued at the willingness to pay, less the cost."
     note = (
-        "Net benefit is the effect, valued at the willingness to pay, less the cost. The expected value of perfect "
-        "information (EVPI) is what removing all uncertainty would be worth, for the population modelled."
+        f"{definition} The expected value of perfect information (EVPI) is what removing all uncertainty would be "
+        "worth, for the population modelled."
     )
-    return Exhibit("Expected net benefit of each strategy", note, _table_of_columns(columns, label_columns=2))
+    table = _table_of_columns(columns, label_columns=2)
+    # Without costs and effects, this is the terminal's only table of the strategies.
+    terminal_rows = 0 if "incremental" in results.tables else 20
+    return Exhibit("Expected net benefit of each strategy", note, table, terminal_rows=terminal_rows)
 
 
 def _information_rows(results: ResultsView, name: str) -> pd.DataFrame:
@@ -167,10 +178,11 @@ def _information_rows(results: ResultsView, name: str) -> pd.DataFrame:
 def _information_exhibits(results: ResultsView) -> Iterator[Exhibit]:
     """Yield the EVPPI and the EVSI, each with a column for every willingness to pay."""
     wtp = _wtp_of_largest_evpi(results)
-    wtp_headings = [f"At {_money(results, format_number(value))}" for value in results.dataset["wtp"].values]
+    thresholds = results.dataset["wtp"].values
+    wtp_headings = ["Value" if np.isnan(value) else f"At {wtp_amount(results, value)}" for value in thresholds]
     note = (
         "Values are for the population modelled, with 95% confidence limits. The figure is at "
-        f"{_wtp_phrase(results, wtp)}."
+        f"{wtp_phrase(results, wtp)}."
     )
     if results.dataset.sizes["learned"]:
         by_input = _information_rows(results, "evppi").groupby("parameter", sort=False)
@@ -208,16 +220,15 @@ def _tornado_exhibits(results: ResultsView) -> Iterator[Exhibit]:
         yield Exhibit(
             f"One-way sensitivity of the {mid_sentence(comparison_label(results, name))}",
             f"{TORNADO_NOTE} Above zero, the strategy beats {_strategy_phrase(results, 'main')}.",
-            tornado_table(results, output_rows(results, "tornado", name), unit_of(results, "cost")),
+            tornado_table(results, output_rows(results, "tornado", name), cost_unit(results)),
             Drawing(name.replace("incremental net benefit of", "tornado"), "tornado", {"output": name}),
             main=is_best,
             terminal_rows=TERMINAL_INPUTS if is_best else 0,
         )
 
 
-def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
-    yield _incremental_exhibit(results)
-    yield _net_benefit_exhibit(results)
+def _figures(results: ResultsView) -> Iterator[Exhibit]:
+    """Yield the figures that need each strategy's costs and effects."""
     comparator = _strategy_phrase(results, str(results.dataset["strategy"].values[0]))
     yield Exhibit(
         "Cost-effectiveness plane",
@@ -237,6 +248,15 @@ def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
         drawing=Drawing("evpi", "evpi", {}),
         main=False,
     )
+
+
+def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
+    if "incremental" in results.tables:
+        yield _incremental_exhibit(results)
+        yield _net_benefit_exhibit(results)
+        yield from _figures(results)
+    else:
+        yield _net_benefit_exhibit(results)
     yield from _information_exhibits(results)
     if "alternative_base" in results.dataset:
         yield _base_case_exhibit(results)

@@ -3,7 +3,7 @@
 Compiled code only reports that a sum is not finite. To find out why, the model is run again on plain NumPy.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,7 +12,7 @@ from psa.arrays import Floats
 from psa.errors import InputError, listing
 from psa.scenario.case import Case
 from psa.scenario.problem import Problem
-from psa.tracing.arguments import row_of
+from psa.tracing.arguments import ParameterVector, row_of
 from psa.tracing.model import Output, Values
 
 _ADVICE = (
@@ -21,8 +21,11 @@ _ADVICE = (
 )
 
 
-def _list_inputs(problem: Problem, values: Values, output: str, row: int) -> str:
-    """List the inputs that an output depends on, with their values in one stratum, as in "p = 0.2, n = 0"."""
+def _list_inputs(problem: Problem, values: Values, uncertain: Container[str], output: str, row: int) -> str:
+    """List the inputs that an output depends on, with their values in one stratum, as in "p = 0.2, n = 0".
+
+    A vector is listed only if it is among the `uncertain` inputs.
+    """
     model = problem.model
     needed = {output}
     for name, formula in reversed(list(model.formulas.items())):
@@ -31,12 +34,18 @@ def _list_inputs(problem: Problem, values: Values, output: str, row: int) -> str
     # A name that is neither an input nor a formula comes from the function, and may depend on any of its arguments.
     if model.function and not needed <= {*values, *model.formulas}:
         needed |= set(values if model.accepts_any_keyword else model.arguments)
+    # The coefficients of a multivariate normal distribution reach the function as one vector, under another name.
+    for name, value in values.items():
+        if name in needed and isinstance(value, ParameterVector):
+            needed |= set(value.names)
     shown = []
     for name, value in row_of(values, row).items():
         if name in needed and isinstance(value, str):
             shown.append(f"{name} = {value}")
         elif name in needed and isinstance(value, float):
             shown.append(f"{name} = {value:.8g}")
+        elif name in needed and name in uncertain:
+            shown.append(f"{name} = [{listing([f'{element:.8g}' for element in value], 12)}]")
     return listing(shown, 40) or "none"
 
 
@@ -77,7 +86,7 @@ def not_finite_error(problem: Problem, case: Case, values: Values, output: Outpu
             cause = "" if first == name else f' The first step that is not finite is "{first}".'
             return InputError(
                 f'Output "{name}" is {by_row[name][row]} {when}, in {strata.locate(row)}.{cause}\n'
-                f"Inputs: {_list_inputs(problem, values, name, row)}.\n{_ADVICE}"
+                f"Inputs: {_list_inputs(problem, values, case.uncertain, name, row)}.\n{_ADVICE}"
             )
 
     # Every stratum is finite, so the fault is in a sum or in a formula under [totals].

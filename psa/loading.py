@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from psa.checks.run import with_warnings
 from psa.errors import InputError
 from psa.scenario.build import build
+from psa.scenario.case import Case
 from psa.scenario.files import Files
 from psa.scenario.find_source import find_source
 from psa.scenario.parameters import from_python
@@ -196,7 +198,25 @@ def load(scenario: str | Path | Scenario, *, set: Mapping[str, object] | None = 
 
 def problem_of(scenario: str | Path | Scenario, changes: Mapping[str, object] | None = None) -> Problem:
     """Load a scenario, and return the problem inside it, which is what the engine and the analyses work on."""
-    return load(scenario, set=changes)._problem
+    loaded = load(scenario, set=changes)
+    problem = loaded._problem
+    if loaded is not scenario or problem.model.function is None or problem.model.built_in:
+        return problem
+    # A user's function may read a global variable or a file that has changed since the scenario was built. If that
+    # alters the base case, then the names of the outputs, the lengths of curves and the warnings may be stale too.
+    fresh = problem.without_results()
+    return (
+        fresh if _same_base_outputs(problem.main, fresh.main) else _build_and_check(problem.source.with_overrides({}))
+    )
+
+
+def _same_base_outputs(earlier: Case, fresh: Case) -> bool:
+    """Say whether the model still gives its earlier base case. If it now fails, a new build will say where."""
+    try:
+        before, now = earlier.base_outputs, fresh.base_outputs
+    except InputError:
+        return False
+    return before.keys() == now.keys() and all(np.array_equal(before[name], now[name], equal_nan=True) for name in now)
 
 
 def stored_settings(scenario: str | Path | Scenario) -> dict[str, Any]:

@@ -77,6 +77,15 @@ class Problem:
         """A list of the main case's random variables, and then a list of each alternative's."""
         return [list(case.variables.values()) for case in (self.main, *self.alternatives.values())]
 
+    def without_results(self) -> "Problem":
+        """Return a copy that remembers nothing that the model has computed."""
+        return replace(
+            self,
+            main=replace(self.main),
+            alternatives={name: replace(case) for name, case in self.alternatives.items()},
+            sweeps={point: replace(case) for point, case in self.sweeps.items()},
+        )
+
     @cached_property
     def _cache(self) -> dict[str, object]:
         return {}

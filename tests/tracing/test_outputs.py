@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import refusal, simulate
 
 import psa
-from tests.helpers import refusal, simulate
 
 RISK = {"p": {"dist": "beta", "mean": 0.1, "n": 100}}
 FORMS = {

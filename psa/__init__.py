@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from psa.records.steps import net_survival
     from psa.results import Results, open_results
     from psa.scenario.bundled import bundled, new
+    from psa.scenario.parameters.constant_vectors import vector
     from psa.tracing.transitions import transitions
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "rebuild_report",
     "run",
     "transitions",
+    "vector",
 ]
 
 # Imported on first use, so that `psa --help` loads none of the heavy libraries.
@@ -59,6 +61,7 @@ _HOMES = {
     "net_survival": "psa.records.steps",
     **dict.fromkeys(["per_stratum", "ranges"], "psa.models.declare"),
     "transitions": "psa.tracing.transitions",
+    "vector": "psa.scenario.parameters.constant_vectors",
 }
 
 

@@ -55,6 +55,9 @@ def _rows_of_case(name: str, case: Case, main: Case, every: bool) -> Iterator[Ce
     for parameter in case.parameters.values():
         in_main = main.parameters.get(parameter.name)
         unchanged = in_main is not None and (in_main.stated, in_main.about) == (parameter.stated, parameter.about)
+        if in_main is not None and parameter.spans is not None:
+            # Two long vectors are stated alike if they have the same length.
+            unchanged = unchanged and np.array_equal(in_main.base, parameter.base)
         if unchanged and case is not main:
             continue
         common: Cells = {

@@ -78,7 +78,11 @@ class EntryReader:
             return self._from_column(key, value)
         if isinstance(value, list) and all(map(is_number, value)):
             if len(value) != len(self.strata):
-                raise InputError(f"{key} lists {len(value)} numbers for {len(self.strata)} strata. Give one each.")
+                advice = " For an array that every stratum gets whole, use psa.vector(...), or { vector = [...] }."
+                raise InputError(
+                    f"{key} lists {len(value)} numbers for {len(self.strata)} strata. Give one each."
+                    + (advice if key == "value" else "")
+                )
             return np.array(value, np.float64)
         if isinstance(value, dict) and len(self.per) == 1 and all(map(is_number, value.values())):
             return self._from_levels(key, value)

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from psa.arrays import Array, Ints, first_positions, group_codes, text_hashes
+from psa.arrays import Array, Floats, Ints, first_positions, group_codes, text_hashes
 from psa.sampling.discrete import Choice
 from psa.sampling.score import NumbersOrTracer, Units
 from psa.sampling.variables import Distribution, Variable
@@ -17,6 +17,16 @@ from psa.tracing.arguments import StratumVectors
 
 # Gives the values of some units of a variable, either as numbers or as a graph that draws them.
 ValueSource = Callable[[Variable, Units], NumbersOrTracer]
+
+
+@dataclass(frozen=True, eq=False)
+class ConstantMatrix(StratumVectors):
+    """A matrix that every stratum receives whole. `flat` has its rows end to end."""
+
+    columns: int
+
+    def of_row(self, row: int) -> Floats:
+        return self.flat.reshape(-1, self.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,8 @@ class Parameter:
     spans
         For a vector, the start and end of each stratum's rows, or one pair for all strata. The "rows" of `base` and
         `units` are then those of the vector's table.
+    matrix_columns
+        For a matrix, its number of columns. It is otherwise held as a vector, with its rows end to end.
     """
 
     name: str
@@ -54,6 +66,7 @@ class Parameter:
     units: Any = None
     options: tuple["Parameter", ...] = ()
     spans: Ints | None = None
+    matrix_columns: int | None = None
 
     @property
     def variables(self) -> list[Variable]:
@@ -87,7 +100,11 @@ class Parameter:
 
     def for_model(self, value: NumbersOrTracer) -> NumbersOrTracer | StratumVectors:
         """Put a value of this parameter in the form that the model takes. Only a vector needs any change."""
-        return value if self.spans is None else StratumVectors(value, self.spans)
+        if self.spans is None:
+            return value
+        if self.matrix_columns:
+            return ConstantMatrix(value, self.spans, self.matrix_columns)
+        return StratumVectors(value, self.spans)
 
     def in_rows(self, rows: Array) -> "Parameter":
         """The parameter for a table that is made of these rows, which are given as indices or as a mask."""

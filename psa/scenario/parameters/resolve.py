@@ -13,6 +13,7 @@ from psa.errors import ErrorCollector, InputError, refuse, suggest
 from psa.sampling.families import FAMILIES
 from psa.scenario.files import Files
 from psa.scenario.parameters import choice, covariance, families, shares, vectors
+from psa.scenario.parameters.constant_vectors import constant_vector
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, stated_text
 from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
@@ -75,6 +76,8 @@ class Resolver:
                 return self._resolve_by_kind(template, element_reader, lookup, siblings)[0]
 
             return [vectors.vector(reader, self.files, resolve_elements)]
+        if "vector" in table:
+            return [constant_vector(template, reader)]
         if "same_as" in table:
             return [self._copy(template, reader, lookup)]
         if dist is None:

@@ -8,6 +8,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +22,9 @@ from psa.tables.text import tidy
 _QUOTE, _NEWLINE, _RETURN, _SPACE = b'"\n\r '
 # Cells of up to this many bytes are compared and converted in arrays. Longer ones are handled one at a time.
 _MAX_SHORT_CELL = 64
+# The file is searched in blocks of this size, so that the temporary arrays stay in the processor's cache.
+_BLOCK_BYTES = 2**18
+_SAMPLE_ROWS = 5000
 # Each stray quotation mark, as in 5'10", costs a pass over all the others.
 _MAX_STRAY_QUOTES = 50
 # The classes of the bytes of a plain number, as flags. A zero byte pads a cell, and has no class.
@@ -44,40 +48,41 @@ def _translate(matrix: Array, table: bytes) -> Array:
 
 
 def _cell_at(data: bytes, start: int, end: int) -> str:
-    text = data[start:end].decode()
+    text = data[start:end].decode().removesuffix("\r")
     if text.startswith('"'):
         text = text[1:-1].replace('""', '"')
     return tidy(text)
 
 
 class SpanCells(LazyCells):
-    """A column of a text file, in which row `i` is `data[starts[i]:ends[i]]`, with its quotation marks if any."""
+    """Some rows of one column of a text file. Nothing is looked up or decoded until the cells are used."""
 
-    def __init__(self, data: bytes, starts: Array, ends: Array) -> None:
-        self._data = data
-        self._starts = starts
-        self._ends = ends
+    def __init__(self, file: "TextRows", position: int, rows: Ints) -> None:
+        self._file = file
+        self._position = position
+        self._rows = rows
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._rows)
 
     def take(self, rows: Ints) -> "SpanCells":
-        return SpanCells(self._data, self._starts[rows], self._ends[rows])
+        return SpanCells(self._file, self._position, self._rows[rows])
 
     def _cell(self, row: int) -> Cell:
-        return _cell_at(self._data, self._starts[row], self._ends[row])
+        return self._file.cell(self._rows[row], self._position)
 
     def _byte_matrix(self, starts: Array, lengths: Array) -> Array:
         """Return a row for each span, padded with zeros to a multiple of 8 bytes. A long span's row is all zeros."""
         lengths = np.where(lengths > _MAX_SHORT_CELL, 0, lengths).astype(np.uint8)
         width = 8 * max(1, (int(lengths.max(initial=0)) + 7) // 8)
-        matrix = sliding_window_view(np.frombuffer(self._data, np.uint8), width)[starts]
+        matrix = sliding_window_view(np.frombuffer(self._file.data, np.uint8), width)[starts]
         matrix *= np.arange(width, dtype=np.uint8) < lengths[:, None]
         return matrix
 
     def _factorize(self) -> Factorized:
-        lengths = self._ends - self._starts
-        words = list(self._byte_matrix(self._starts, lengths).view(np.uint64).T)
+        starts, ends = self._file.spans(self._rows, self._position)
+        lengths = ends - starts
+        words = list(self._byte_matrix(starts, lengths).view(np.uint64).T)
         if len(long_rows := np.flatnonzero(lengths > _MAX_SHORT_CELL)):
             long_codes = np.zeros(len(self), np.int64)
             long_codes[long_rows] = 1 + factorize([self._cell(row) for row in long_rows.tolist()]).codes
@@ -86,14 +91,19 @@ class SpanCells(LazyCells):
         # Any row can stand for its group, because they all have the same bytes.
         examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
         examples[codes] = np.arange(len(self))
-        spans = zip(self._starts[examples].tolist(), self._ends[examples].tolist(), strict=True)
-        return CodedCells(codes, [_cell_at(self._data, start, end) for start, end in spans]).factorized
+        spans = zip(starts[examples].tolist(), ends[examples].tolist(), strict=True)
+        return CodedCells(codes, [_cell_at(self._file.data, start, end) for start, end in spans]).factorized
 
-    def plain_numbers(self) -> PlainNumbers:
-        lengths = self._ends - self._starts
-        is_quoted = (np.frombuffer(self._data, np.uint8)[self._starts] == _QUOTE) & (lengths > 0)
+    def plain_numbers(self) -> PlainNumbers | None:
+        # Where cells repeat often, as codes and years do, it is quicker to parse each distinct one.
+        sample = self[:_SAMPLE_ROWS]
+        if len(self) > _SAMPLE_ROWS and 10 * len(sample.factorized.distinct) < _SAMPLE_ROWS:
+            return None
+        starts, ends = self._file.spans(self._rows, self._position)
+        lengths = ends - starts
+        is_quoted = (np.frombuffer(self._file.data, np.uint8)[starts] == _QUOTE) & (lengths > 0)
         lengths = lengths - 2 * is_quoted
-        matrix = self._byte_matrix(self._starts + is_quoted, lengths)
+        matrix = self._byte_matrix(starts + is_quoted, lengths)
         classes = _translate(matrix, _BYTE_CLASSES)
         mark = _COMMA if np.count_nonzero(classes == _COMMA) > np.count_nonzero(classes == _POINT) else _POINT
         is_signed = classes[:, 0] == _SIGN
@@ -142,21 +152,27 @@ class TextRows:
     def widths(self) -> Ints:
         return np.diff(self.row_bounds)
 
-    def _spans(self, before: Array) -> tuple[Array, Array]:
-        """Return the starts and ends of the cells that follow the separators with these indices."""
+    def spans(self, rows: Ints, position: int) -> tuple[Array, Array]:
+        """Return where these rows' cells at a position start and end. A row that is too short has an empty span."""
+        is_present = position < self.widths[rows]
+        before = self.row_bounds[rows] + position * is_present
+        starts = self.separators[before] + 1
         ends = self.separators[before + 1]
         ends -= np.frombuffer(self.data, np.uint8)[ends - 1] == _RETURN
-        return self.separators[before] + 1, ends
+        return starts, np.where(is_present, ends, starts)
+
+    def cell(self, row: int, position: int) -> Cell:
+        if position >= self.widths[row]:
+            return ""
+        before = self.row_bounds[row] + position
+        return _cell_at(self.data, self.separators[before] + 1, self.separators[before + 1])
 
     def line(self, row: int) -> Line:
-        starts, ends = self._spans(np.arange(self.row_bounds[row], self.row_bounds[row + 1]))
-        spans = zip(starts.tolist(), ends.tolist(), strict=True)
-        return Line(row + 1, [_cell_at(self.data, start, end) for start, end in spans])
+        separators = self.separators[self.row_bounds[row] : self.row_bounds[row + 1] + 1].tolist()
+        return Line(row + 1, [_cell_at(self.data, before + 1, end) for before, end in pairwise(separators)])
 
     def column(self, position: int, rows: Ints) -> Sequence[Cell]:
-        is_present = position < self.widths[rows]
-        starts, ends = self._spans(self.row_bounds[rows] + position * is_present)
-        return SpanCells(self.data, starts, np.where(is_present, ends, starts))
+        return SpanCells(self, position, rows)
 
     def unusual_rows(self) -> Ints:
         content = np.frombuffer(self.data, np.uint8)
@@ -197,6 +213,20 @@ def _enclosing_quotes(data: bytes, delimiter: int) -> Ints | None:
     return None
 
 
+def _find_separators(content: Array, delimiter: int, quotes: Ints) -> Array:
+    """Return the positions of the delimiters and line breaks that have an even count of `quotes` before them."""
+    found = []
+    for start in range(0, len(content), _BLOCK_BYTES):
+        block = content[start : start + _BLOCK_BYTES]
+        positions = start + np.flatnonzero((block == _NEWLINE) | (block == delimiter))
+        first_quote, last_quote = np.searchsorted(quotes, [start, start + _BLOCK_BYTES])
+        if len(quotes):
+            quotes_before = first_quote + np.searchsorted(quotes[first_quote:last_quote], positions)
+            positions = positions[quotes_before % 2 == 0]
+        found.append(positions.astype(np.int32))
+    return np.concatenate(found)
+
+
 def split_spans(text: str, delimiter: str) -> TextRows | None:
     """Find the cells of a text, or return None if it must be left to the csv module."""
     has_lone_return = "\r" in text and text.count("\r") != text.count("\r\n")
@@ -204,17 +234,11 @@ def split_spans(text: str, delimiter: str) -> TextRows | None:
         return None
     last_break = b"" if text.endswith("\n") else b"\n"
     data = b"".join([b"\n", text.encode(), last_break, bytes(_MAX_SHORT_CELL + 1)])
-    content = np.frombuffer(data, np.uint8)[: -_MAX_SHORT_CELL - 1]
-    is_separator = content == _NEWLINE
-    is_separator |= content == ord(delimiter)
-    if '"' in text:
-        quotes = _enclosing_quotes(data, ord(delimiter))
-        if quotes is None:
-            return None
-        # The quotation marks divide the file into runs that are in turn outside and inside them.
-        run_lengths = np.diff(quotes, prepend=0, append=len(content))
-        is_separator &= np.repeat(np.arange(len(run_lengths)) % 2 == 0, run_lengths)
-    separators = np.flatnonzero(is_separator).astype(np.int32)
+    content = np.frombuffer(data, np.uint8)
+    quotes = _enclosing_quotes(data, ord(delimiter)) if '"' in text else np.zeros(0, np.int64)
+    if quotes is None:
+        return None
+    separators = _find_separators(content[: -_MAX_SHORT_CELL - 1], ord(delimiter), quotes)
     rows = TextRows(data, separators, np.flatnonzero(content[separators] == _NEWLINE))
     # The general reader has the messages for a file that is too large in any way.
     longest_row = np.diff(separators[rows.row_bounds]).max()

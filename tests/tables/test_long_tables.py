@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from psa.errors import InputError
-from psa.tables import long_tables, notes
+from psa.tables import long_tables, notes, text_spans
 from psa.tables.lazy_cells import LazyCells
 from psa.tables.options import UNDER_STRATA, ReadOptions
 from psa.tables.read import open_records, read_table
@@ -80,6 +80,7 @@ def everything_read(read):
 def assert_both_paths_agree(read):
     # Smaller samples let a table of 260 rows have a middle that only the fast path's arrays see.
     with (
+        mock.patch.object(text_spans, "_BLOCK_BYTES", 100),
         mock.patch.multiple(notes, LABEL_SAMPLE_ROWS=5, MAX_NOTE_ROWS=5),
         mock.patch.multiple(long_tables, LABEL_SAMPLE_ROWS=5, MAX_NOTE_ROWS=5),
     ):

@@ -34,7 +34,7 @@ def _times(seconds: Array, attributes: _Attributes) -> pd.DatetimeIndex:
     return pd.to_datetime(_floats(seconds), unit="s", utc=True).tz_convert(str(zone)).tz_localize(None)
 
 
-def _labelled(values: Array, attributes: _Attributes) -> Array:
+def _labelled(values: Array, attributes: _Attributes) -> pd.Categorical:
     """Convert a vector that the haven package imported from Stata, SPSS or SAS, with its labels and missing codes."""
     column = pd.Series(values if values.dtype.kind in "UO" else _floats(values))
     column = column.mask(column.isin(list(attributes.get("na_values", []))))
@@ -44,7 +44,7 @@ def _labelled(values: Array, attributes: _Attributes) -> Array:
     if isinstance(labels, xr.DataArray):
         texts = labels.coords[labels.dims[0]].to_numpy()
         column = with_value_labels(column, dict(zip(labels.to_numpy().tolist(), texts.tolist(), strict=True)))
-    return column.to_numpy()
+    return pd.Categorical(column)
 
 
 def _as_table(r_object: object) -> pd.DataFrame | None:

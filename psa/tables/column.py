@@ -15,6 +15,7 @@ from psa.tables.cells import Cell, ErrorCell, MergedCell, UnsavedFormula, cell_t
 from psa.tables.frame import Header
 from psa.tables.lazy_cells import CodedCells, LazyCells, PlainNumbers, Rows
 from psa.tables.request import ReadRequest
+from psa.tables.text import plain_label
 
 UNSAVED = "this formula has no saved value. Open the workbook in a spreadsheet program, recalculate it, and save it."
 # Among percentages, a number without a % sign is taken for a fraction if it is no larger than MAX_FRACTION and
@@ -133,6 +134,8 @@ def _describe_fault(file: ReadRequest, cell: str, reading: numbers.Reading | Non
         if not _is_suppressed(cell):
             return f"{fault}. Mend the cell."
         drop_option = file.option("incomplete_rows", "drop")
+        if plain_label(cell) == "-":
+            fault += f". If the publisher writes a dash for none, give {file.option('zero', ['-'])}"
         return f"{fault}. Enter a value (psa never fills one in), or leave such rows out with {drop_option}."
     option = file.option("decimal", ".") + ' (or ",")'
     if decimal_mark:
@@ -188,7 +191,10 @@ def _read_distinct(
 ) -> ColumnNumbers:
     """Read the distinct cells of a column, with a row of the result for each of them."""
     file = column.file
+    zeros = set(map(plain_label, file.options.zero))
     texts = [cell_text(cell) for cell in cells]
+    if zeros:
+        texts = ["0" if plain_label(text) in zeros and not numbers.parse_number(text) else text for text in texts]
     if not column.percent and file.options.decimal != "," and set(map(type, cells)) == {str}:
         plain_values = numbers.read_plain(texts)
         if plain_values is not None:

@@ -6,7 +6,6 @@ import io
 import lzma
 import zipfile
 import zlib
-from pathlib import PurePosixPath
 from typing import IO
 
 from psa import limits
@@ -17,23 +16,29 @@ from psa.tables.request import ReadRequest
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype", "content.xml", "xl/workbook.xml", "xl/workbook.bin"}
 
 
-def _open_member(archive: zipfile.ZipFile, request: ReadRequest) -> IO[bytes] | None:
-    """Open the one table of a zip archive, or the one that `sheet` names. Return None for a workbook."""
-    names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+def tables_in_zip(data: bytes) -> list[str]:
+    """Return the names of the tables in a zip archive. There are none in a workbook, or in a file of another kind."""
+    try:
+        names = zipfile.ZipFile(io.BytesIO(data)).namelist() if data.startswith(b"PK\x03\x04") else []
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []  # The reader of workbooks reports the damage.
     if _WORKBOOK_MEMBERS.intersection(names):
-        return None
+        return []
+    names = [name for name in names if not name.startswith("__MACOSX/")]
     # A text file beside a CSV file is its citation or its description.
-    tables = [name for name in names if PurePosixPath(name).suffix.lower() in (".csv", ".tsv")]
-    tables = tables or [name for name in names if name.lower().endswith(".txt")]
-    if not tables:
-        return None
+    tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))]
+    return tables or [name for name in names if name.lower().endswith(".txt")]
+
+
+def _open_member(tables: list[str], request: ReadRequest) -> IO[bytes]:
+    """Open the one table of a zip archive, or the one that `sheet` names."""
     chosen = request.options.sheet
     if chosen is None and len(tables) > 1:
         option = request.option("sheet", tables[0])
         raise InputError(f"{request.name} holds several tables ({listing(tables)}). Choose one with {option}.")
-    if chosen is not None and chosen not in names:
+    if chosen is not None and chosen not in tables:
         raise InputError(f'{request.name} holds no file "{chosen}". {suggest(str(chosen), tables)}')
-    return archive.open(str(chosen or tables[0]))
+    return zipfile.ZipFile(io.BytesIO(request.data)).open(str(chosen or tables[0]))
 
 
 def _open_stream(request: ReadRequest) -> IO[bytes] | io.BufferedIOBase | None:
@@ -44,8 +49,8 @@ def _open_stream(request: ReadRequest) -> IO[bytes] | io.BufferedIOBase | None:
         return bz2.BZ2File(io.BytesIO(data))
     if data.startswith(b"\xfd7zXZ\x00"):
         return lzma.LZMAFile(io.BytesIO(data))
-    if data.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(data)):
-        return _open_member(zipfile.ZipFile(io.BytesIO(data)), request)
+    if tables := tables_in_zip(data):
+        return _open_member(tables, request)
     return None
 
 

@@ -35,7 +35,7 @@ def _split(text: str, delimiter: str, name: str, strict: bool = False) -> Iterat
     return numbered_lines(map(_tidy_row, reader), name)
 
 
-def _first_lines(text: str, delimiter: str, name: str) -> list[Line]:
+def first_lines(text: str, delimiter: str, name: str) -> list[Line]:
     """Split the start of a file. Comments are left out, unless there is nothing else."""
     lines = list(itertools.islice(_split(text[:_SAMPLE_CHARACTERS], delimiter, name), HEADER_SEARCH_ROWS))
     return [line for line in lines if not line.first.startswith("# ")] or lines
@@ -43,7 +43,7 @@ def _first_lines(text: str, delimiter: str, name: str) -> list[Line]:
 
 def _delimiter_score(text: str, delimiter: str, request: ReadRequest) -> tuple[int, float, int]:
     """Rank a delimiter by the wanted names it reveals, then the share of numeric cells, then the lines it splits."""
-    split_lines = [line for line in _first_lines(text, delimiter, request.name) if len(line.cells) > 1]
+    split_lines = [line for line in first_lines(text, delimiter, request.name) if len(line.cells) > 1]
     wanted_names = max((line.matches(request.wanted) for line in split_lines), default=0)
     numeric_share = 0.0
     if len(split_lines) > 1:
@@ -54,17 +54,18 @@ def _delimiter_score(text: str, delimiter: str, request: ReadRequest) -> tuple[i
 
 def _guess_delimiter(text: str, request: ReadRequest) -> str:
     # In one column of numbers under one name, any comma belongs to a number.
-    lines = _first_lines(text, NO_DELIMITER, request.name)
+    lines = first_lines(text, NO_DELIMITER, request.name)
     if len(lines) > 1 and "," not in lines[0].first and all(line.numeric for line in lines[1:]):
         return NO_DELIMITER
     candidates = [",", *(delimiter for delimiter in "\t;|" if delimiter in text)]
     return max(candidates, key=lambda delimiter: _delimiter_score(text, delimiter, request))
 
 
-def _decode_file(data: bytes, request: ReadRequest) -> str:
+def decode_file(data: bytes, request: ReadRequest) -> str:
     """Return the file's text, with a warning if the encoding was a guess that gives unlikely words."""
     encoding = request.options.encoding
-    text = decode(data, request.name, encoding, ", or give " + request.option("encoding", "..."))
+    examples = "Korean is cp949, Japanese cp932, Chinese gb18030, Cyrillic cp1251 and Greek cp1253"
+    text = decode(data, request.name, encoding, f", or give {request.option('encoding', '...')} ({examples})")
     if not encoding and falls_back_to_cp1252(data) and (word := unlikely_word(text)):
         message = (
             f'{request.name} is not UTF-8, so it was read as Windows-1252, which gives "{word}". If that is wrong, '
@@ -75,7 +76,7 @@ def _decode_file(data: bytes, request: ReadRequest) -> str:
     return text
 
 
-def _split_all(text: str, delimiter: str, name: str) -> list[Line]:
+def split_all(text: str, delimiter: str, name: str) -> list[Line]:
     """Split the whole file, and refuse it if a quotation mark is left open."""
     lines: list[Line] = []
     try:
@@ -99,12 +100,11 @@ class DelimitedText(NamedTuple):
     delimiter: str
 
     def split(self, name: str) -> Grid:
-        return Grid(_split_all(self.text, self.delimiter, name), self.delimiter)
+        return Grid(split_all(self.text, self.delimiter, name), self.delimiter)
 
 
-def read_text(data: bytes, request: ReadRequest) -> DelimitedText:
-    """Decode a text file, and find its delimiter."""
-    text = _decode_file(data, request)
+def with_delimiter(text: str, request: ReadRequest) -> DelimitedText:
+    """Find the delimiter of a text file."""
     if _MARKUP.match(text):
         raise InputError(
             f"{request.name} is a web page or XML file. Open it in a spreadsheet, and save it as xlsx or CSV."

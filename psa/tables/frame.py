@@ -1,5 +1,6 @@
 """Finds the table among a file's rows: its header, of one row or several, and its data."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -9,6 +10,11 @@ from psa.errors import InputError
 from psa.tables.cells import HEADER_SEARCH_ROWS, Cell, Grid, Line, MergedCell, cell_text, is_numeric
 from psa.tables.notes import is_rule, without_notes
 from psa.tables.request import ReadRequest
+from psa.tables.text import normalise_name
+
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
+# A header is extended upwards by no more than this many rows.
+_MAX_UPPER_ROWS = 4
 
 
 class Header(NamedTuple):
@@ -70,6 +76,37 @@ def _could_be_header(line: Line, width: int) -> bool:
     return line.filled >= min(2, width) and not is_rule(line) and not is_comment
 
 
+def _has_only_years(line: Line) -> bool:
+    """Whether every number in a row is a year. That is so for a row without numbers too."""
+    return all(_YEAR.fullmatch(cell_text(cell)) for cell in line.cells if is_numeric(cell))
+
+
+def _is_header_of_years(line: Line, below: list[Line]) -> bool:
+    """Whether a row's numbers are two or more years, and stand above numbers that are mostly not years."""
+    columns = [column for column, cell in enumerate(line.cells) if is_numeric(cell)]
+    if len(columns) < 2:
+        return False
+    cells = [row.cells[column] for row in below for column in columns if column < len(row.cells)]
+    numbers = [cell_text(cell) for cell in cells if is_numeric(cell)]
+    return _has_only_years(line) and 2 * sum(bool(_YEAR.fullmatch(number)) for number in numbers) < len(numbers)
+
+
+def _starts_with_data(lines: list[Line]) -> bool:
+    """Whether a file has no header, as an export from SEER*Stat may not.
+
+    Its first row must have numbers where the next has, and a sign of being data: a label that a later row has in the
+    same column, or a percentage with decimals.
+    """
+    if len(lines) < 2 or not lines[0].numeric:
+        return False
+    first, below = lines[0], lines[1:HEADER_SEARCH_ROWS]
+    if not any(list(map(is_numeric, line.cells)) == list(map(is_numeric, first.cells)) for line in below):
+        return False
+    labels = {(column, cell) for column, cell in enumerate(first.cells) if cell != "" and not is_numeric(cell)}
+    has_repeated_label = any(labels.intersection(enumerate(line.cells)) for line in below)
+    return has_repeated_label or any(re.fullmatch(r"[0-9]+[.,][0-9]+%", text) for text in first.texts)
+
+
 def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
     """Return the index of the header's first line, or None if no line looks like a header.
 
@@ -102,18 +139,23 @@ def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
     counts_below = [line.numeric for line in head[first_numeric + 1 : first_numeric + 4] if line.numeric]
     if counts_below and number_count < min(counts_below):
         return first_numeric
+    if _is_header_of_years(head[first_numeric], head[first_numeric + 1 :]):
+        return first_numeric
     return None
 
 
 def _continues_header(line: Line, header: Line) -> bool:
-    """Whether a row is more of the header: it has only words, none under the first name and some under a blank."""
+    """Whether a row is more of the header: it has only words, none under the first name and some under a blank.
+
+    A row of words that has the first name again, above which the header has years, is more of the header too.
+    """
     if line.number > header.number + 2:
         return False
     if any(is_numeric(cell) for cell in line.cells if not isinstance(cell, MergedCell)):
         return False
     first_named = next(column for column, cell in enumerate(header.cells) if cell != "")
     if _has_text(line, first_named):
-        return False
+        return bool(header.numeric) and line.cells[first_named] == header.cells[first_named]
     return any(_has_text(line, column) and not _has_text(header, column) for column in range(len(line.cells)))
 
 
@@ -132,14 +174,38 @@ def _column_headers(header_lines: list[Line], columns_have_data: list[bool]) -> 
             top = next(level for level, part in enumerate(parts) if part)
             carried[top:] = parts[top:]
         if any(parts) or (has_data and len(rows) > 1):
-            headers.append(Header(" ".join(filter(None, carried)), tuple(filter(None, parts))))
+            headers.append(Header(" ".join(dict.fromkeys(filter(None, carried))), tuple(filter(None, parts))))
         else:
             headers.append(Header())
     return headers
 
 
+def _names(header_lines: list[Line]) -> list[str]:
+    width = max(len(line.cells) for line in header_lines)
+    return [normalise_name(header.name) for header in _column_headers(header_lines, [False] * width) if header.name]
+
+
+def _with_upper_rows(header_lines: list[Line], above: list[Line], wanted: set[str]) -> list[Line]:
+    """Add the rows directly above a header if they tell apart columns of the same name, as "Men" and "Women" might."""
+    names = Counter(_names(header_lines))
+    # A name of several parts that the user has asked for must stay as it is.
+    parts = {normalise_name(text) for line in header_lines for text in line.texts}
+    required = {name for name in wanted - parts if names[name] == 1}
+    best, fewest_repeats = header_lines, names.total() - len(names)
+    extended = header_lines
+    for line in reversed(above[-_MAX_UPPER_ROWS:]):
+        is_title = line.filled == 1 and line.cells[0] != ""
+        if is_title or is_rule(line) or line.number != extended[0].number - 1 or not _has_only_years(line):
+            break
+        extended = [line, *extended]
+        names = Counter(_names(extended))
+        if names.total() - len(names) < fewest_repeats and required <= set(names):
+            best, fewest_repeats = extended, names.total() - len(names)
+    return best
+
+
 def _header_lines(lines: list[Line], request: ReadRequest) -> list[Line]:
-    """Return the lines of the header. There may be none if the user gave `first_row`."""
+    """Return the lines of the header. There are none if the file starts with its data."""
     options = request.options
     advice = request.option("header_row", 1).replace("= 1", "= N")
     if options.header_row:
@@ -161,8 +227,8 @@ def _header_lines(lines: list[Line], request: ReadRequest) -> list[Line]:
             if line.number >= end_row or not _continues_header(line, searched[top]):
                 break
             header_lines.append(line)
-        return header_lines
-    if options.first_row:
+        return _with_upper_rows(header_lines, searched[:top], request.wanted)
+    if options.first_row or _starts_with_data(lines):
         return []
     raise InputError(
         f"{request.name}: found no row of column names. Point to it with {advice}; or, if there is none, give "
@@ -172,7 +238,7 @@ def _header_lines(lines: list[Line], request: ReadRequest) -> list[Line]:
 
 def _data_lines(lines: list[Line], header_lines: list[Line], request: ReadRequest) -> list[Line]:
     """Return the lines below the header, without comments and footnotes."""
-    start = request.options.first_row or header_lines[-1].number + 1
+    start = request.options.first_row or (header_lines[-1].number + 1 if header_lines else lines[0].number)
     if header_lines and start <= header_lines[-1].number:
         raise InputError(f"{request.name}: first_row ({start}) must be below header_row ({header_lines[-1].number}).")
     body = [line for line in lines if line.number >= start]

@@ -5,9 +5,11 @@ from psa.tables import long_tables
 from psa.tables.cells import Grid, numbered_lines
 from psa.tables.compressed import unpacked
 from psa.tables.data_files import read_data_file
-from psa.tables.delimited import DelimitedText, read_text
+from psa.tables.delimited import DelimitedText, decode_file, with_delimiter
+from psa.tables.eurostat import set_eurostat_options
 from psa.tables.frame import FramedColumns, columns_of, find_frame
 from psa.tables.request import ReadRequest
+from psa.tables.spaced import split_at_spaces
 from psa.tables.text_spans import split_spans
 from psa.tables.typed_rows import TypedRows
 from psa.tables.workbook import is_workbook, read_workbook
@@ -26,7 +28,11 @@ def open_source(request: ReadRequest) -> Source:
     if is_workbook(data):
         return read_workbook(data, request)
     table = read_data_file(data, request)
-    return read_text(data, request) if table is None else TypedRows(table)
+    if table is not None:
+        return TypedRows(table)
+    text = decode_file(data, request)
+    set_eurostat_options(text, request)
+    return with_delimiter(text, request)
 
 
 def _to_grid(source: Source, name: str) -> Grid:
@@ -53,6 +59,8 @@ def _long_rows(source: Source) -> long_tables.LongRows | None:
 
 def read_columns(source: Source, request: ReadRequest) -> FramedColumns:
     """Find the table in a file, and return its header and columns."""
+    if isinstance(source, DelimitedText) and not request.options.delimiter:
+        source = split_at_spaces(source, request) or source
     request.delimiter = None if isinstance(source, TypedRows) else source.delimiter
     long_rows = _long_rows(source)
     framed = long_tables.frame_long_table(long_rows, request) if long_rows else None

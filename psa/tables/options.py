@@ -63,6 +63,8 @@ class ReadOptions(StrictModel):
     last_row: Row | None = None
     columns: dict[str, Place] = {}
     percent: Names = []
+    # The cells that stand for zero, such as "-".
+    zero: Names = []
     wide: Wide | None = None
     keep: dict[str, Labels] = {}
     drop: dict[str, Labels] = {}

@@ -8,12 +8,13 @@ import pandas as pd
 from psa import limits
 from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
-from psa.tables import reshape
+from psa.tables import eurostat, reshape
 from psa.tables.cells import Grid
 from psa.tables.column import Column
 from psa.tables.grid import Source, open_source, read_columns
 from psa.tables.options import ReadOptions, Wording, as_flag
 from psa.tables.request import ReadRequest
+from psa.tables.stacked import stacked_tables
 from psa.tables.table import Table
 from psa.tables.text import normalise_name, read_bytes
 from psa.tables.typed_rows import TypedRows, with_index_as_columns
@@ -21,13 +22,17 @@ from psa.tables.typed_rows import TypedRows, with_index_as_columns
 
 def _read_as_laid_out(source: Source, request: ReadRequest) -> Table:
     """Read the table with the rows and columns that it has in the file, before any reshaping."""
-    frame, row_numbers, cells_by_column = read_columns(source, request)
+    framed = read_columns(source, request)
+    frame, row_numbers, cells_by_column = framed
     columns = [
         Column(request, header, position, cells, row_numbers)
         for position, (header, cells) in enumerate(zip(frame.headers, cells_by_column, strict=True), 1)
     ]
     sheet = source.sheet if isinstance(source, Grid) else None
     table = Table(request, columns, row_numbers, sheet, frame.above, frame.header_rows)
+    if not request.holds_records:
+        table.stacked = stacked_tables(framed)
+    eurostat.split_keys_and_flags(table)
     table.named = {name: table.column(place) for name, place in request.options.columns.items()}
     return table
 
@@ -61,6 +66,25 @@ def _warn_of_headings(table: Table, labels: Sequence[str]) -> None:
     table.notes.append(Diagnostic("row-read-as-heading", table.name, message))
 
 
+def _check_for_further_headers(table: Table) -> None:
+    """Record a fault if another table's header is among the rows that `keep` and `drop` have left."""
+    if not table.stacked or table.file.options.incomplete_rows:
+        # With `incomplete_rows`, the header is left out as a row without numbers, and a warning names it.
+        return
+    header_rows = {row for part in table.stacked[1:] for row in part.header_rows}
+    if header_rows.isdisjoint(table.row_numbers):
+        return
+    choices = []
+    for part in table.stacked:
+        options = " and ".join(table.file.option(key, value) for key, value in part.options.items())
+        title = f' ("{part.title[:60]}")' if part.title else ""
+        choices.append(f"for rows {part.first_row} to {part.last_row}{title}, give {options}")
+    table.faults.add(
+        f"{table.name} holds {len(choices)} tables, one below another, each with its own header. Choose one: "
+        f"{'; '.join(choices[:6])}{'; and so on' if len(choices) > 6 else ''}."
+    )
+
+
 def read_table(
     data: bytes, name: str, options: ReadOptions, wanted: Iterable[str], wording: Wording, labels: Sequence[str] = ()
 ) -> Table:
@@ -77,6 +101,7 @@ def read_table(
     reshape.fill_down(table, _label_columns(table, labels))
     table = _apply_options(table, labels)
     _warn_of_headings(table, labels)
+    _check_for_further_headers(table)
     return table
 
 

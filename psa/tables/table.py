@@ -14,6 +14,7 @@ from psa.tables.column import UNSAVED, Column, ColumnNumbers, read_cells, read_n
 from psa.tables.delimited import NO_DELIMITER
 from psa.tables.lazy_cells import Rows, factorize
 from psa.tables.request import ReadRequest
+from psa.tables.stacked import StackedTable
 from psa.tables.text import normalise_name
 
 # A spreadsheet's errors, as they appear after it has been saved as CSV.
@@ -46,6 +47,8 @@ class Table:
     # The lines above the header, such as titles.
     above: Sequence[Line] = ()
     header_rows: Sequence[int] = ()
+    # Each table of the sheet, if further headers lie among the rows of data.
+    stacked: Sequence[StackedTable] = ()
     # The columns that the user has named, as with the `columns` option.
     named: dict[str, Column] = field(default_factory=dict)
     # Each key column's labels, by which messages identify a row.

@@ -24,6 +24,7 @@ from psa.tables.cells import (
     cell_text,
     numbered_lines,
 )
+from psa.tables.compressed import tables_in_zip
 from psa.tables.request import ReadRequest
 from psa.tables.text import tidy
 
@@ -157,7 +158,7 @@ def _xls_sheets(data: bytes, name: str) -> list[Sheet]:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_XLS_SIGNATURE, _ZIP_SIGNATURE))
+    return data.startswith((_XLS_SIGNATURE, _ZIP_SIGNATURE)) and not tables_in_zip(data)
 
 
 def sheets_of(data: bytes, name: str) -> list[Sheet]:

@@ -42,3 +42,15 @@ def test_each_column_or_key_is_a_curve(form):
 )
 def test_curves_that_cannot_be_split_are_refused(outputs, message):
     assert message in refusal(psa.Scenario, model=lambda p: {"risk": p, **outputs}, parameters=RISK)
+
+
+@pytest.mark.parametrize("points_at_a_time", [2, 4, 100])
+def test_curves_that_are_simulated_together_keep_their_own_points(monkeypatch, points_at_a_time):
+    monkeypatch.setattr("psa.analysis.uncertainty.curves.MAX_VALUES_IN_MEMORY", 64 * points_at_a_time)
+
+    def model(p):
+        return {"risk": p, "trace": p * np.arange(6.0).reshape(3, 2)}
+
+    results = simulate(draws=64, model=model, parameters=RISK, totals={"ratio": "(trace_0 + trace_1) / risk"})
+    expected = np.r_[float(results.draws("risk").mean()) * np.array([0, 2, 4, 1, 3, 5]), 1, 5, 9]
+    np.testing.assert_allclose(results.table("curves")["mean"], expected)

@@ -1,5 +1,8 @@
 """Outputs with an axis of their own, such as survival by year, with a band at each point."""
 
+from collections.abc import Iterator, Mapping
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +13,7 @@ from psa.arrays import Floats
 from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
 from psa.engine.inputs import VariantBuilder
 from psa.estimators.intervals import pointwise_band
+from psa.tracing.model import Output
 
 MAX_DRAWS = 2**16
 # The points are simulated a few at a time, so that memory does not grow with draws times points.
@@ -35,26 +39,49 @@ def _base_curve(run: Run, curve: str) -> Floats:
     return np.where(np.isfinite(values[curve]), values[curve], np.nan)
 
 
-def _simulate_points(run: Run, curve: str, indices: range, draws: int) -> Floats:
-    """Return the draws of some points of a curve, as (points, levels, draws)."""
+def _batches(curves: Mapping[str, int], size: int) -> Iterator[dict[str, range]]:
+    """Divide the points of all the curves, in order, into batches of `size`. Each batch takes one run of the model."""
+    batch: dict[str, range] = {}
+    room = size
+    for curve, length in curves.items():
+        start = 0
+        while start < length:
+            batch[curve] = range(start, min(start + room, length))
+            start += len(batch[curve])
+            room -= len(batch[curve])
+            if not room:
+                yield batch
+                batch = {}
+                room = size
+    if batch:
+        yield batch
+
+
+def _simulate_points(run: Run, batch: Mapping[str, range], draws: int) -> Iterator[Floats]:
+    """Yield the draws of these points of each curve, as (points, levels, draws)."""
     problem = run.problem
-    # The engine names one point of a curve by the curve's name and the point's index.
-    outputs: list[str | tuple[str, int]] = []
-    rows: dict[str, slice] = {}
-    for name in _sources(run, curve):
-        start = len(outputs)
-        if np.ndim(problem.main.base_outputs.get(name, 0)) == 2:
-            outputs += [(name, index) for index in indices]
-        else:
-            outputs.append(name)
-        rows[name] = slice(start, len(outputs))
+
+    def outputs_of(source: str, indices: range) -> list[Output]:
+        # The engine names one point of a curve by the curve's name and the point's index.
+        is_curve = np.ndim(problem.main.base_outputs.get(source, 0)) == 2
+        return [(source, index) for index in indices] if is_curve else [source]
+
+    needed = {
+        curve: {source: outputs_of(source, indices) for source in _sources(run, curve)}
+        for curve, indices in batch.items()
+    }
+    rows: dict[Output, int] = {}
+    for sources in needed.values():
+        for output in chain.from_iterable(sources.values()):
+            rows.setdefault(output, len(rows))
 
     variants = {"": VariantBuilder(problem.main).drawn(run.design)}
-    drawn = run.sim.simulate("curves", variants, draws, outputs=outputs, levels=problem.levels, kept=False)
-    simulated = np.asarray(drawn.store.array((len(outputs), len(problem.levels), draws)))
-    values = {name: simulated[part] for name, part in rows.items()}
-    problem.model.add_totals(values, [curve])
-    return values[curve]
+    drawn = run.sim.simulate("curves", variants, draws, outputs=list(rows), levels=problem.levels, kept=False)
+    simulated = np.asarray(drawn.store.array((len(rows), len(problem.levels), draws)))
+    for curve, sources in needed.items():
+        values = {source: simulated[[rows[output] for output in outputs]] for source, outputs in sources.items()}
+        problem.model.add_totals(values, [curve])
+        yield values[curve]
 
 
 @np.errstate(invalid="ignore")
@@ -64,10 +91,8 @@ def curves(run: Run) -> xr.Dataset:
     draws = min(run.settings.draws, MAX_DRAWS)
     points_at_a_time = max(1, MAX_VALUES_IN_MEMORY // (draws * len(problem.levels)))
     bands = []
-    for curve, length in problem.curves.items():
-        for start in range(0, length, points_at_a_time):
-            indices = range(start, min(start + points_at_a_time, length))
-            bands.append(pointwise_band(_simulate_points(run, curve, indices, draws), run.settings.level))
+    for batch in _batches(problem.curves, points_at_a_time):
+        bands += [pointwise_band(points, run.settings.level) for points in _simulate_points(run, batch, draws)]
     base = np.vstack([_base_curve(run, curve) for curve in problem.curves])
     table = np.dstack([base, np.vstack(bands)])
 

@@ -164,7 +164,7 @@ class ResultsView:
         """
         return _shared_table(self, name).copy()
 
-    def draws(self, output: str | None = None, level: str = "total") -> xr.DataArray:
+    def draws(self, output: str | None = None, level: str = "total", *, alternative: str | None = None) -> xr.DataArray:
         """Return the simulated values of one output.
 
         Parameters
@@ -173,6 +173,10 @@ class ResultsView:
             One of the names in `outputs`. The default is the headline output.
         level : str, default "total"
             The total, or one level of a breakdown, such as ``"site=Bladder"``.
+        alternative : str, optional
+            The name of an alternative. The default is the main case, which is also called ``"main"``. Draw by draw,
+            an alternative has the same random numbers as the main case. A large run keeps only its totals, and a
+            very large one only those of the first outputs.
 
         Returns
         -------
@@ -182,7 +186,8 @@ class ResultsView:
         Raises
         ------
         InputError
-            If the run left out the intervals analysis, or there is no such output or level.
+            If the run left out the intervals analysis, if there is no such output, level or alternative, or if the
+            alternative's draws were not kept.
 
         Examples
         --------
@@ -199,10 +204,26 @@ class ResultsView:
         for dim, label in selection.items():
             if label not in self.dataset.indexes[dim]:
                 raise InputError(f'There is no {dim} "{label}". {suggest(label, self.dataset.indexes[dim])}')
-        return self.dataset["draws"].sel(selection)
+        if alternative in (None, "main"):
+            return self.dataset["draws"].sel(selection)
+        return _alternative_draws(self.dataset, str(alternative), selection["output"], level)
 
 
 # The helpers below are functions so that they do not become public methods of psa.Results.
+
+
+def _alternative_draws(dataset: xr.Dataset, alternative: str, output: str, level: str) -> xr.DataArray:
+    known = dataset.indexes.get("alternative", [])
+    if alternative not in known:
+        raise InputError(f'There is no alternative "{alternative}". {suggest(alternative, ["main", *known])}')
+    if output not in dataset.indexes.get("kept_output", []) or level not in dataset.indexes["kept_level"]:
+        raise InputError(
+            f'These results do not keep the draws of "{output}" in level "{level}" for an alternative, because the run '
+            "was large or was made by an earlier release. Run again with fewer draws, or give the alternative's "
+            "parameters to `set`, which makes it the main case."
+        )
+    draws = dataset["alternative_draws"].sel(alternative=alternative, kept_output=output, kept_level=level)
+    return draws.rename(kept_output="output", kept_level="level").rename("draws")
 
 
 def cached(results: ResultsView, key: Hashable, make: Callable[[], T]) -> T:

@@ -42,6 +42,21 @@ def select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) 
     return result
 
 
+def _logarithm(x: Any, base: int) -> Any:
+    """Trace a logarithm to this base. It is whole for a power of the base, although the quotient is not quite."""
+    quotient = np.log(x) / np.log(base)
+    whole = np.rint(quotient)
+    return np.where(abs(quotient - whole) < 5e-16 * abs(whole), whole, quotient)
+
+
+def _gamma(x: Any) -> Any:
+    size = np.exp(special.gammaln(x))
+    # The gamma function is negative where x is negative and floor(x) is odd.
+    is_negative = (x < 0) * np.floor(x) / 2 != np.floor((x < 0) * x / 2)
+    is_factorial = np.floor(x) == x
+    return np.where(is_factorial, np.rint(size), np.where(is_negative, -size, size))
+
+
 # Strength reduction: powers with these literal exponents need no logarithm.
 LITERAL_POWERS: dict[float, Callable[[Any], Any]] = {
     -1: lambda x: 1.0 / x,
@@ -68,8 +83,8 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     np.square: lambda x: x * x,
     np.reciprocal: lambda x: 1.0 / x,
     np.exp2: lambda x: np.power(2.0, x),
-    np.log2: lambda x: np.log(x) / np.log(2),
-    np.log10: lambda x: np.log(x) / np.log(10),
+    np.log2: lambda x: _logarithm(x, 2),
+    np.log10: lambda x: _logarithm(x, 10),
     np.sign: lambda x: np.where(x > 0, 1, np.where(x < 0, -1, x)),
     np.isnan: lambda x: x != x,
     np.isfinite: lambda x: abs(x) < np.inf,
@@ -88,10 +103,7 @@ _COMPOSED: dict[np.ufunc, Callable[..., Any]] = {
     special.erfc: lambda x: 2.0 * special.ndtr(x * -np.sqrt(2)),
     special.expm1: np.expm1,
     special.log1p: np.log1p,
-    # The gamma function is negative where x is negative and floor(x) is odd.
-    special.gamma: lambda x: (
-        np.where((x < 0) * np.floor(x) / 2 != np.floor((x < 0) * x / 2), -1.0, 1.0) * np.exp(special.gammaln(x))
-    ),
+    special.gamma: _gamma,
 }
 # What NumPy's functions mean when all their arguments are booleans.
 _ON_BOOLEANS: dict[np.ufunc, np.ufunc] = {
@@ -140,7 +152,7 @@ def lower_ufunc(
 def invalidate(array: np.ndarray) -> None:
     """Overwrite a plain array that was the target of ``array += tracer``.
 
-    The array cannot hold the uncertain result. If the model reads it again under another name, the wrong values make
-    the trace fail its check against the function.
+    The array cannot hold the uncertain result. If the model reads its memory in a way that no tracer sees, the wrong
+    values make the trace fail its check against the function.
     """
     array[...] = np.nan if array.dtype.kind == "f" else array == 0

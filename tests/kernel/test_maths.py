@@ -1,6 +1,8 @@
 """The kernel's elementary functions against NumPy."""
 
 import itertools
+import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -44,6 +46,18 @@ def test_functions_of_one_value(function):
     x = np.concatenate([SPECIAL, WIDE, np.arange(2000) * np.pi / 2, *ordinary])
     with np.errstate(all="ignore"):
         assert_within_ulp(elementwise(function, x), function(x))
+
+
+def test_round_powers_and_their_logarithms_are_exact():
+    base, exponent = np.array(list(itertools.product([0.5, 1.5, 2, 3, 5, 7, 10, -3], range(16)))).T
+    exact = [float(Fraction(x) ** int(y)) for x, y in zip(base, exponent, strict=True)]
+    np.testing.assert_array_equal(elementwise(np.power, base, exponent), exact)
+    whole = np.arange(-300.0, 301)
+    np.testing.assert_array_equal(elementwise(np.log10, np.array([float(f"1e{k:.0f}") for k in whole])), whole)
+    np.testing.assert_array_equal(elementwise(np.log2, 2**whole), whole)
+    counts = np.arange(1.0, 2000)
+    np.testing.assert_array_equal(elementwise(np.log, counts), [math.log(count) for count in counts])
+    np.testing.assert_array_equal(elementwise(special.gamma, counts[:15]), [math.factorial(k) for k in range(15)])
 
 
 def test_power():

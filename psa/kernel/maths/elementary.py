@@ -176,8 +176,14 @@ def unchecked_log(x: Vec) -> Vec:
     return k.muladd(log(2), fraction)
 
 
+def _is_round(bits: Vec) -> Vec:
+    """Whether a double's last 32 bits are 0, as they are in 10 or 0.25, and almost never in a continuous draw."""
+    return (bits << 32).doubles().equals(0.0)
+
+
 def natural_log(x: Vec) -> Vec:
-    return with_scalar_fallback(unchecked_log(x), ~_is_positive_normal(x), "log", x)
+    """Return log(x). Round numbers go to the C library, so that log(8) / log(2) is 3, as it is in Python."""
+    return with_scalar_fallback(unchecked_log(x), ~_is_positive_normal(x) | _is_round(x.bits()), "log", x)
 
 
 def log1p(x: Vec) -> Vec:
@@ -219,7 +225,10 @@ def power(x: Vec, y: Vec, log_high: Vec, log_low: Vec) -> Vec:
         # The exponent is a const. A fixed hazard ratio of 1 must change nothing, not even the last digit.
         fast = y.equals(1.0).select(x, fast)
     # The logarithm's error grows with the product; past this it would exceed a few ulp.
-    return with_scalar_fallback(fast, ~(abs(k) < 92.0), "pow", x, y)
+    is_inaccurate = ~(abs(k) < 92.0)
+    # A model may compare 10 ** 3 with 1000, so a round power of a round number must be exact.
+    must_be_exact = _is_round(x.bits() | y.bits())
+    return with_scalar_fallback(fast, is_inaccurate | must_be_exact, "pow", x, y)
 
 
 def _shifted_sine(x: Vec, quarter_turns: int, fallback: str) -> Vec:

@@ -12,7 +12,8 @@ Take this model, in which `p` is uncertain::
    the recording has 60 subtractions, 60 products and 60 additions, and no control flow.
 2. **Simplification** (`merge.py`). The recordings of many strata are copied into one graph, with constant folding,
    algebraic identities and common subexpression elimination. `1 - p` is now computed once, and `1.0 * x` and
-   `0.0 + x` are gone. `linear.py` then collects like terms in the sums over strata, if that saves most of the work.
+   `0.0 + x` are gone. So is `x * 0`, unless `zero_products.py` finds that it could hide a NaN. `linear.py` then
+   collects like terms in the sums over strata, if that saves most of the work.
 3. **Instruction scheduling** (`schedule.py`). Dead code is dropped, multiplications are fused with additions, and the
    nodes are ordered so that few values are live at a time.
 4. **Register allocation** (`registers.py`). A register is a buffer that holds one value for a block of draws. It is

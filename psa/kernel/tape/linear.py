@@ -62,7 +62,7 @@ def _find_coefficients(nodes: Array, values: Floats, series: int, coefficients: 
         elif op == ADD:
             coefficients[a] += coefficient
             coefficients[b] += coefficient
-        elif op == MULTIPLY and nodes[b, 0] == CONST:
+        elif op == MULTIPLY and nodes[b, 0] == CONST and values[b] != 0:
             coefficients[a] += coefficient * values[b]
         elif op == DIVIDE and nodes[b, 0] == CONST:
             coefficients[a] += coefficient / values[b]

@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 
 from psa.arrays import Array, Floats
 from psa.kernel.cache import once_compiled
-from psa.kernel.signatures import FLOAT_1D, FLOAT_2D, INT32_1D, INT32_2D
+from psa.kernel.signatures import BOOL_1D, FLOAT_1D, FLOAT_2D, INT32_1D, INT32_2D
 from psa.kernel.streams import mix
 from psa.kernel.tape.recording import (
     ACCUMULATE,
@@ -54,14 +54,19 @@ class MergedGraph:
     def values(self) -> Floats:
         return self._values[: self._size]
 
-    def add(self, recorded: Floats, leaves: Floats, outputs: Array) -> Array:
+    def add(self, recorded: Floats, leaves: Floats, outputs: Array, keep: Array) -> tuple[Array, Array]:
         """Add one stratum, and return the numbers in this graph of the recording's nodes `outputs`.
 
         `leaves` has shape (leaves, 2), and gives each leaf's operation (CONST or DRAWN) and value in this stratum.
+        A product ``x * 0`` becomes 0, unless `keep` marks its recorded node. The second result gives, for each recorded
+        node, the `x` that was dropped in this way, or 0.
         """
         new_numbers = np.zeros(len(recorded), np.int32)
-        self._size = _merge(recorded, leaves, self._nodes, self._values, self._hash_table, new_numbers, self._size)
-        return new_numbers[outputs]
+        dropped = np.zeros(len(recorded), np.int32)
+        self._size = _merge(
+            recorded, leaves, self._nodes, self._values, self._hash_table, new_numbers, keep, dropped, self._size
+        )
+        return new_numbers[outputs], dropped
 
     def accumulate(self, nodes: Array, series: Array) -> None:
         """Append the nodes that add each of `nodes` to the matching series of the result."""
@@ -113,18 +118,24 @@ def _apply_identities(nodes: Array, values: Floats, op: int, a: int, b: int, c: 
             return a
         if values[b] == 1 and op in (MULTIPLY, DIVIDE, POWER):
             return a
-        if values[b] == 0 and op == MULTIPLY:
-            return b
     return 0
 
 
-@once_compiled(types.int64(FLOAT_2D, FLOAT_2D, INT32_2D, FLOAT_1D, INT32_1D, INT32_1D, types.int64))
+@once_compiled(types.int64(FLOAT_2D, FLOAT_2D, INT32_2D, FLOAT_1D, INT32_1D, INT32_1D, BOOL_1D, INT32_1D, types.int64))
 def _merge(
-    recorded: Floats, leaves: Floats, nodes: Array, values: Floats, hash_table: Array, new_numbers: Array, size: int
+    recorded: Floats,
+    leaves: Floats,
+    nodes: Array,
+    values: Floats,
+    hash_table: Array,
+    new_numbers: Array,
+    keep: Array,
+    dropped: Array,
+    size: int,
 ) -> int:
     """Add one stratum's nodes to a graph of `size` nodes, and return the graph's new size.
 
-    `new_numbers` receives each recorded node's number in the graph.
+    `new_numbers` receives each recorded node's number in the graph. `MergedGraph.add` describes `keep` and `dropped`.
     """
     value_bits = values.view(np.uint64)
     slot_mask = len(hash_table) - 1
@@ -146,6 +157,10 @@ def _merge(
             if op in (ADD, MULTIPLY) and (nodes[a, 0] == CONST or (nodes[b, 0] != CONST and a > b)):
                 a, b = b, a
             equivalent = _apply_identities(nodes, values, op, a, b, c)
+            is_zero_product = op == MULTIPLY and nodes[a, 0] != CONST and nodes[b, 0] == CONST and values[b] == 0
+            if is_zero_product and not keep[i]:
+                dropped[i] = a
+                equivalent = b
             if equivalent:
                 new_numbers[i] = equivalent
                 continue

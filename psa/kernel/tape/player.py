@@ -21,6 +21,7 @@ from psa.kernel.tape.linear import collect_like_terms
 from psa.kernel.tape.merge import MergedGraph
 from psa.kernel.tape.registers import allocate_registers
 from psa.kernel.tape.schedule import count_uses, fuse_multiply_adds, schedule
+from psa.kernel.tape.zero_products import finite_nodes
 from psa.kernel.vector import LANES
 
 # Strata are merged, and share their common subexpressions, up to this many nodes at a time.
@@ -114,15 +115,33 @@ def compile_tapes(templates: Sequence[SharedRecording], outputs: Sequence[Ints],
     """
     output_count = series.shape[1]
     series_count = int(series.max()) + 1
-    compiled_tapes = []
-    for batch in _batches(templates, output_count):
-        graph = MergedGraph(capacity=sum(len(templates[number].recorded) + output_count for number, _ in batch))
-        for number, position in batch:
+    return [
+        _tape(_merge_batch(templates, outputs, series, batch), series_count)
+        for batch in _batches(templates, output_count)
+    ]
+
+
+def _merge_batch(
+    templates: Sequence[SharedRecording], outputs: Sequence[Ints], series: Ints, batch: list[tuple[int, int]]
+) -> MergedGraph:
+    """Merge a batch of strata. If a product with 0 may have hidden a NaN, merge them again and keep that product."""
+
+    def merge(keep: list[Array]) -> tuple[MergedGraph, list[Array]]:
+        graph = MergedGraph(capacity=sum(len(templates[number].recorded) + series.shape[1] for number, _ in batch))
+        dropped_by_stratum = []
+        for (number, position), kept in zip(batch, keep, strict=True):
             template = templates[number]
-            output_nodes = graph.add(template.recorded, template.leaves[position], outputs[number])
+            output_nodes, dropped = graph.add(template.recorded, template.leaves[position], outputs[number], kept)
             graph.accumulate(output_nodes, series[template.rows[position]])
-        compiled_tapes.append(_tape(graph, series_count))
-    return compiled_tapes
+            dropped_by_stratum.append(dropped)
+        return graph, dropped_by_stratum
+
+    graph, dropped_by_stratum = merge([np.zeros(len(templates[number].recorded), bool) for number, _ in batch])
+    is_finite = finite_nodes(graph.nodes, graph.values)
+    keep = [~is_finite[dropped] for dropped in dropped_by_stratum]
+    if any(kept.any() for kept in keep):
+        graph, _ = merge(keep)
+    return graph
 
 
 def _batches(templates: Sequence[SharedRecording], output_count: int) -> Iterator[list[tuple[int, int]]]:

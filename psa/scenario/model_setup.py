@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from psa.strata.strata import Strata
 from psa.tracing.formulas import Formula, in_dependency_order, parse
 from psa.tracing.model import Model
 from psa.tracing.model_checks import infer_call_mode
+from psa.tracing.positions import refuse_wrapped_positions
 
 # The shape of each of the function's outputs in one stratum: () for a number, and (points,) for a curve.
 OutputShapes = dict[str, tuple[int, ...]]
@@ -55,6 +57,27 @@ def naming_the_stratum(strata: Strata) -> Iterator[None]:
         raise InputError(f"{error} The stratum is {strata.locate(error.row)}.") from error
 
 
+def check_positions(case: Case, is_main: bool) -> None:
+    """Raise if the function reads a position below 0 because of a stratum's data or a choice.
+
+    The main case is tried in more strata than the others, and also with its uncertain inputs at their extremes.
+    """
+    if case.model.function is None or case.model.built_in:
+        return
+    variations = {
+        f"{name} = {option:g}": case.values | {name: np.float64(option)}
+        for name, options in case.options.items()
+        if not np.ndim(case.values[name])
+        for option in options
+        if option != case.values[name]
+    }
+    if is_main and case.variables:
+        for quantile in (0.001, 0.999):
+            description = f"every uncertain input at its {quantile:.1%} point"
+            variations[description] = case.at_quantiles(dict.fromkeys(case.variables, quantile))
+    refuse_wrapped_positions(case.model, case.values, case.rows, variations, spread=32 if is_main else 0)
+
+
 def try_function(builder: CaseBuilder, definition: CaseDefinition) -> tuple[Model, OutputShapes]:
     """Call the function on the base case. Return the model with its call mode set, and the shapes of the outputs."""
     if builder.model.function is None:
@@ -65,6 +88,7 @@ def try_function(builder: CaseBuilder, definition: CaseDefinition) -> tuple[Mode
         model, notes = infer_call_mode(builder.model, case.values, case.rows)
         builder.resolver.notes += notes
         shapes = {name: values.shape[1:] for name, values in model.function_outputs(case.values, case.rows).items()}
+        check_positions(replace(case, model=model), is_main=True)
     refuse(
         f'{builder.file}: "{name}" is a curve, and [formulas] take numbers. Use it in the model, or under [totals].'
         for name in names_in(model.formulas)

@@ -8,6 +8,7 @@ from psa.errors import InputError
 from psa.scenario.case import Case
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.case_definition import CaseDefinition
+from psa.scenario.model_setup import check_positions
 from psa.scenario.problem import MAIN, Source
 from psa.scenario.schema import ScenarioSpec
 from psa.tracing.model_checks import infer_call_mode
@@ -56,10 +57,13 @@ def with_call_mode(case: Case, main: Case, notes: list[str]) -> Case:
     The main case's call mode is reused if the inputs have the same dimensions and the same text options.
     """
     if _input_signature(case) == _input_signature(main):
-        return replace(case, model=main.model)
-    model, warnings = infer_call_mode(case.model, case.values, case.rows)
-    notes.extend(warnings)
-    return replace(case, model=model)
+        case = replace(case, model=main.model)
+    else:
+        model, warnings = infer_call_mode(case.model, case.values, case.rows)
+        notes.extend(warnings)
+        case = replace(case, model=model)
+    check_positions(case, is_main=False)
+    return case
 
 
 def _input_signature(case: Case) -> dict[object, tuple[int, str | None]]:

@@ -1,60 +1,21 @@
-"""The types in which a Python model receives whole numbers, labels and vectors.
+"""The types in which a Python model receives labels and vectors.
 
-Each behaves like a float, a string or an array, but raises where Python or NumPy would silently give a wrong result.
+Each behaves like a string or an array, but raises where Python or NumPy would silently give a wrong result.
 """
 
-import dis
-import operator
-import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
-from types import CodeType
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from psa.arrays import Floats, Ints
 from psa.errors import InputError, suggest
+from psa.tracing.whole_numbers import FromEnd, PositionError, WholeFloat, as_index
 
-
-def _whole_operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[[Any, Any], Any]:
-    """Build an operator method whose result is a WholeFloat again if it is whole, as in `range(years + 1)`."""
-
-    def method(self: "WholeFloat", other: Any) -> Any:
-        number = np.float64(self)
-        if isinstance(other, WholeFloat):
-            other = np.float64(other)
-        return mark_if_whole(operation(other, number) if reflected else operation(number, other))
-
-    return method
-
-
-class WholeFloat(np.float64):
-    """A float with a whole value, which can be used as an index or in `range`.
-
-    Models are not given integers, because an integer can overflow, refuses a negative power, and makes an array
-    that truncates the values assigned to it.
-    """
-
-    __add__ = __radd__ = _whole_operator(operator.add)
-    __mul__ = __rmul__ = _whole_operator(operator.mul)
-    __sub__ = _whole_operator(operator.sub)
-    __rsub__ = _whole_operator(operator.sub, reflected=True)
-    __floordiv__ = _whole_operator(operator.floordiv)
-    __rfloordiv__ = _whole_operator(operator.floordiv, reflected=True)
-    __mod__ = _whole_operator(operator.mod)
-    __rmod__ = _whole_operator(operator.mod, reflected=True)
-
-    def __neg__(self) -> "WholeFloat":
-        return WholeFloat(-float(self))
-
-    def __index__(self) -> int:
-        return int(float(self))
-
-
-def mark_if_whole(value: Any) -> Any:
-    return WholeFloat(value) if isinstance(value, np.float64) and value.is_integer() else value
+# While a call of the model is observed, this receives each part of an index that it uses, and each reduction.
+LISTENER: ContextVar[Callable[[Any], None] | None] = ContextVar("listener", default=None)
 
 
 def _refuse_numbers(other: object) -> None:
@@ -110,38 +71,28 @@ class Labels(np.ndarray):
         return super().__array_function__(function, types, args, options)
 
 
-def as_index(key: Any) -> Any:
-    """Convert the whole floats in an index to integers, whether they are alone or in tuples, slices or arrays."""
-    if isinstance(key, tuple):
-        return tuple(map(as_index, key))
+def check_positions(key: Any) -> None:
+    """Raise if an index has a position that plainly wraps round to the end because of an input, as `age - 60` can.
+
+    A position that has passed through `int` or `range` no longer shows where it came from. `positions.py` checks those.
+    """
+    if isinstance(key, tuple | list):
+        for part in key:
+            check_positions(part)
+        return
     if isinstance(key, slice):
-        return slice(*map(as_index, (key.start, key.stop, key.step)))
-    if isinstance(key, float):
-        return int(key) if key.is_integer() else key
-    if isinstance(key, np.ndarray | list):
+        check_positions((key.start, key.stop))
+        return
+    if type(key) is WholeFloat and key < 0:
+        raise PositionError.before_start(key)
+    if type(key) is FromEnd and key == 0:
+        raise PositionError("-k is 0 here, which is the start of the vector and not its end. Write len(x) - k")
+    if isinstance(key, np.ndarray) and key.dtype.kind == "f":
         positions = np.asarray(key)
-        if positions.dtype.kind == "f" and (positions % 1 == 0).all():
-            return positions.astype(np.int64)
-    return key
-
-
-@lru_cache(maxsize=256)
-def instructions_at(code: CodeType, offset: int) -> list[dis.Instruction]:
-    """The instruction that is running, after the one before it."""
-    return [step for step in dis.get_instructions(code) if step.offset <= offset][-2:]
-
-
-def _wraps_round(key: Any) -> bool:
-    """A position that is computed, and comes out below 0."""
-    if isinstance(key, slice):
-        return all(isinstance(end, WholeFloat) and end < 0 for end in (key.start, key.stop))
-    if not (isinstance(key, int | float | np.number) and key < 0 or isinstance(key, np.ndarray) and (key < 0).any()):
-        return False
-    caller = sys._getframe(2)
-    library = str(caller.f_globals.get("__name__")).partition(".")[0] in ("numpy", "scipy", "pandas")
-    # As in x[-1] or x[-k].
-    written = instructions_at(caller.f_code, caller.f_lasti)[0].opname in ("LOAD_CONST", "UNARY_NEGATIVE")
-    return not library and not written
+        if (positions < 0).any() and not np.signbit(positions).all():
+            raise PositionError.before_start(positions.min())
+    if listener := LISTENER.get():
+        listener(key)
 
 
 class Vector(np.ndarray):
@@ -151,12 +102,8 @@ class Vector(np.ndarray):
     below a life table's first, from the end of the table.
     """
 
-    def __getitem__(self, key: Any) -> Any:
-        if self.ndim == 1 and _wraps_round(key):
-            raise IndexError(
-                "a position below 0 is before the start of the vector, which counts from 0 at its first row. To "
-                "count from its end, write the minus sign, as in x[-1]"
-            )
+    def _checked_index(self, key: Any) -> Any:
+        check_positions(key)
         key = as_index(key)
         if isinstance(key, slice) and self.ndim == 1:
             start = key.start or 0
@@ -164,11 +111,20 @@ class Vector(np.ndarray):
             size = len(self)
             runs_past_end = max(abs(start), abs(stop)) > size
             starts_before_first = start < 0 <= stop and key.stop is not None and (key.step or 1) > 0
-            if runs_past_end or starts_before_first:
-                raise IndexError(
+            if starts_before_first:
+                raise PositionError.before_start(start)
+            if runs_past_end:
+                raise PositionError(
                     f"the slice {key.start}:{key.stop} runs past a vector of {size} values, which counts from 0"
                 )
-        return super().__getitem__(key)
+        return key
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(self._checked_index(key))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        check_positions(key)
+        super().__setitem__(as_index(key), value)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array.view(Vector) if array.ndim else np.asarray(array)[()]
@@ -199,6 +155,20 @@ class ParameterVector:
     """A vector whose elements are other parameters, such as the coefficients of one regression."""
 
     names: tuple[str, ...]
+
+
+def select_rows(values: Mapping[Any, Any], rows: list[int]) -> dict[Any, Any]:
+    """Return the values as if the table had only these rows.
+
+    Labels become plain text, because Labels would raise if the function looked for one that these rows lack.
+    """
+
+    def select(value: Any) -> Any:
+        if isinstance(value, StratumVectors) and value.varies_by_stratum:
+            return replace(value, spans=value.spans[rows])
+        return np.asarray(value)[rows] if np.ndim(value) else value
+
+    return {name: select(value) for name, value in values.items()}
 
 
 def _in_row(value: Any, row: int) -> Any:

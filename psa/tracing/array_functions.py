@@ -13,12 +13,14 @@ from numpy.typing import DTypeLike
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import OPERATION_CODES
 from psa.kernel.ufuncs import TraceError
-from psa.tracing.arguments import as_index
 from psa.tracing.tracers import (
     RECORDING,
     ArrayTracer,
     all_boolean,
+    all_integer,
+    as_integer_if,
     as_tracer,
+    call_numpy,
     cells_of,
     from_cells,
     is_uncertain,
@@ -26,6 +28,7 @@ from psa.tracing.tracers import (
     record_operation,
     unwrap,
 )
+from psa.tracing.whole_numbers import as_index
 
 
 def _rearranging(function: Callable[..., Any], *array_positions: int) -> Callable[..., Any]:
@@ -38,6 +41,11 @@ def _rearranging(function: Callable[..., Any], *array_positions: int) -> Callabl
         other_args = [arg for i, arg in enumerate(args) if i not in array_positions]
         if is_uncertain([*other_args, *options.values()]):
             raise TraceError(f"it gives {function.__name__} an uncertain size, index or option")
+        if function in (np.insert, np.fill_diagonal, np.pad):
+            # These convert the new elements to the array's type, or write them into the array itself.
+            is_plain_target = function is np.fill_diagonal and not isinstance(args[0], ArrayTracer)
+            if is_plain_target or all_integer(args[0]):
+                raise TraceError(f"it gives {function.__name__} an array of whole numbers, or one made outside NumPy")
         encoded = [
             _cells_of_parts(arg) if i in array_positions else as_index(unwrap(arg)) for i, arg in enumerate(args)
         ]
@@ -46,7 +54,8 @@ def _rearranging(function: Callable[..., Any], *array_positions: int) -> Callabl
         cells = function(*encoded, **{name: unwrap(value) for name, value in options.items()})
         if cells is None:  # The function works in place, as np.fill_diagonal does.
             return None
-        return from_cells(cells, all(all_boolean(args[i]) for i in array_positions))
+        elements = [args[i] for i in array_positions]
+        return as_integer_if(from_cells(cells, all_boolean(elements)), elements)
 
     return rearrange
 
@@ -63,13 +72,19 @@ def _array(value: Any, dtype: DTypeLike | None = None, copy: bool | None = True)
         target = np.dtype(dtype)
         if target.kind == "b":
             return tracer != 0
+        if target == np.int64 and is_uncertain(tracer) and not all_integer(tracer):
+            return from_cells(cells_of(np.trunc(tracer)), integer=True)
         # Conditions are recorded as 0 and 1, so converting them to integers changes no value.
-        keeps_values = target == np.float64 or (all_boolean(tracer) and target.kind == "i")
+        keeps_values = target == np.float64 or (all_integer(tracer) and target == np.int64)
         if not keeps_values:
             if is_uncertain(tracer):
                 raise TraceError(f"it converts an uncertain value to {target}")
             return np.array(unwrap(tracer), dtype)
-    return from_cells(np.array(cells_of(tracer), copy=copy or None), dtype is None and all_boolean(tracer))
+    source = np.dtype(bool if all_boolean(tracer) else int if all_integer(tracer) else float)
+    target = source if dtype is None else np.dtype(dtype)
+    if not copy and target == source and isinstance(tracer, ArrayTracer):
+        return tracer
+    return from_cells(np.array(cells_of(tracer)), target.kind == "b", target.kind == "i")
 
 
 def _accumulate(ufunc: np.ufunc, x: Any, axis: int | None = 0) -> ArrayTracer:
@@ -81,17 +96,22 @@ def _accumulate(ufunc: np.ufunc, x: Any, axis: int | None = 0) -> ArrayTracer:
         nodes = nodes.ravel()
         axis = 0
     running = RECORDING.get().append_cumulative(OPERATION_CODES[ufunc.__name__], nodes.swapaxes(axis, 0))
-    return ArrayTracer(running.swapaxes(axis, 0) * 1j, all_boolean(x) and ufunc in (np.minimum, np.maximum))
+    boolean = all_boolean(x) and ufunc in (np.minimum, np.maximum)
+    return ArrayTracer(running.swapaxes(axis, 0) * 1j, boolean, integer=not boolean and all_integer(x))
 
 
-def _reduce(ufunc: np.ufunc, x: Any, axis: Any = None, keepdims: bool = False) -> Any:
+def _reduce(ufunc: np.ufunc, x: Any, axis: Any = None, keepdims: bool = False, *, where: Any = True) -> Any:
     """Record a sum, product, minimum or maximum, as the last element of the running one along each axis."""
     x = as_tracer(x)
+    if where is not True:
+        if ufunc.identity is None:
+            raise TraceError(f"it gives where= to a {ufunc.__name__}")
+        x = np.where(as_tracer(where), x, ufunc.identity)
     axes = np.atleast_1d(range(x.ndim) if axis is None else axis)
     # The last axis goes first, so that removing it does not renumber the others.
     for current in sorted((number % x.ndim for number in axes), reverse=True):
         running = _accumulate(ufunc, x, current)
-        x = from_cells(running.cells.take([-1] if keepdims else -1, current), running.boolean)
+        x = from_cells(running.cells.take([-1] if keepdims else -1, current), running.boolean, running.integer)
     return x
 
 
@@ -105,6 +125,8 @@ def _average(x: Any, axis: Any = None, weights: Any = None, keepdims: bool = Fal
 
 
 def _matmul(a: Any, b: Any) -> Any:
+    if all_boolean([a, b]):
+        raise TraceError("it multiplies two matrices of conditions (1.0 * each compiles)")
     a, b = nodes_of(a), nodes_of(b)
     # As in NumPy, a vector counts as one row on the left or one column on the right, and that axis is then dropped.
     left = a[None] if a.ndim == 1 else a
@@ -176,6 +198,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
             on_segment = fp[i] + (x - xp[i]) * ((fp[i + 1] - fp[i]) / (xp[i + 1] - xp[i]))
             value = np.where(reaches_segment, on_segment, value)
         value = np.where(x >= xp[-1], fp[-1], value)
+        value = np.where(np.isnan(x), np.nan, value)
     else:
         position = np.interp(unwrap(x), unwrap(xp), np.arange(len(xp)))
         below = np.floor(position).astype(int)
@@ -186,7 +209,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 
 def _full(shape: Any, fill_value: Any, dtype: DTypeLike | None = None) -> Any:
-    return _array(from_cells(np.full(as_index(shape), cells_of(fill_value)), all_boolean(fill_value)), dtype)
+    return _array(np.broadcast_to(as_tracer(fill_value), as_index(shape)), dtype)
 
 
 def _full_like(x: Any, fill_value: Any, dtype: DTypeLike | None = None) -> Any:
@@ -194,7 +217,11 @@ def _full_like(x: Any, fill_value: Any, dtype: DTypeLike | None = None) -> Any:
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
-    return record_operation("where", condition, yes, no, boolean=all_boolean([yes, no]))
+    return as_integer_if(record_operation("where", condition, yes, no, boolean=all_boolean([yes, no])), [yes, no])
+
+
+def _copy_to(destination: Any, source: Any, where: Any = True) -> None:
+    destination[...] = call_numpy(np.where, where, source, destination)
 
 
 _RETURN_VIEWS: tuple[Callable[..., Any], ...] = (
@@ -206,6 +233,7 @@ _RETURN_VIEWS: tuple[Callable[..., Any], ...] = (
     np.moveaxis,
     np.swapaxes,
     np.flip,
+    np.atleast_1d,
 )
 _RETURN_COPIES: tuple[Callable[..., Any], ...] = (
     np.stack,
@@ -225,7 +253,6 @@ _RETURN_COPIES: tuple[Callable[..., Any], ...] = (
     np.pad,
     np.copy,
     np.broadcast_to,
-    np.atleast_1d,
 )
 FUNCTIONS = ArrayTracer.FUNCTIONS
 FUNCTIONS |= {function: _rearranging(function, 0) for function in (*_RETURN_VIEWS, *_RETURN_COPIES)}
@@ -265,6 +292,7 @@ _OTHERS: dict[object, Callable[..., Any]] = {
     np.inner: lambda a, b: _dot(a, np.transpose(as_tracer(b))),
     np.outer: lambda a, b: _outer(np.multiply, np.ravel(as_tracer(a)), np.ravel(as_tracer(b))),
     np.linalg.matrix_power: _matrix_power,
+    np.copyto: _copy_to,
     # The methods of a ufunc, as in np.add.reduce.
     "reduce": lambda ufunc, x, axis=0, **options: _reduce(ufunc, x, axis, **options),
     "accumulate": _accumulate,

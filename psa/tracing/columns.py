@@ -2,14 +2,16 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.fused.graph import GraphTracer, Input, Node, as_node, interpret, topological_order
+from psa.kernel.fused.graph import OVERWRITTEN, GraphTracer, Input, Node, as_node, interpret, topological_order
 from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors
+from psa.tracing.in_place import forwarding, with_forwarding_arrays
 from psa.tracing.model import Model, Values, place_of
 
 
@@ -45,6 +47,17 @@ def capture_trace_errors(model: Model) -> Iterator[None]:
         raise TraceError(f"{place_of(errors[0], model.file)}: {errors[0]}")
 
 
+def _call_with_tracers(model: Model, values: Values) -> tuple[dict[str, Node], bool]:
+    """Return each output's graph, and whether the model stored uncertain values in a plain array."""
+    token = OVERWRITTEN.set({})
+    try:
+        with capture_trace_errors(model):
+            graphs = {name: as_node(value) for name, value in model(values).items()}
+        return graphs, bool(OVERWRITTEN.get())
+    finally:
+        OVERWRITTEN.reset(token)
+
+
 def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
     """Call the model with a tracer for each uncertain input, and the base value of every other input."""
     values = dict(base)
@@ -53,8 +66,11 @@ def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: 
             raise TraceError(f"{name} is an uncertain vector")
         by_row = np.ndim(base[name]) > 0
         values[name] = GraphTracer(Node("input", value=Input(name, by_row)), is_array=by_row)
-    with capture_trace_errors(model):
-        graphs = {name: as_node(value) for name, value in model(values).items()}
+    graphs, overwrote_array = _call_with_tracers(model, values)
+    if overwrote_array and model.function and not model.built_in:
+        # The model may have read that array again under another name, where no tracer could see it.
+        forwarding_model = replace(model, function=with_forwarding_arrays(model.function))
+        graphs, _ = _call_with_tracers(forwarding_model, {name: forwarding(value) for name, value in values.items()})
     for node in topological_order(graphs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise TraceError(f"it combines an uncertain value with an array of shape {node.value.shape}")

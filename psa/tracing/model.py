@@ -20,10 +20,11 @@ from psa.errors import InputError
 from psa.kernel.fused.graph import GraphTracer
 from psa.models import BUILT_IN
 from psa.models.declare import BuiltInModel
-from psa.tracing.arguments import ParameterVector, StratumVectors, Vector, mark_if_whole, row_of
+from psa.tracing.arguments import ParameterVector, StratumVectors, Vector, row_of
 from psa.tracing.formulas import OPERATIONS, Formula
 from psa.tracing.outputs import split_outputs
 from psa.tracing.transitions import collect_transitions
+from psa.tracing.whole_numbers import WholeFloat, WholeInt, mark_if_whole, with_float_arrays
 
 # One draw of everything that a model reads. Each key is a name, or a formula's LabelTest.
 Values = Mapping[Any, Any]
@@ -81,12 +82,14 @@ class Model:
 
     `function` and then `formulas` give each stratum's outputs. `totals` are formulas of those outputs' sums over the
     strata. If `by_stratum` is true, the function is called for each stratum in turn, and not once on whole columns.
+    `integers` names the inputs whose whole values the function needs as integers.
     """
 
     function: Callable[..., Any] | None
     formulas: Mapping[str, Formula]
     totals: Mapping[str, Formula]
     by_stratum: bool = False
+    integers: frozenset[str] = frozenset()
 
     @cached_property
     def _signature(self) -> list[inspect.Parameter]:
@@ -136,17 +139,19 @@ class Model:
         `prepare` is applied to each value, and `stack` joins the parameters of a ParameterVector into an array.
         """
 
-        def argument(value: Any) -> Any:
+        def argument(name: str) -> Any:
+            value = values[name]
             if isinstance(value, ParameterVector):
-                return stack([values[name] for name in value.names])
+                return stack([values[part] for part in value.names])
             if isinstance(value, StratumVectors):
                 value = value.of_row(0).view(Vector)
-            return mark_if_whole(prepare(value))
+            value = mark_if_whole(prepare(value))
+            return WholeInt(value) if name in self.integers and isinstance(value, WholeFloat) else value
 
         names = [
             name for name in values if isinstance(name, str) and (self.accepts_any_keyword or name in self.arguments)
         ]
-        return {name: argument(values[name]) for name in names}
+        return {name: argument(name) for name in names}
 
     def require_dict(self, outputs: object) -> dict[str, Any]:
         """Return the function's outputs, with one for each curve. Raise InputError unless they are a dict by name."""
@@ -159,8 +164,9 @@ class Model:
         """Call the function once. Its exceptions pass through, and its outputs' shapes are not checked."""
         if self.function is None:
             return {}
+        function = with_float_arrays(self.function) if self.integers else self.function
         with collect_transitions(), np.errstate(all="ignore"):
-            return self.require_dict(self.function(**self.arguments_from(values, prepare)))
+            return self.require_dict(function(**self.arguments_from(values, prepare)))
 
     def __call__(self, values: Values) -> dict[str, Any]:
         """Compute every output and intermediate step from whole columns, which may hold numbers or tracers."""
@@ -192,8 +198,8 @@ class Model:
                 for name, value in values.items()
                 if about_text and type(value) is str
             ]
-            if "used as indices" in str(error):
-                advice = f"Numbers arrive as floats, so add .astype(int) to an array of indices. {advice}"
+            if re.search("used as indices|are valid indices|non-integer key|indices must be integers", str(error)):
+                advice = f"Numbers arrive as floats, so use int() on an index, or .astype(int) on an array. {advice}"
             sentences = [f"The model failed. {describe_exception(error, self.file).rstrip('. ')}.", *texts, advice]
             raise InputError(" ".join(sentences).strip()) from error
 

@@ -7,16 +7,19 @@ function is tried both ways, and with one more stratum than the table has, and i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from psa.arrays import Array, Floats
+from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing
-from psa.tracing.arguments import Labels, StratumVectors, row_of
+from psa.tracing.arguments import Labels, StratumVectors, row_of, select_rows
 from psa.tracing.columns import agree
+from psa.tracing.integer_inputs import with_integer_inputs
 from psa.tracing.model import PER_STRATUM, Model, Values, place_of
-from psa.tracing.reductions import Reduction, watching
+from psa.tracing.observe import Reduction, observe, place_of_event
 
 # The most strata on which the function is tried one at a time.
 ROWS_TRIED = 12
@@ -34,23 +37,9 @@ def _copy_numeric_columns(values: Values) -> dict[Any, Floats]:
     return {name: value.copy() for name, value in values.items() if np.ndim(value) and value.dtype.kind == "f"}
 
 
-def _select_rows(values: Values, rows: list[int]) -> dict[Any, Any]:
-    """Return the values as if the table had only these rows.
-
-    Labels become plain text, because Labels would raise if the function looked for one that these rows lack.
-    """
-
-    def select(value: Any) -> Any:
-        if isinstance(value, StratumVectors) and value.varies_by_stratum:
-            return replace(value, spans=value.spans[rows])
-        return np.asarray(value)[rows] if np.ndim(value) else value
-
-    return {name: select(value) for name, value in values.items()}
-
-
 def _with_extra_stratum(values: Values, rows: int) -> dict[Any, Any]:
     """Repeat the first stratum at the end. An axis of length `rows + 1` is then likely to be that of the strata."""
-    return _select_rows(values, [*range(rows), 0])
+    return select_rows(values, [*range(rows), 0])
 
 
 def _sample_rows(rows: int) -> list[int]:
@@ -84,7 +73,7 @@ def _refuse_changed_inputs(model: Model, values: Values, rows: int) -> None:
                 )
 
 
-def _check_scalar_outputs(model: Model, values: Values, outputs: Mapping[str, Any], rows: int) -> list[str]:
+def _check_scalar_outputs(model: Model, values: Values, outputs: Mapping[str, Any], rows: int) -> list[Diagnostic]:
     """Check the outputs that are one number and not a column, since psa counts such a number once for each stratum.
 
     If the number moves when the columns do, the function has combined the strata itself, and this raises. Otherwise
@@ -97,39 +86,40 @@ def _check_scalar_outputs(model: Model, values: Values, outputs: Mapping[str, An
     nudged = _try_call(model, {**values, **nudged_columns})
     summed = [name for name in scalars if abs(np.subtract(nudged.get(name, np.nan), outputs[name], dtype=float)) > 0]
     if summed:
-        with watching() as reductions:
-            _try_call(model, values)
-        place = f"{reductions[-1].place}: " if reductions else ""
+        reductions = observe(model, values).reductions
+        place = f"{place_of_event(model, values, reductions[-1])}: " if reductions else ""
         raise InputError(
             f"{place}The model returns {listing(summed)} as one number made from "
             f"several strata. psa does the summing, so it would count {rows:,} times. {PER_STRATUM} Otherwise return "
             "one value for each stratum, and compute ratios under [totals]."
         )
-    return [f"The model's {listing(scalars)} is the same in every stratum, so its total is {rows:,} times that value."]
+    message = f"The model's {listing(scalars)} is the same in every stratum, so its total is {rows:,} times that value."
+    return [Diagnostic("constant-output", Path(model.file).name, message)]
 
 
-def _refuse_reduction(reduction: Reduction, problem: str, other_advice: str) -> NoReturn:
-    raise InputError(f"{reduction.place}: {reduction.name} {problem}. {PER_STRATUM} {other_advice}")
+def _refuse_reduction(model: Model, values: Values, reduction: Reduction, problem: str, other_advice: str) -> NoReturn:
+    place = place_of_event(model, values, reduction)
+    raise InputError(f"{place}: {reduction.name} {problem}. {PER_STRATUM} {other_advice}")
 
 
-def _check_coincident_lengths(model: Model, values: Values, rows: int) -> list[str]:
+def _check_coincident_lengths(model: Model, values: Values, rows: int) -> list[Diagnostic]:
     """Check for an array inside the function, such as five years, that fits the strata only because there are five.
 
     Such an array no longer fits when the function is given one more stratum.
     """
-    first_alone = _try_call(model, _select_rows(values, [0]))
+    first_alone = _try_call(model, select_rows(values, [0]))
     place = "The model"
-    with watching() as reductions:
-        try:
-            outputs = model.call_function(_with_extra_stratum(values, rows))
-            if all(np.size(value) in (1, rows + 1) for value in outputs.values()):
-                return []
-        except Exception as error:
-            place = place_of(error, model.file)
-    for reduction in reductions:
+    extended = _with_extra_stratum(values, rows)
+    try:
+        outputs = model.call_function(extended)
+        if all(np.size(value) in (1, rows + 1) for value in outputs.values()):
+            return []
+    except Exception as error:
+        place = place_of(error, model.file)
+    for reduction in observe(model, extended).reductions:
         if len(reduction.shape) > 1 and isinstance(reduction.axis, int) and reduction.shape[reduction.axis] == rows + 1:
             problem = "runs along the strata, and fits only as there happen to be as many"
-            _refuse_reduction(reduction, problem, "Or mend the axis.")
+            _refuse_reduction(model, extended, reduction, problem, "Otherwise correct the axis.")
     finding = f"{place}: an array of the function's own happens to have a value for each of the {rows} strata"
     # If one stratum alone gives one number, the function reduces the array's axis, so it is not the strata's axis.
     mixed = _outputs_that_mix_strata(model, values)
@@ -138,7 +128,8 @@ def _check_coincident_lengths(model: Model, values: Values, rows: int) -> list[s
             f"{finding}, so its axis is taken for theirs. {PER_STRATUM} If it does belong to the strata, make it a "
             "column."
         )
-    return [f"{finding}, and is matched to them by position. If it is an axis such as time: {PER_STRATUM}"]
+    message = f"{finding}, and is matched to them by position. If it is an axis such as time: {PER_STRATUM}"
+    return [Diagnostic("array-matched-to-strata", place, message)]
 
 
 def _outputs_that_mix_strata(model: Model, values: Values) -> list[str]:
@@ -146,7 +137,7 @@ def _outputs_that_mix_strata(model: Model, values: Values) -> list[str]:
     together = _try_call(model, values)
     rows = max(len(value) for value in values.values() if np.ndim(value))
     sample = _sample_rows(rows)
-    alone = [_try_call(model, _select_rows(values, [row])) for row in sample]
+    alone = [_try_call(model, select_rows(values, [row])) for row in sample]
 
     def is_unchanged(name: str) -> bool:
         if any(np.size(outputs.get(name, [])) != 1 for outputs in alone):
@@ -157,7 +148,7 @@ def _outputs_that_mix_strata(model: Model, values: Values) -> list[str]:
     return [name for name in together if not is_unchanged(name)]
 
 
-def _check_mixed_strata(model: Model, values: Values, rows: int) -> list[str]:
+def _check_mixed_strata(model: Model, values: Values, rows: int) -> list[Diagnostic]:
     """Warn if one stratum's outputs depend on the other strata, and raise if that looks like a mistaken axis."""
     if not any(map(np.ndim, values.values())):
         return []
@@ -170,18 +161,24 @@ def _check_mixed_strata(model: Model, values: Values, rows: int) -> list[str]:
         return []
     if warnings := _check_coincident_lengths(model, values, rows):
         return warnings
-    with watching() as reductions:
-        _try_call(model, _with_extra_stratum(values, rows))
+    extended = _with_extra_stratum(values, rows)
+    reductions = observe(model, extended).reductions
     over_strata = [reduction for reduction in reductions if any(size % (rows + 1) == 0 for size in reduction.shape)]
     for reduction in over_strata:
         if reduction.axis is None and np.prod(reduction.shape) > rows + 1 and reduction.name != "dot":
             problem = "runs over the strata as well as over an axis of the function's own"
-            _refuse_reduction(reduction, problem, "Otherwise give the axis, as in axis=0 for a list of cycles.")
-    where = f" ({over_strata[0].name}, at {over_strata[0].place})" if over_strata else ""
-    return [
+            advice = "Otherwise give the axis, as in axis=0 for a list of cycles."
+            _refuse_reduction(model, extended, reduction, problem, advice)
+    place = Path(model.file).name
+    where = ""
+    if over_strata:
+        place = place_of_event(model, extended, over_strata[0])
+        where = f" ({over_strata[0].name}, at {place})"
+    message = (
         f"The model mixes strata{where}: each one's {listing(mixed)} depends on the others. If that is not meant: "
         f"{PER_STRATUM}"
-    ]
+    )
+    return [Diagnostic("mixed-strata", place, message)]
 
 
 def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, failure: BaseException) -> None:
@@ -189,13 +186,14 @@ def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, f
 
     Calling such a function for each stratum would work, but the sum would be that of a single number.
     """
-    with watching() as reductions:
-        for row in _sample_rows(rows):
-            _try_call(model, row_of(values, row))
-    for reduction in reductions:
-        if not reduction.shape:
+    columns = _copy_numeric_columns(values).keys() - model.integers
+    for row in _sample_rows(rows):
+        # Unlike a number, an array with no axes can report a call of its `sum` method.
+        stratum = {name: np.asarray(value) if name in columns else value for name, value in row_of(values, row).items()}
+        reduction = next((seen for seen in observe(model, stratum).reductions if not seen.shape), None)
+        if reduction:
             raise InputError(
-                f"{reduction.place}: {reduction.name} needs all the strata at once, but "
+                f"{place_of_event(model, stratum, reduction)}: {reduction.name} needs all the strata at once, but "
                 f"{place_of(failure, model.file)} needs them one at a time ({failure}). Use NumPy's functions there, "
                 "such as np.exp, np.maximum and np.where. Or work the figure out in the table, and put "
                 "@psa.per_stratum above the function."
@@ -212,7 +210,7 @@ def _refuse_labels_as_numbers(model: Model, values: Values, rows: list[int]) -> 
 
     The sign of this mistake is that altering the labels' text changes no output, whereas passing them as numbers does.
     """
-    selected = _select_rows(values, rows)
+    selected = select_rows(values, rows)
 
     def outputs_with(**replaced: Array) -> list[bytes]:
         try:
@@ -272,13 +270,14 @@ def _needs_one_stratum_at_a_time(model: Model, values: Values, rows: int) -> boo
     return False
 
 
-def infer_call_mode(model: Model, values: Values, rows: int) -> tuple[Model, list[str]]:
+def infer_call_mode(model: Model, values: Values, rows: int) -> tuple[Model, list[Diagnostic]]:
     """Try the function on these base values, and return the model with `by_stratum` set, and any warnings.
 
     Raises InputError if the function makes one of the mistakes that this module looks for.
     """
     if model.function is None or model.built_in:
         return model, []
+    model = with_integer_inputs(model, values, rows)
     if _needs_one_stratum_at_a_time(model, values, rows):
         model = replace(model, by_stratum=True)
     _refuse_unrepeatable_results(model, values)

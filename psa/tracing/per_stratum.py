@@ -22,7 +22,7 @@ from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors, row_of
 from psa.tracing.columns import agree, capture_trace_errors
 from psa.tracing.model import Model, Output, Values
-from psa.tracing.namespace import Namespace
+from psa.tracing.namespace import traceable_copy
 from psa.tracing.tracers import RECORDING, ArrayTracer, as_tracer, from_cells, nodes_of, wrap_array
 from psa.tracing.transitions import collect_transitions
 
@@ -87,7 +87,7 @@ class _Recorder:
     def _call(self, values: Values) -> dict[str, Any]:
         """Call the traceable copy of the function, and then the formulas, on values that include tracers."""
         with collect_transitions() as transitions:
-            function = Namespace().traceable_copy(self.model.function)
+            function = traceable_copy(self.model.function)
             returned = function(**self.model.arguments_from(values, _traceable_argument, as_tracer))
         outputs = {}
         for name, value in self.model.require_dict(returned).items():

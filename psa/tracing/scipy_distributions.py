@@ -1,5 +1,6 @@
-"""Versions of SciPy's usual survival distributions whose `sf` and `cdf` accept tracers."""
+"""Versions of SciPy's normal distribution, and of its usual survival distributions, that accept tracers."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from psa.tracing.tracers import is_uncertain, unwrap, wrap_array
+from psa.tracing.tracers import as_tracer, is_uncertain, unwrap, wrap_array
 
 # Each distribution's survival function and distribution function, for x >= 0 with loc = 0 and scale = 1.
 CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
@@ -17,6 +18,28 @@ CURVES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "fisk": (lambda x, c: 1 / (1 + x**c), lambda x, c: 1 / (1 + x**-c)),
     "lognorm": (lambda x, s: special.ndtr(-np.log(x) / s), lambda x, s: special.ndtr(np.log(x) / s)),
     "gamma": (lambda x, a: special.gammaincc(a, x), lambda x, a: special.gammainc(a, x)),
+}
+
+
+def _normal_method(formula: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def method(x: Any = None, loc: Any = 0, scale: Any = 1, *, q: Any = None) -> Any:
+        x, loc, scale = map(as_tracer, (q if x is None else x, loc, scale))
+        # As in SciPy, a scale that is not above 0 gives NaN.
+        return formula(x, loc, np.where(scale > 0, scale, np.nan))
+
+    return method
+
+
+# The methods of scipy.stats.norm.
+NORMAL = {
+    "cdf": _normal_method(lambda x, loc, scale: special.ndtr((x - loc) / scale)),
+    "sf": _normal_method(lambda x, loc, scale: special.ndtr((loc - x) / scale)),
+    "logcdf": _normal_method(lambda x, loc, scale: special.log_ndtr((x - loc) / scale)),
+    "logsf": _normal_method(lambda x, loc, scale: special.log_ndtr((loc - x) / scale)),
+    "ppf": _normal_method(lambda q, loc, scale: loc + scale * special.ndtri(q)),
+    "pdf": _normal_method(
+        lambda x, loc, scale: np.exp(-0.5 * ((x - loc) / scale) ** 2) / (scale * math.sqrt(2 * math.pi))
+    ),
 }
 
 
@@ -35,6 +58,8 @@ class TraceableDistribution:
             return wrap_array(getattr(self._distribution, method)(*unwrap([x, *args]), **options))
         shape_names = (self._distribution.shapes or "").split()
         named |= zip([*shape_names, "loc", "scale"], args, strict=False)
+        x = as_tracer(x)
+        named = {name: as_tracer(value) for name, value in named.items()}
         loc = named.pop("loc", 0)
         scale = named.pop("scale", 1)
         # As in SciPy, a shape or scale that is not above 0 gives NaN.

@@ -5,8 +5,6 @@ once by NumPy, and only those on uncertain values are recorded. The TraceError m
 that the engine starts with "The model runs on NumPy, more slowly, as it cannot be traced and compiled:".
 """
 
-import operator
-import sys
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import partial
@@ -20,11 +18,14 @@ from psa.arrays import Array, Floats
 from psa.kernel import ufuncs
 from psa.kernel.tape.recording import OPERATION_CODES, Recording
 from psa.kernel.ufuncs import TraceError, is_boolean
-from psa.tracing.arguments import as_index, instructions_at
+from psa.tracing.whole_numbers import as_index
 
 # The recording that is being made on this thread.
 RECORDING: ContextVar[Recording] = ContextVar("recording")
 _CONST = OPERATION_CODES["const"]
+# Given integers, these functions return integers.
+_KEEP_INTEGERS = {np.add, np.subtract, np.multiply, np.negative, np.positive, np.absolute, np.sign, np.square}
+_KEEP_INTEGERS |= {np.power, np.maximum, np.minimum, np.matmul}
 
 
 class Tracer(NDArrayOperatorsMixin):
@@ -32,18 +33,26 @@ class Tracer(NDArrayOperatorsMixin):
 
     `array_functions` fills the two tables. FUNCTIONS maps a NumPy function, or the name of a method, to its version
     for tracers. KEEP_VIEWS has the functions whose results share memory with their first argument. `boolean` says
-    whether the tracer holds conditions, which are recorded as 0 and 1.
+    whether the tracer holds conditions, which are recorded as 0 and 1. `integer` says whether NumPy would hold
+    its values as integers, which matters because an array of integers truncates whatever is assigned to it.
     """
 
     FUNCTIONS: ClassVar[dict[object, Callable[..., Any]]] = {}
     KEEP_VIEWS: ClassVar[set[object]] = set()
     boolean = False
+    integer = False
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
         args = tuple(as_tracer(arg) if isinstance(arg, list | tuple) else arg for arg in args)
-        if not is_uncertain(args):
-            result = wrap_array(getattr(ufunc, method)(*unwrap(args), **options))
+        where = options.pop("where", True) if method == "__call__" else True
+        if where is not True and out is None:
+            raise TraceError(f"it gives {ufunc.__name__} where= without out=, which leaves some elements undefined")
+        if not is_uncertain(args) and not is_uncertain(list(options.values())):
+            known_options = {name: unwrap(value) for name, value in options.items()}
+            if method == "at" and isinstance(args[0], ArrayTracer):
+                _require_floats(args[0])
+            result = wrap_array(getattr(ufunc, method)(*unwrap(args), **known_options))
         elif method == "__call__" and ufunc in self.FUNCTIONS:
             result = self.FUNCTIONS[ufunc](*args, **options)
         elif method in self.FUNCTIONS:
@@ -51,16 +60,16 @@ class Tracer(NDArrayOperatorsMixin):
         elif method != "__call__" or options:
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
         else:
-            result = ufuncs.lower_ufunc(ufunc, args, record_operation, _power)
-        if isinstance(out, ArrayTracer) or (isinstance(out, np.ndarray) and not is_uncertain(result)):
-            out[...] = result
-            return out
-        if isinstance(out, np.ndarray):
-            if out is not args[0] or out.dtype.kind != "f":
-                raise TraceError("it puts uncertain values in an array of whole numbers, or one made outside NumPy")
+            result = ufuncs.lower_ufunc(ufunc, args, record_operation, partial(record_operation, "power"))
+        if ufunc in _KEEP_INTEGERS:
+            result = as_integer_if(result, args)
+        if where is not True:
+            result = call_numpy(np.where, where, result, out)
+        if type(out) is np.ndarray and out is args[0] and out.dtype.kind == "f" and is_uncertain(result):
             # In `array += tracer`, Python binds the name to the result, but the old array cannot be updated.
             ufuncs.invalidate(out)
-        return result
+            return result
+        return _store(result, out)
 
     def __array_function__(
         self, function: Callable[..., Any], types: object, args: tuple[Any, ...], options: dict[str, Any]
@@ -78,12 +87,15 @@ class Tracer(NDArrayOperatorsMixin):
 
     __float__ = __int__ = __round__ = _as_plain_number
 
-    def __index__(self) -> NoReturn:
-        caller = sys._getframe(1)
-        if instructions_at(caller.f_code, caller.f_lasti)[-1].argrepr.startswith("**"):
-            # Older NumPy asks this of an exponent, and carries on without it.
-            raise TypeError("not an index")
-        self._as_plain_number()
+    def __index__(self) -> int:
+        # This is not a TraceError, because NumPy 2.0 asks it of an exponent, and carries on without an answer.
+        raise TypeError("an uncertain value cannot be an index or a count")
+
+    def __format__(self, spec: str) -> str:
+        raise TraceError("it turns an uncertain value into text")
+
+    def __str__(self) -> str:
+        return format(self)
 
     def __getattr__(self, name: str) -> Any:
         """Provide an array's attributes. Most methods are the NumPy functions of the same names."""
@@ -95,14 +107,16 @@ class Tracer(NDArrayOperatorsMixin):
             return call_numpy(np.transpose, self)
         # NumPy handles a known array, except in the methods that change it or return a view of it.
         if not is_uncertain(self) and name not in ("fill", "reshape", "ravel", "transpose"):
-            attribute = getattr(unwrap(self), name)
-            return partial(call_numpy, attribute) if callable(attribute) else wrap_array(attribute)
+            if name in ("flat", "real", "base", "data"):
+                raise TraceError(f"it uses .{name} on an array")
+            attribute = getattr(np.ndarray, name)
+            return partial(call_numpy, attribute, self) if callable(attribute) else getattr(unwrap(self), name)
         if name == "dtype":
-            return np.dtype(bool if self.boolean else float)
+            return np.dtype(bool if self.boolean else int if self.integer else float)
         implementation = self.FUNCTIONS.get(name) or self.FUNCTIONS.get(getattr(np, name, None))
         if implementation is None:
             raise TraceError(f"it uses .{name} on an uncertain value")
-        return partial(implementation, self)
+        return partial(_call_implementation, implementation, self)
 
 
 def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
@@ -113,7 +127,9 @@ def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any]
     code = OPERATION_CODES[ufunc.__name__]
 
     def method(self: "ScalarTracer", other: Any) -> Any:
-        if self.boolean or not isinstance(other, ScalarTracer | int | float):
+        if self.boolean or self.integer or not isinstance(other, ScalarTracer | int | float):
+            if isinstance(other, list | tuple) and ufunc is np.multiply:
+                raise TraceError("it repeats a list an uncertain number of times")
             if (
                 ufunc is np.add
                 and self.boolean
@@ -134,8 +150,9 @@ def _arithmetic(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any]
 class ScalarTracer(Tracer):
     """One uncertain number. `node` is the number of the node in the recording that computes it."""
 
-    def __init__(self, node: int, boolean: bool = False) -> None:
+    def __init__(self, node: int, boolean: bool = False, integer: bool = False) -> None:
         self.node = node
+        self.integer = integer
         self.boolean = boolean
 
     # As with a float, `x += y` makes a new number and leaves the old one unchanged.
@@ -149,7 +166,7 @@ class ScalarTracer(Tracer):
     __rtruediv__ = _arithmetic(np.divide, reflected=True)
 
     def __neg__(self) -> Any:
-        return record_operation("negative", self)
+        return as_integer_if(record_operation("negative", self), [self])
 
     def __array__(self, *args: object, **options: object) -> NoReturn:
         raise TraceError("it gives an uncertain value to a function that needs real arrays")
@@ -163,8 +180,9 @@ class ArrayTracer(Tracer):
     itself do the indexing, stacking and reshaping, with its usual rules for views.
     """
 
-    def __init__(self, cells: Array, boolean: bool = False) -> None:
+    def __init__(self, cells: Array, boolean: bool = False, integer: bool = False) -> None:
         self.cells = cells
+        self.integer = integer
         self.boolean = boolean
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
@@ -175,6 +193,15 @@ class ArrayTracer(Tracer):
     def __bool__(self) -> bool:
         return super().__bool__() if is_uncertain(self) else bool(unwrap(self))
 
+    def __float__(self) -> float:  # type: ignore[override]
+        return self._as_plain_number() if is_uncertain(self) else float(unwrap(self))
+
+    def __int__(self) -> int:  # type: ignore[override]
+        return self._as_plain_number() if is_uncertain(self) else int(unwrap(self))
+
+    def __format__(self, spec: str) -> str:
+        return super().__format__(spec) if is_uncertain(self) else format(unwrap(self), spec)
+
     def __len__(self) -> int:
         return len(self.cells)
 
@@ -182,14 +209,53 @@ class ArrayTracer(Tracer):
         return (self[i] for i in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
-        return from_cells(self.cells[key if type(key) is int else _known_index(key)], self.boolean)
+        return from_cells(self.cells[key if type(key) is int else _known_index(key)], self.boolean, self.integer)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(key, ArrayTracer) and key.boolean and is_uncertain(key) and not np.ndim(cells_of(value)):
-            # `x[condition] = number` is recorded as `x[...] = np.where(condition, number, x)`.
-            value = call_numpy(np.where, key, value, self)
-            key = ...
-        self.cells[_known_index(key)] = cells_of(value != 0 if self.boolean else value)
+        if self.boolean:
+            value = as_tracer(value) != 0
+        elif self.integer and not all_integer(value):
+            value = np.trunc(as_tracer(value))
+        if type(key) is not int and is_uncertain(key):
+            self._assign_where(key if isinstance(key, tuple) else (key,), value)
+        else:
+            self.cells[_known_index(key)] = cells_of(value)
+
+    def _assign_where(self, key: tuple[Any, ...], value: Any) -> None:
+        """Record an assignment such as `x[condition] = 0` or `x[:, condition] = 0` as a selection in every element."""
+        position = next(i for i, part in enumerate(key) if is_uncertain(part))
+        mask = key[position]
+        before = _known_index(key[:position])
+        after = _known_index(key[position + 1 :])
+        is_simple = all(isinstance(part, int | np.integer | slice) for part in (*before, *after))
+        if not isinstance(mask, ArrayTracer) or not mask.boolean or not is_simple:
+            raise TraceError("it picks from an array by an uncertain index or condition (np.where compiles)")
+        # This view has all the elements that the mask can pick.
+        view = self[(*before, *[slice(None)] * mask.ndim, *after, ...)]
+        leading_axes = sum(isinstance(part, slice) for part in before)
+        trailing_axes = view.ndim - leading_axes - mask.ndim
+        if view.shape[leading_axes : leading_axes + mask.ndim] != mask.shape:
+            raise IndexError(f"a mask of shape {mask.shape} does not match an array of shape {self.shape}")
+        if np.ndim(cells_of(value)) > (trailing_axes if position == 0 else 0):
+            raise TraceError("it assigns an array to elements that are picked by an uncertain condition")
+        is_picked = ArrayTracer(mask.cells.reshape(mask.shape + (1,) * trailing_axes), boolean=True)
+        view.cells[...] = cells_of(call_numpy(np.where, is_picked, value, view))
+
+
+def _require_floats(array: ArrayTracer) -> None:
+    """Raise unless NumPy can change a known array in place. `unwrap` gives it a copy of conditions or integers."""
+    if array.boolean or array.integer:
+        raise TraceError("it changes an array of conditions or integers with a function that does not compile")
+
+
+def _store(result: Any, out: Any) -> Any:
+    """Put a result in the array that was given as `out=`, if there is one, and return what the function returns."""
+    if not isinstance(out, ArrayTracer | np.ndarray):
+        return result
+    if isinstance(out, np.ndarray) and is_uncertain(result):
+        raise TraceError("it puts uncertain values in an array of whole numbers, or one made outside NumPy")
+    out[...] = result
+    return out
 
 
 def _known_index(key: Any) -> Any:
@@ -208,6 +274,8 @@ def is_uncertain(value: object) -> bool:
 def unwrap(value: Any) -> Any:
     """Replace array tracers with NumPy arrays, also inside lists and tuples. The tracers must hold known values."""
     if isinstance(value, ArrayTracer):
+        if value.integer:
+            return value.cells.real.astype(np.int64)
         return value.cells.real != 0 if value.boolean else value.cells.real
     return type(value)(map(unwrap, value)) if type(value) in (list, tuple) else value
 
@@ -230,7 +298,7 @@ def wrap_array(value: Any) -> Any:
 
     An array of integers becomes an _IntegerArray, and any other value is returned as it is.
     """
-    if isinstance(value, np.ndarray) and value.dtype == np.float64 and value.ndim:
+    if isinstance(value, np.ndarray) and value.dtype == np.float64:
         return ArrayTracer(np.array(value, complex))
     if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim:
         return value.view(_IntegerArray)
@@ -249,13 +317,31 @@ def cells_of(value: Any) -> Any:
     return real.astype(complex)
 
 
-def from_cells(cells: Any, boolean: bool = False) -> Any:
+def from_cells(cells: Any, boolean: bool = False, integer: bool = False) -> Any:
     """Decode cells into an ArrayTracer, or a single cell into a ScalarTracer or a known number."""
     if cells.ndim:
-        return ArrayTracer(cells, boolean)
+        return ArrayTracer(cells, boolean, integer)
     if cells.imag:
-        return ScalarTracer(int(cells.imag), boolean)
-    return np.bool_(cells.real) if boolean else np.float64(cells.real)
+        return ScalarTracer(int(cells.imag), boolean, integer)
+    if boolean:
+        return np.bool_(cells.real)
+    return np.int64(cells.real) if integer else np.float64(cells.real)
+
+
+def all_integer(value: Any) -> bool:
+    """Say whether NumPy would hold a value as integers or conditions. An empty list does not count."""
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(all_integer, value))
+    if isinstance(value, Tracer):
+        return value.integer or value.boolean
+    return not isinstance(value, float) and np.asarray(value).dtype.kind in "biu"
+
+
+def as_integer_if(result: Any, operands: Any) -> Any:
+    """Mark a result as integers if all these operands are integers, unless it holds conditions."""
+    if not isinstance(result, Tracer) or result.boolean or not all_integer(operands):
+        return result
+    return from_cells(cells_of(result), integer=True)
 
 
 def all_boolean(value: object) -> bool:
@@ -265,9 +351,14 @@ def all_boolean(value: object) -> bool:
     return is_boolean(value)
 
 
+def _tracer_of_parts(value: Any) -> Any:
+    boolean = all_boolean(value)
+    return from_cells(cells_of(value), boolean, not boolean and all_integer(value))
+
+
 def as_tracer(value: Any) -> Any:
     """Convert an array or nested lists to one tracer. A single known number becomes a NumPy scalar."""
-    return value if isinstance(value, Tracer) else from_cells(cells_of(value), all_boolean(value))
+    return value if isinstance(value, Tracer) else _tracer_of_parts(value)
 
 
 def nodes_of(value: Any) -> Any:
@@ -292,23 +383,40 @@ def record_operation(op: str, *args: Any, boolean: bool = False) -> Any:
     return from_cells(RECORDING.get().append_many(OPERATION_CODES[op], *nodes) * 1j, boolean)
 
 
-def _power(x: Any, y: Any) -> Any:
-    # With a known positive base, as in time ** shape, the logarithm is taken now and not in every draw.
-    if not is_uncertain(x):
-        base = np.asarray(unwrap(x), float)
-        if np.all((base > 0) & (base < np.inf)):
-            return np.exp(operator.mul(y, np.log(base)))
-    return record_operation("power", x, y)
+def _call_implementation(implementation: Callable[..., Any], *args: Any, out: Any = None, **options: Any) -> Any:
+    return _store(implementation(*args, **options), out)
 
 
-def call_numpy(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+def _call_on_known_values(function: Callable[..., Any], args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Let NumPy compute a function of known values.
+
+    A view must stay a view, because the model may later assign uncertain values to it or to its base.
+    """
+    known_args = unwrap(args)
+    known_options = {name: unwrap(value) for name, value in options.items()}
+    result = function(*known_args, **known_options)
+    if not args or not isinstance(args[0], ArrayTracer):
+        return wrap_array(result)
+    if result is None:  # The function works in place, as np.put does.
+        _require_floats(args[0])
+    parts = result if isinstance(result, list | tuple) else [result]
+    if not any(isinstance(part, np.ndarray) and np.may_share_memory(part, args[0].cells) for part in parts):
+        return wrap_array(result)
+    if result is known_args[0]:
+        return args[0]
+    views = function(args[0].cells, *known_args[1:], **known_options)
+    return [ArrayTracer(view) for view in views] if isinstance(views, list | tuple) else ArrayTracer(views)
+
+
+def call_numpy(function: Callable[..., Any], *args: Any, out: Any = None, **options: Any) -> Any:
     """Call a NumPy function: record it if any argument is uncertain, and otherwise compute it now."""
     implementation = Tracer.FUNCTIONS.get(function)
     if is_uncertain(args) or is_uncertain(list(options.values())):
         if implementation is None:
             raise TraceError(f"it uses {getattr(function, '__name__', function)} on an uncertain value")
-        return implementation(*args, **options)
-    # A view must stay a view, because the model may later assign uncertain values to it or to its base.
-    if implementation and function in Tracer.KEEP_VIEWS and args and isinstance(args[0], ArrayTracer):
-        return implementation(*args, **options)
-    return wrap_array(function(*unwrap(args), **{name: unwrap(value) for name, value in options.items()}))
+        result = implementation(*args, **options)
+    elif implementation and function in Tracer.KEEP_VIEWS and args and isinstance(args[0], ArrayTracer):
+        result = implementation(*args, **options)
+    else:
+        result = _call_on_known_values(function, args, options)
+    return _store(result, out)

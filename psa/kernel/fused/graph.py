@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
@@ -66,8 +67,48 @@ def topological_order(roots: Iterable[Node]) -> list[Node]:
     return sorted(seen, key=lambda node: node.serial)
 
 
+# The plain arrays in which the model being traced has stored uncertain values, each with the tracer that now stands
+# for it. The key is the id of the array that owns the memory.
+OVERWRITTEN: ContextVar[dict[int, tuple[Array, "GraphTracer"]] | None] = ContextVar("overwritten", default=None)
+
+
+def _memory_owner(array: Array) -> int:
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return id(array)
+
+
+def current_value(value: Any) -> Any:
+    """Return the tracer that stands for an array after ``array += tracer``. Any other value is returned as it is."""
+    overwritten = OVERWRITTEN.get()
+    if not overwritten or not isinstance(value, np.ndarray) or _memory_owner(value) not in overwritten:
+        return value
+    array, tracer = overwritten[_memory_owner(value)]
+    if array.__array_interface__ != value.__array_interface__:
+        raise TraceError("it changes part of an array in place, and then reads another part")
+    return tracer
+
+
+def _overwrite(out: object, result: "GraphTracer") -> "GraphTracer":
+    """Store a result in a ufunc's `out`. As in NumPy, an array changes under all its names and a number does not."""
+    if isinstance(out, GraphTracer) and out.is_array:
+        out.node = result.node
+        return out
+    if not isinstance(out, np.ndarray):
+        return result
+    overwritten = OVERWRITTEN.get()
+    if overwritten is None or out.dtype not in (np.float64, bool):
+        raise TraceError(f"it puts uncertain values in an array of {out.dtype}")
+    is_condition = out.dtype == bool
+    tracer = (_ConditionTracer if is_condition else GraphTracer)(result.node, is_condition, is_array=True)
+    overwritten[_memory_owner(out)] = (out, tracer)
+    ufuncs.invalidate(out)
+    return tracer
+
+
 def as_node(value: object) -> Node:
     """Return a tracer's node, or a new const for a number or an array."""
+    value = current_value(value)
     if isinstance(value, GraphTracer):
         return value.node
     if isinstance(value, np.ndarray) and value.dtype == object and value.size == 1:
@@ -129,23 +170,27 @@ class GraphTracer(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
         (out,) = options.pop("out", [None])
-        if method != "__call__" or options or (out is not None and out is not args[0]):
+        out = current_value(out)
+        where = options.pop("where", True)
+        if method != "__call__" or options or (where is not True and out is None):
             raise TraceError(f"it uses {ufunc.__name__} as more than a plain element-wise function")
-        result = ufuncs.lower_ufunc(ufunc, args, apply_operation, _power)
-        # `x += y` arrives with out=x. As in NumPy, an array changes under all its names and a number does not.
-        if isinstance(out, GraphTracer) and out.is_array:
-            out.node = result.node
-            return out
-        if isinstance(out, np.ndarray):
-            ufuncs.invalidate(out)
-        return result
+        operands = [current_value(arg) for arg in args]
+        if any(isinstance(operand, GraphTracer) for operand in operands):
+            result = ufuncs.lower_ufunc(ufunc, operands, apply_operation, _power)
+        else:
+            known = ufunc(*operands)
+            result = GraphTracer(as_node(known), is_boolean(known), is_array=True)
+        if where is not True:
+            result = _where(where, result, out)
+        # `x += y` arrives with out=x.
+        return _overwrite(out, result)
 
     def __array_function__(
         self, function: Callable[..., object], types: object, args: Sequence[object], options: Mapping[str, object]
     ) -> Any:
         if function not in _FUNCTIONS:
             raise TraceError(f"it uses numpy.{function.__name__}")
-        return _FUNCTIONS[function](*args, **options)
+        return _FUNCTIONS[function](*map(current_value, args), **options)
 
     def __bool__(self) -> NoReturn:
         raise TraceError("it uses if, max or min on an uncertain value (np.where and np.maximum compile)")

@@ -118,7 +118,7 @@ def inputs():
         (staged, "compiled"),
         (branching, "numpy"),
         (capped, "compiled"),
-        (through_a_list, "numpy"),
+        (through_a_list, "compiled"),
         (catching, "numpy"),
         (booleans, "compiled"),
         (across_strata, "numpy"),

@@ -40,6 +40,7 @@ CODES = {
     "rescaled-weights": "The weights of a choice look like probabilities, but they do not add up to 1.",
     "proportions-as-counts": "The counts of a Dirichlet distribution add up to 1, so they look like proportions.",
     # Vectors.
+    "vector-bands": "The rows of a vector are bands of age, and the entry does not say how the model reads them.",
     "vector-gap": "The rows of a vector are evenly spaced except for a gap, which shifts the later positions.",
     "vector-start": "A vector does not start at the same position in every level.",
     # Names in the scenario.

@@ -98,7 +98,7 @@ def test_a_position_before_a_vectors_start_does_not_wrap_round(write, position, 
     [
         ([0, 1, 2, 4], [0, 1, 2], "jumps from 2 to 4"),
         ([0, 1, 2], [1, 2, 3], "index 0 is not the same age"),
-        ([0, 1, 5, 10, 15], [0, 1, 5, 10, 15], None),
+        ([0, 0.5, 2, 3.5, 5], [0, 0.5, 2, 3.5, 5], None),
     ],
 )
 def test_missing_rows_of_a_vector_earn_a_warning(write, women, men, said):

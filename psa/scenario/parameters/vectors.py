@@ -13,6 +13,7 @@ from psa.arrays import Floats, Ints
 from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing, refuse, suggest
 from psa.scenario.files import Files
+from psa.scenario.parameters import age_bands
 from psa.scenario.parameters.numbers import EntryReader
 from psa.scenario.parameters.parameter import Parameter
 from psa.strata.keys import with_keys
@@ -35,7 +36,10 @@ def _position(cell: str) -> float | None:
     if cell.lstrip("-").replace(".", "", 1).isdigit():
         return float(cell)
     band = parse_span(cell)
-    return None if band is None else band[0]
+    if band is None:
+        return None
+    # A band such as "<1" starts at 0.
+    return 0.0 if band.low == -np.inf and band.high > 0 else band.low
 
 
 def _positions(table: Table, along: str) -> Floats:
@@ -91,6 +95,13 @@ def _check_spacing(table: Table, along: str, rows_by_level: dict[_Level, list[in
                 f"side. {_IF_IRREGULAR}"
             )
             return [Diagnostic("vector-gap", place, message)]
+    return []
+
+
+def _check_starts(table: Table, along: str, rows_by_level: dict[_Level, list[int]]) -> list[Diagnostic]:
+    """Warn if the levels' vectors start at different places."""
+    positions = _positions(table, along)
+    cells = table.cells(along)
     first_cells = {positions[rows[0]]: cells[rows[0]] for rows in rows_by_level.values()}
     if len(first_cells) > 1:
         starts = listing(list(first_cells.values()))
@@ -99,13 +110,13 @@ def _check_spacing(table: Table, along: str, rows_by_level: dict[_Level, list[in
     return []
 
 
-def _spans(reader: EntryReader, rows_by_level: dict[_Level, list[int]]) -> Ints:
+def _spans(reader: EntryReader, lengths: dict[_Level, int]) -> Ints:
     """The start and end of each stratum's vector, when the levels' rows are put end to end. One pair without `per`."""
     span_of_level = {}
     start = 0
-    for level, rows in rows_by_level.items():
-        span_of_level[level] = (start, start + len(rows))
-        start += len(rows)
+    for level, length in lengths.items():
+        span_of_level[level] = (start, start + length)
+        start += length
     spans = np.array([span_of_level[level] for level in _levels_of_strata(reader)])
     return spans if reader.per else spans[0]
 
@@ -121,6 +132,9 @@ def vector(reader: EntryReader, files: Files, resolve_elements: Callable[[EntryR
     file = elements.pop("table", None)
     along = elements.pop("along", None)
     read = elements.pop("read", {})
+    bands = elements.pop("bands", None)
+    if bands not in (None, "repeat", "rows"):
+        raise InputError('`bands` must be "repeat", for an element for each year, or "rows", for one for each row.')
     if not isinstance(file, str) or not isinstance(along, str):
         raise InputError(
             'a vector needs its table and the column that orders it, as in table = "life.csv", along = "age". For '
@@ -143,10 +157,27 @@ def vector(reader: EntryReader, files: Files, resolve_elements: Callable[[EntryR
     element_entry = replace(entry, raw=elements)
     table = read_table(files.read(path), path, options, element_entry.columns, IN_PARAMETER, keys)
     rows_by_level = _rows_by_level(table, reader, along)
-    reader.notes += _check_spacing(table, along, rows_by_level)
+    starts = _positions(table, along)
+    levels = list(rows_by_level.values())
+    # How many elements of the vector each row gives.
+    if bands == "repeat":
+        repeats = [age_bands.years_in_bands(table, along, starts, rows) for rows in levels]
+    else:
+        repeats = [np.ones(len(rows), np.int64) for rows in levels]
+        if bands is None:
+            reader.notes += age_bands.check_single_years(table, along, starts, levels)
+        reader.notes += _check_spacing(table, along, rows_by_level)
+    reader.notes += _check_starts(table, along, rows_by_level)
     ordered_rows = [row for rows in rows_by_level.values() for row in rows]
     table = with_keys(table.select_rows(ordered_rows), keys, "keep")
     parameter = resolve_elements(EntryReader(element_entry, Strata(table), table.faults, reader.notes))
     table.faults.raise_any()
     reader.notes += table.notes
-    return replace(parameter, base=np.broadcast_to(parameter.base, len(table)), spans=_spans(reader, rows_by_level))
+    parameter = replace(parameter, base=np.broadcast_to(parameter.base, len(table)))
+    row_of_element = np.repeat(np.arange(len(table)), np.concatenate(repeats))
+    if len(row_of_element) > len(table):
+        age_bands.refuse_whole_band_probabilities(table)
+        locate_row = parameter.locate
+        parameter = replace(parameter.in_rows(row_of_element), locate=lambda i: locate_row(int(row_of_element[i])))
+    lengths = {level: int(counts.sum()) for level, counts in zip(rows_by_level, repeats, strict=True)}
+    return replace(parameter, spans=_spans(reader, lengths))

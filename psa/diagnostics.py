@@ -39,6 +39,14 @@ CODES = {
     "outside-range": "A noticeable part of a distribution lies outside the declared range of its input.",
     "rescaled-weights": "The weights of a choice look like probabilities, but they do not add up to 1.",
     "proportions-as-counts": "The counts of a Dirichlet distribution add up to 1, so they look like proportions.",
+    "no-events": "An interval has no width only because a count is 0.",
+    "half-counts": "The half events that are added to counts of 0 move a reported result by more than 5%.",
+    # Fitting distributions to study data.
+    "lopsided-limits": "The limits of a hazard ratio are far from symmetric on the log scale.",
+    "coarse-ratios": "A study's ratios have so few decimals that their rounding widens its standard error.",
+    "poor-fit": "The data scatter about the fitted model by more than chance, so standard errors were widened.",
+    "studies-disagree": "The studies differ by more than chance, and the pooled interval leaves that out.",
+    "few-studies": "There are too few studies to estimate well how much they differ.",
     # Vectors.
     "vector-bands": "The rows of a vector are bands of age, and the entry does not say how the model reads them.",
     "vector-gap": "The rows of a vector are evenly spaced except for a gap, which shifts the later positions.",

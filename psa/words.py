@@ -186,10 +186,14 @@ SUMMARY_ROW_LABEL = re.compile(
 LABEL_COLUMN = re.compile(
     r"(calendar_|diagnosis_)?(year|period|age|stage|grade|sex|x)(_group|_band|_x)?$|.*(ile|code)$|.*follow"
 )
-# "years_since_diagnosis"
-TIME_COLUMN = re.compile(r"(years?|months?|time)(_since.*|_after.*)?$")
+# "years_since_diagnosis" or "length_of_fu"
+TIME_COLUMN = re.compile(r"^(years?|months?|time)(_since.*|_after.*)?$|(\b|_)fu(\b|_)")
+# "location_id" or "fips"
+IDENTIFIER_COLUMN = re.compile(r"(\b|_)(id|fips|code)$|^id_")
+# Further keys whose labels the user must choose among (psa.draft.row_choices).
+FOLLOW_UP_OR_UNIT_KEY = re.compile(r"(\b|_)(fu|units?)(\b|_)")
 # "net_survival" or "rs"
-SURVIVAL_COLUMN = re.compile(r"surviv|cause.spec|(\b|_)[rno]s(\b|_)")
+SURVIVAL_COLUMN = re.compile(r"surviv|superviv|survie|sopravviv|überleb|overlev|cause.spec|(\b|_)[rno]s(\b|_)")
 # "lower_95" or "uci"
 LIMIT_COLUMN = re.compile(r"lower|upper|(\b|_)([lu]?c[il]|lo|hi|low|high|ll|ul)(\b|_|[0-9])|confidence")
 # "upper_95" or "uci"

@@ -4,45 +4,85 @@
 `psa.checks.double_counting`.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
 from psa import words
+from psa.arrays import Array, Ints, group_codes
+from psa.strata.coded import CodedLabels, code_labels
 from psa.tables.table import Table
+
+
+class _ColumnWithTotals(NamedTuple):
+    """Each array has an element for each row. A row's context is its combination of labels in the other keys."""
+
+    has_total_label: Array
+    # The rows that show that the table holds the parts of the totals.
+    is_part: Array
+    # The rows whose label makes them totals even if their context is not split.
+    is_always_total: Array
+    contexts: Ints
+
+
+class LabelledTotals:
+    """Finds the rows that are labelled as totals, in the whole of a table or among any selection of its rows.
+
+    `notes` may hold the table's first column if that is not a key, because some exports say "Total" there.
+    """
+
+    def __init__(self, keys: Mapping[str, CodedLabels], notes: Mapping[str, CodedLabels]) -> None:
+        self._columns: dict[str, _ColumnWithTotals] = {}
+        for name, column in {**keys, **notes}.items():
+            totals = list(filter(is_total_label, column.labels))
+            if not totals:
+                continue
+            has_total_label = column.rows_with(totals)
+            # In a column of notes, the rows with an empty cell are the parts.
+            is_part = ~has_total_label if name in notes else ~column.rows_with([*totals, ""])
+
+            # A label such as "All ages" is a total only in a context that is also split by age, or that lacks a label.
+            other_keys = [other for key, other in keys.items() if key != name]
+            never_unsplit = [label for label in totals if not words.UNSPLIT_LABEL.fullmatch(_without_marks(label))]
+            is_always_total = column.rows_with(never_unsplit)
+            for other in other_keys:
+                is_always_total |= other.rows_with([""])
+            contexts = group_codes([other.codes for other in other_keys], len(column.codes))
+            self._columns[name] = _ColumnWithTotals(has_total_label, is_part, is_always_total, contexts)
+
+    def among(self, rows: Array) -> dict[str, Array]:
+        """Map each column that labels some of the rows in a mask as totals to a mask of those rows."""
+        totals = {}
+        for name, column in self._columns.items():
+            # If a column has nothing but totals, as when sex is always "Persons", the rows do not hold their parts.
+            if not (rows & column.is_part).any():
+                continue
+            is_split = np.zeros(len(rows), bool)
+            is_split[column.contexts[rows & ~column.has_total_label]] = True
+            is_total = rows & column.has_total_label & (column.is_always_total | is_split[column.contexts])
+            if is_total.any():
+                totals[name] = is_total
+        return totals
 
 
 def named_totals(table: Table, keys: list[str]) -> dict[int, str]:
     """Map the position of each row that is labelled as a total to the column that has the label."""
-    # Some exports say "Total" in a column of notes that comes before the keys.
-    first_column = [name for name in table.columns[:1] if table.columns.count(name) == 1]
+    key_columns = [table.column(key) for key in keys]
+    coded_keys = {key: code_labels(column) for key, column in zip(keys, key_columns, strict=True)}
+    notes = {
+        name: code_labels(table.column(name))
+        for name in table.columns[:1]
+        if table.columns.count(name) == 1 and table.column(name) not in key_columns
+    }
     total_rows: dict[int, str] = {}
-    for column in dict.fromkeys([*keys, *first_column]):
-        for row in _total_rows_in(table, column, keys):
-            total_rows.setdefault(row, column)
+    for name, is_total in LabelledTotals(coded_keys, notes).among(np.ones(len(table), bool)).items():
+        for row in np.flatnonzero(is_total).tolist():
+            total_rows.setdefault(row, name)
     return total_rows
 
 
-def _total_rows_in(table: Table, column: str, keys: list[str]) -> list[int]:
-    labels = table.cells(column)
-    distinct = set(labels) - {""}
-    totals = set(filter(_is_total, distinct))
-    # If a column has nothing but totals, as when sex is always "Persons", the table does not hold their parts.
-    # In a column of notes, however, the rows with an empty cell are the parts.
-    has_parts = totals != distinct or (column not in keys and "" in labels)
-    if not totals or not has_parts:
-        return []
-
-    # A row's context is its labels in the other keys. A label such as "All ages" is a total only in a context that
-    # is also split by age, or that lacks a label.
-    other_keys = [table.cells(key) for key in keys if table.column(key) is not table.column(column)]
-    contexts = list(zip(*other_keys, strict=True)) if other_keys else [()] * len(labels)
-    split_contexts = {context for context, label in zip(contexts, labels, strict=True) if label not in totals}
-    always_totals = {label for label in totals if not words.UNSPLIT_LABEL.fullmatch(_without_marks(label))}
-    return [
-        row
-        for row, (label, context) in enumerate(zip(labels, contexts, strict=True))
-        if label in totals and (label in always_totals or context in split_contexts or "" in context)
-    ]
-
-
-def _is_total(label: str) -> bool:
+def is_total_label(label: str) -> bool:
     text = _without_marks(label)
     # ALL is acute lymphoblastic leukaemia, and "all other sites" is not a total.
     return label != "ALL" and " other " not in text and words.TOTAL_LABEL.fullmatch(text) is not None

@@ -24,10 +24,10 @@ def test_init_marks_the_choices_and_its_lines_make_them(write):
     folder = write(t_csv=PUBLISHED)
     said = command("init", "t.csv", "mine", cwd=folder).stdout
     assert all(part in said for part in ["Header: row 2", "Men, Women, Persons", '1 suppressed (":")', "is a total"])
-    assert refusal(psa.load, folder / "mine").count("CHOOSE") == 4
+    assert refusal(psa.load, folder / "mine").count("CHOOSE") == 5
     path = folder / "mine" / "scenario.toml"
     text = re.sub(r'.*= "CHOOSE"\n', "", path.read_text("utf-8"))
-    for picked in ("keep.age = ", "incomplete_rows", "survival = .*5_year", "reference = .*Women"):
+    for picked in ("keep.age = ", "drop.sex = ", "incomplete_rows", "survival = .*5_year", "reference = .*Women"):
         text = re.sub(f"^# (?={picked})", "", text, count=1, flags=re.MULTILINE)
     path.write_text(text, "utf-8")
     assert (base(path), psa.load(path).warnings) == (pytest.approx(100), [])

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from psa.arrays import Ints, first_positions, group_codes
+from psa.arrays import Floats, Ints, first_positions, group_codes
 
 # A sum is reported if a sound table would show it with a smaller chance than this.
 MAX_CHANCE = 0.01
 # The share of contexts in which a sum must be exact. It is below 1 because registries round and suppress some cells.
 MIN_EXACT_SHARE = 0.8
+# Two levels are compared in full only if their counts are equal in at least this share of the rows of one of them.
+MIN_TIED_SHARE = 0.1
 MAX_CANDIDATES = 200
 # The longest run of neighbouring levels that is tried as the parts of a subtotal.
 MAX_SUBTOTAL_PARTS = 200
@@ -28,14 +30,37 @@ MAX_LEVELS_FOR_TRIPLES = 50
 
 
 class Counts:
-    """One column's whole numbers, by level and context. The three arrays have one element for each row."""
+    """One column's counts, by level and context. Rows that share both are added together, and NaN is suppressed.
 
-    def __init__(self, values: Ints, levels: Ints, contexts: Ints) -> None:
-        self.values = values
-        self.levels = levels
-        self.contexts = contexts
+    `values`, `levels` and `contexts` have an element for each published count, which is rounded to a whole number.
+    """
+
+    def __init__(self, values: Floats, levels: Ints, contexts: Ints) -> None:
+        shape = (int(levels.max()) + 1, int(contexts.max()) + 1)
+        is_known = np.isfinite(values)
+        self._matrix = sparse.csr_array(
+            (np.rint(values[is_known]).astype(np.int64), (levels[is_known], contexts[is_known])), shape
+        )
+        published = self._matrix.tocoo(copy=True)
+        self.values: Ints = published.data
+        self.levels: Ints = published.row.astype(np.int64)
+        self.contexts: Ints = published.col.astype(np.int64)
         # One is added, so that a count of 0 differs from a missing row.
-        self._matrix = sparse.csr_array((values + 1, (levels, contexts)))
+        self._matrix.data += 1
+        # The number of suppressed cells, with shape (levels, contexts).
+        self.suppressed = sparse.csr_array(
+            (np.ones((~is_known).sum()), (levels[~is_known], contexts[~is_known])), shape
+        )
+        # The levels that have a row, whether or not its count is published.
+        self.present_levels = np.flatnonzero(np.bincount(levels))
+        # What the counts seem to be rounded to, such as 5.
+        self.step = max(1, int(np.gcd.reduce(self.values)))
+
+    def fullest_contexts(self) -> Ints:
+        """Return the contexts that have a published count, from that with most to that with fewest."""
+        rows = np.bincount(self.contexts)
+        patients = np.bincount(self.contexts, self.values)
+        return np.lexsort([-patients, -rows])[: np.count_nonzero(rows)]
 
     def of_level(self, level: int) -> tuple[Ints, Ints]:
         """Return the contexts in which a level has a row, and its counts in them."""
@@ -66,9 +91,7 @@ def sums(counts: Counts) -> dict[int, list[int]]:
 
 def _candidate_sums(counts: Counts) -> Iterator[_CandidateSum]:
     """Search the three fullest contexts together, and then two middling ones."""
-    rows = np.bincount(counts.contexts)
-    patients = np.bincount(counts.contexts, counts.values)
-    fullest = np.lexsort([-patients, -rows])
+    fullest = counts.fullest_contexts()
     samples = [fullest[:3]]
     if len(fullest) > 3:
         middle = len(fullest) // 2
@@ -161,10 +184,13 @@ def repeats(counts: Counts, *, divides_patients: bool, lists_measures: bool) -> 
     first_tied_level = counts.levels[first_positions(ties)[ties]]
     is_repeat = (first_tied_level != counts.levels) & (counts.values > 0)
     tied_pairs = Counter(zip(counts.levels[is_repeat].tolist(), first_tied_level[is_repeat].tolist(), strict=True))
-    possible_pairs = comb(len(np.unique(counts.levels)), 2)
+    rows_of_level = np.bincount(counts.levels[counts.values > 0])
+    possible_pairs = comb(len(counts.present_levels), 2)
     original_of: dict[int, int] = {}
-    for (level, earlier), _ in tied_pairs.most_common(MAX_CANDIDATES):
+    for (level, earlier), tie_count in tied_pairs.most_common(MAX_CANDIDATES):
         if level in original_of or original_of.get(earlier) == level:
+            continue
+        if tie_count < MIN_TIED_SHARE * min(rows_of_level[level], rows_of_level[earlier]):
             continue
         contexts, level_counts = counts.of_level(level)
         earlier_counts = counts.at([earlier], contexts)[0]

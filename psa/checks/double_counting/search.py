@@ -1,136 +1,74 @@
 """Searches each key of a table for levels that overlap, and decides which of them should be left out."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from psa import words
-from psa.arrays import Array, Floats, first_positions, group_codes
+from psa.arrays import Array, Floats
 from psa.checks.double_counting import counts, labels, ranges
-from psa.errors import listing
+from psa.checks.double_counting.key_search import KeySearch, Overlap
+from psa.checks.double_counting.near_sums import near_sums
+from psa.strata.coded import CodedLabels, code_labels
 from psa.strata.spans import parse_span
+from psa.strata.total_rows import is_total_label
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
 Range = TypeVar("Range")
 
-
-@dataclass
-class Overlap:
-    """The levels of one key whose patients are in other rows too."""
-
-    key: str
-    # Each label that should be left out, with the reason, such as 'includes "Colon", "Rectum"'.
-    reasons: dict[str, str] = field(default_factory=dict)
-    # The positions in the table of the rows with those labels.
-    rows: list[int] = field(default_factory=list)
-    # Those of the labels that could be kept alone, in place of all the others.
-    instead: list[str] = field(default_factory=list)
-    # The key's other labels.
-    remaining: list[str] = field(default_factory=list)
+# A key with more labels than this identifies people or small areas, and only its counts are searched.
+MAX_LABELS_READ = 5000
+# Totals may be nested, as a nation holds states that hold counties. Each round of the search removes one layer.
+MAX_ROUNDS = 4
 
 
-def find_overlaps(table: Table, sizes: dict[str, Floats]) -> Iterator[Overlap]:
-    """Yield an overlap for each key that has one. `sizes` holds the columns that count patients, by name.
+def icd_columns(table: Table) -> list[CodedLabels]:
+    """Return the table's columns that are named as ICD codes."""
+    return [
+        code_labels(column) for column in table.all_columns if words.ICD_COLUMN.search(column.header.name.casefold())
+    ]
 
-    The rows of each finding are left out of the later searches, so that one fault is reported once.
+
+def find_overlaps(
+    keys: Mapping[str, CodedLabels], sizes: Mapping[str, Floats], icd: Sequence[CodedLabels], rows: Array
+) -> list[Overlap]:
+    """Return an overlap for each key that has one, among the rows in the mask `rows`.
+
+    `sizes` holds the columns that count patients, by name, and `icd` the columns of ICD codes. The rows of each
+    finding are left out of the later searches, so that one fault is reported once.
     """
-    key_labels = table.keys or {name: table.cells(name) for name in table.columns[:1] if table.is_text(name)}
-    keys = {key: np.array(column) for key, column in key_labels.items()}
-    active = np.ones(len(table), bool)
+    active = rows.copy()
+    searches = [KeySearch(name, keys, active) for name, key in keys.items() if len(key.labels) > 1]
     patients = next(iter(sizes.values()), None)
-    for name in keys:
-        search = _KeySearch(table, name, keys, active)
-        _find_overlapping_ranges(search)
-        _find_summaries(search)
-        _find_nested_labels(search, patients)
+    for search in searches:
+        if len(search.labels) <= MAX_LABELS_READ:
+            _find_overlapping_ranges(search, icd)
+            _find_summaries(search)
+            _find_nested_labels(search, patients)
         for column, values in sizes.items():
-            _find_repeats_and_sums(search, column, values)
-        overlap = search.overlap
-        if overlap.rows:
-            overlap.remaining = [label for label in search.labels if label not in overlap.reasons]
-            yield overlap
+            _find_repeats(search, column, values)
+    # Sums come last, because a repeated row in any key would spoil them.
+    for search in searches:
+        for column, values in sizes.items():
+            for _ in range(MAX_ROUNDS):
+                if not _find_sums(search, column, values) and not _find_far_larger_level(search, column, values):
+                    break
+    return [search.overlap for search in searches if search.overlap.reasons]
 
 
-class _KeySearch:
-    """The state of the search in one key.
-
-    `levels` and `contexts` give each row's level and context as numbers, and `labels` gives each level's label.
-    `active` marks the rows that have not been left out. It is shared by all the keys, and is changed in place.
-    """
-
-    def __init__(self, table: Table, key: str, keys: dict[str, Array], active: Array) -> None:
-        self.active = active
-        self.overlap = Overlap(key)
-        self.levels = group_codes([keys[key]], len(table))
-        first_rows = first_positions(self.levels)
-        self.labels: list[str] = keys[key][first_rows].tolist()
-        # A key that only names the same levels again, such as the sites' codes, is not part of the context.
-        other_keys = [
-            column for column in keys.values() if not np.array_equal(group_codes([column], len(table)), self.levels)
-        ]
-        self.contexts = group_codes(other_keys, len(table))
-        # A level's ICD codes are read from its label, unless a column of ICD codes has one text for each level.
-        self.icd_texts = self.labels
-        for column in table.all_columns:
-            if words.ICD_COLUMN.search(column.header.name.casefold()):
-                cells = np.array(column.texts)
-                if (cells == cells[first_rows][self.levels]).all() and len(set(cells)) > 1:
-                    self.icd_texts = cells[first_rows].tolist()
-
-    def rows_of(self, level: int) -> Array:
-        """Return a mask of the level's active rows."""
-        return self.active & (self.levels == level)
-
-    def active_levels(self) -> list[int]:
-        return np.unique(self.levels[self.active]).tolist()
-
-    def levels_by_context(self) -> list[tuple[int, ...]]:
-        """Return each distinct set of two or more levels that share a context."""
-        rows = np.flatnonzero(self.active)
-        rows = rows[np.lexsort([self.levels[rows], self.contexts[rows]])]
-        context_starts = np.flatnonzero(np.diff(self.contexts[rows])) + 1
-        groups = np.split(self.levels[rows], context_starts)
-        return sorted({tuple(group.tolist()) for group in groups if len(group) > 1})
-
-    def share_a_context(self, level: int, others: list[int]) -> bool:
-        contexts_of_others = self.contexts[self.active & np.isin(self.levels, others)]
-        return bool(np.isin(self.contexts[self.rows_of(level)], contexts_of_others).any())
-
-    def active_counts(self, values: Floats) -> counts.Counts:
-        rows = self.active & np.isfinite(values)
-        return counts.Counts(np.rint(values[rows]).astype(np.int64), self.levels[rows], self.contexts[rows])
-
-    def quote(self, levels: Sequence[int]) -> str:
-        return listing([f'"{self.labels[level]}"' for level in levels], 5)
-
-    def leave_out(self, level: int, reason: str, can_stand_alone: bool = False) -> None:
-        """Record that a level overlaps others. If it `can_stand_alone`, the user might keep it and drop the others."""
-        rows = self.rows_of(level)
-        if not rows.any():
-            return
-        label = self.labels[level]
-        self.overlap.reasons[label] = reason
-        self.overlap.rows += np.flatnonzero(rows).tolist()
-        if can_stand_alone:
-            self.overlap.instead.append(label)
-        self.active &= ~rows
-
-
-def _find_overlapping_ranges(search: _KeySearch) -> None:
+def _find_overlapping_ranges(search: KeySearch, icd: Sequence[CodedLabels]) -> None:
     spans = [parse_span(label) for label in search.labels]
     for level, other in _overlapping_pairs(search, spans, ranges.overlapping_spans):
         search.leave_out(level, f"overlaps {search.quote([other])}", can_stand_alone=True)
-    codes = [ranges.icd_codes(text) for text in search.icd_texts]
+    codes = [ranges.icd_codes(text) for text in search.icd_texts(icd)]
     for level, other in _overlapping_pairs(search, codes, ranges.overlapping_codes):
         search.leave_out(level, f"has ICD codes in common with {search.quote([other])}")
 
 
 def _overlapping_pairs(
-    search: _KeySearch, range_of_level: list[Range], find: Callable[[list[Range]], dict[int, int]]
+    search: KeySearch, range_of_level: list[Range], find: Callable[[list[Range]], dict[int, int]]
 ) -> list[tuple[int, int]]:
     """Apply `find` within each context. Return each level to leave out, with a level that it overlaps."""
     if sum(map(bool, range_of_level)) < 2:
@@ -142,7 +80,7 @@ def _overlapping_pairs(
     return sorted(pairs.items())[: counts.MAX_CANDIDATES]
 
 
-def _find_summaries(search: _KeySearch) -> None:
+def _find_summaries(search: KeySearch) -> None:
     """Leave out levels such as "Age-standardised". Where a context has only such levels, its first one stays."""
     summaries = {level for level, label in enumerate(search.labels) if labels.is_summary(labels.bare_label(label))}
     if not summaries:
@@ -153,20 +91,24 @@ def _find_summaries(search: _KeySearch) -> None:
             search.leave_out(level, f"has the same patients as {search.quote(kept)}", can_stand_alone=True)
 
 
-def _find_nested_labels(search: _KeySearch, patients: Floats | None) -> None:
+def _find_nested_labels(search: KeySearch, patients: Floats | None) -> None:
     """Leave out levels whose words say that they include others, or are part of another, if the counts allow it."""
     bare_labels = [labels.bare_label(label) for label in search.labels]
+    level_sizes = np.ones(len(bare_labels)) if patients is None else search.level_sizes(patients)
 
-    @cache
     def size(level: int) -> float:
-        return 1.0 if patients is None else float(np.nansum(patients[search.rows_of(level)]))
+        return 0.0 if search.labels[level] in search.overlap.reasons else float(level_sizes[level])
 
     if patients is not None:
         for whole, label in enumerate(bare_labels):
-            if not labels.may_be_everyone(label):
+            if not labels.may_be_everyone(label) and not is_total_label(search.labels[whole]):
                 continue
             parts = [level for level in search.active_levels() if level != whole]
-            if len(parts) > 1 and search.share_a_context(whole, parts) and size(whole) >= 0.9 * sum(map(size, parts)):
+            rest = sum(map(size, parts))
+            # A total that has other labels than its parts in the other keys must come close to their sum.
+            is_close = 0 < 0.95 * rest <= size(whole) <= 1.25 * rest
+            is_large = labels.may_be_everyone(label) and size(whole) >= 0.9 * rest
+            if len(parts) > 1 and (is_close or (is_large and search.share_a_context(whole, parts))):
                 search.leave_out(whole, f"includes {search.quote(parts)}", can_stand_alone=True)
 
     # Registries count a patient with tumours in two members once in the group, so the counts need not add up exactly.
@@ -185,13 +127,13 @@ def _find_nested_labels(search: _KeySearch, patients: Floats | None) -> None:
                 search.leave_out(whole, f"includes {search.quote(parts)}")
 
 
-def _find_repeats_and_sums(search: _KeySearch, column: str, values: Floats) -> None:
-    """Leave out levels whose counts in one column repeat another level's, or are the sum of other levels'."""
+def _find_repeats(search: KeySearch, column: str, values: Floats) -> None:
+    """Leave out levels whose counts in one column repeat another level's."""
     if (search.active & np.isfinite(values)).sum() < 2:
         return
     key_name = normalise_name(search.overlap.key)
     repeats = counts.repeats(
-        search.active_counts(values),
+        search.counts_by_context(values),
         divides_patients=bool(words.PATIENT_GROUP_KEY.search(key_name)),
         lists_measures=bool(words.MEASURE_KEY.search(key_name)),
     )
@@ -199,7 +141,49 @@ def _find_repeats_and_sums(search: _KeySearch, column: str, values: Floats) -> N
         # Men and women are different patients, whatever their counts.
         if not all(labels.is_sex(labels.bare_label(search.labels[i])) for i in (level, original)):
             search.leave_out(level, f"repeats the {column} of {search.quote([original])}", can_stand_alone=True)
-    for level, parts in counts.sums(search.active_counts(values)).items():
-        is_grand_total = len(parts) > 2 and len(parts) == len(search.active_levels()) - 1
-        named_parts = "all the others" if is_grand_total else search.quote(parts)
-        search.leave_out(level, f"equals {named_parts} together in {column}", can_stand_alone=is_grand_total)
+
+
+def _find_sums(search: KeySearch, column: str, values: Floats) -> bool:
+    """Leave out levels whose counts in one column are the sum of other levels'. Return whether there were any."""
+    level_count = len(search.active_levels())
+    if level_count < 3 or (search.active & np.isfinite(values)).sum() < 3:
+        return False
+    for arrangement in search.arrangements(values):
+        for find, verb in ((counts.sums, "equals"), (near_sums, "nearly equals")):
+            parts_of = find(arrangement)
+            for level, parts in parts_of.items():
+                is_grand_total = len(parts) == level_count - 1
+                named_parts = "all the others" if is_grand_total and len(parts) > 2 else search.quote(parts)
+                search.leave_out(level, f"{verb} {named_parts} together in {column}", can_stand_alone=is_grand_total)
+            if parts_of:
+                return True
+    return False
+
+
+def _far_larger_ratio(other_levels: int) -> float:
+    """How many times the rest a level must be to count as far larger. Among a few levels, one often dominates."""
+    if other_levels >= 12:
+        return 3
+    return 15 if other_levels >= 3 else 100
+
+
+def _find_far_larger_level(search: KeySearch, column: str, values: Floats) -> bool:
+    """Leave out a level that is far larger than all the rest together, as a nation is beside one state's counties."""
+    sizes = search.level_sizes(values)
+    largest = int(sizes.argmax())
+    rest = sizes.sum() - sizes[largest]
+    others = [level for level in np.flatnonzero(sizes).tolist() if level != largest]
+    if len(others) < 2 or sizes[largest] <= rest:
+        return False
+    # A label such as "Not staged" may be large only because it has many more rows than the others.
+    row_counts = search.level_sizes(np.ones(len(values)))
+    if row_counts[largest] > 2 * row_counts[others].max():
+        return False
+    if sizes[largest] < _far_larger_ratio(len(others)) * rest:
+        # A smaller margin is enough if the level is also larger than a total of the rest.
+        without_largest = search.counts_overall(values, search.levels != largest)
+        if len(others) < 3 or all(len(parts) < len(others) - 1 for parts in near_sums(without_largest).values()):
+            return False
+    reason = f"is {sizes[largest] / rest:,.0f} times as large as all the others together in {column}"
+    search.leave_out(largest, reason, can_stand_alone=True)
+    return True

@@ -6,9 +6,11 @@ import numpy as np
 
 from psa import words
 from psa.arrays import Floats
-from psa.checks.double_counting.search import Overlap, find_overlaps
+from psa.checks.double_counting.key_search import Overlap
+from psa.checks.double_counting.search import find_overlaps, icd_columns
 from psa.diagnostics import Diagnostic
 from psa.errors import listing
+from psa.strata.coded import code_labels
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
@@ -18,7 +20,9 @@ MAX_REASONS_SHOWN = 4
 def double_counting(table: Table, numeric_columns: Sequence[str]) -> Iterator[Diagnostic]:
     """Give a warning for each key that overlaps. Every warning offers the same `drop` line, which fixes them all."""
     sizes = count_columns(table, [name for name in numeric_columns if name not in table.keys])
-    all_overlaps = list(find_overlaps(table, sizes))
+    key_names = list(table.keys) or [name for name in table.columns[:1] if table.is_text(name)]
+    keys = {name: code_labels(table.column(name)) for name in key_names}
+    all_overlaps = find_overlaps(keys, sizes, icd_columns(table), np.ones(len(table), bool))
     dropped_already = table.file.options.drop
     to_drop = {overlap.key: [*dropped_already.get(overlap.key, []), *overlap.reasons] for overlap in all_overlaps}
     drop_line = table.file.option("drop", to_drop)
@@ -56,7 +60,8 @@ def _message(table: Table, overlap: Overlap, drop_line: str) -> str:
     rows = listing([str(number) for number in row_numbers], 8)
     advice = f"Give {drop_line}"
     if overlap.instead:
-        label = overlap.remaining[0] if len(overlap.remaining) == 1 else overlap.instead[0]
+        remaining = [label for label in table.cells(overlap.key) if label not in overlap.reasons]
+        label = remaining[0] if len(set(remaining)) == 1 else overlap.instead[0]
         advice += f", or choose one label, as in {table.file.option('keep', {overlap.key: label})}"
     return (
         f"{table.name}: patients are counted twice. In {overlap.key}, {'; '.join(reasons)} (rows {rows}). {advice}. "

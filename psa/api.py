@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from psa.analysis import pipeline
-from psa.analysis.decision.strategies import require_decision
+from psa.analysis.decision.strategies import require_decision, warn_of_unused_decision
 from psa.analysis.external.analyze import analyse_external_draws
 from psa.analysis.external.options import AnalyzeOptions
 from psa.engine.simulator import Simulator
@@ -24,7 +25,7 @@ from psa.report.progress import progress_bar
 from psa.report.render import FigurePool
 from psa.results import Results, open_results
 from psa.scenario.inputs_table import inputs_table
-from psa.settings import Settings, checked_thresholds, parse_precision, thread_count
+from psa.settings import COVERAGE, Settings, checked_coverage, checked_thresholds, parse_precision, thread_count
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
 from psa.validate import validate
@@ -87,7 +88,8 @@ def run(
     shapley : bool, default False
         Add Shapley effects, which share the variance among correlated inputs.
     wtp : float or sequence of float, optional
-        One or more values of the willingness to pay. They add a cost-effectiveness analysis of the alternatives.
+        One or more values of the willingness to pay. They add a cost-effectiveness analysis of the alternatives,
+        and replace any ``wtp`` under the scenario's ``[decision]``.
     scheduler : str or distributed.Client, optional
         A Dask cluster to run on, or its address.
     resume : bool, default False
@@ -129,7 +131,10 @@ def run(
         "wtp": checked_thresholds(wtp) or None,
     }
     requested = {name: value for name, value in requested.items() if value is not None}
-    requested = stored_settings(scenario) | requested
+    stored = stored_settings(scenario)
+    # An earlier run's willingness to pay is a default, like the scenario's, which `only` may leave unused.
+    stored_wtp = stored.pop("wtp", ())
+    requested = stored | requested
     settings = Settings(**requested)
     if resume and out is None:
         raise InputError("To resume, give the output folder of the interrupted run.")
@@ -137,10 +142,13 @@ def run(
     problem = problem_of(scenario, set)
     scenario_defaults = problem.spec.run.model_dump(exclude_none=True)
     settings = Settings(**scenario_defaults | requested)
+    if not settings.wtp and settings.does("intervals"):
+        settings = replace(settings, wtp=checked_thresholds(stored_wtp or problem.spec.decision.wtp))
     if settings.wtp:
         require_decision(problem)
     with start_workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
+        sim.notes.extend(warn_of_unused_decision(problem, settings))
         sim.base_results(problem.main)
         if out is None:
             results, notes = Results(pipeline.analyse(sim)), list[str]()
@@ -270,6 +278,7 @@ def analyze(
     incremental: bool = False,
     strategy: str | None = None,
     draw: str | None = None,
+    level: float = COVERAGE,
     figures: str = "all",
     docx: bool = False,
     xlsx: bool = False,
@@ -305,6 +314,8 @@ def analyze(
         Whether the cost and the effect, or the net benefit, are differences from a comparator.
     strategy, draw : str, optional
         In a table with a row for each draw of each strategy, the columns that identify the strategy and the draw.
+    level : float, default 0.95
+        The coverage of the reported intervals.
     figures : {"all", "headline", "none"}, default "all"
         Which figures to write to `out`.
     docx, xlsx : bool, default False
@@ -339,6 +350,7 @@ def analyze(
         draw=draw,
         incremental=incremental,
         less_is_better=less_is_better,
+        level=checked_coverage(level),
     )
     results = Results(analyse_external_draws(table, options))
     if out is not None:

@@ -56,6 +56,10 @@ CODES = {
     "shadowed-column": "A parameter is used in place of the table's column of the same name.",
     "shadowed-input": "A formula has the name of an input, and other formulas use the formula.",
     "idle-option": "An alternative changes a text option, and no output changes.",
+    # Decisions.
+    "decision-without-wtp": "The scenario describes a decision, but neither it nor the run gives a willingness to pay.",
+    "decision-sweep-failed": "A strategy cannot be run at a swept value, so the decision there was left out.",
+    "subgroup-gain-undefined": "The total cost or effect has a part that belongs to no subgroup.",
     # Draws that were made in another program.
     "paired-by-order": "No column identifies the draw, so the strategies' rows were paired by their order.",
     "result-read-as-input": "A column is named like a result, but the data do not show it to be one.",

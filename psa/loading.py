@@ -62,6 +62,9 @@ class Scenario:
         The title of the report.
     studies : dict of dict, optional
         The proposed studies whose expected value of sample information is to be estimated.
+    decision : dict, optional
+        The keys of ``[decision]``: ``cost``, ``effect``, ``less_is_better``, ``wtp``, ``by``, ``grid`` and
+        ``population``.
 
     Raises
     ------
@@ -102,6 +105,7 @@ class Scenario:
         read: Mapping[str, object] | None = None,
         title: str = "",
         studies: Mapping[str, Mapping[str, object]] | None = None,
+        decision: Mapping[str, object] | None = None,
     ) -> None:
         keys = [keys] if isinstance(keys, str) else keys
         table = None
@@ -126,6 +130,7 @@ class Scenario:
             },
             "sweep": sweep,
             "studies": studies,
+            "decision": decision,
             "ranges": ranges,
         }
         if table is not None:

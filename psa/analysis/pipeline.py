@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 import xarray as xr
 
-from psa.analysis.decision import strategies, studies
+from psa.analysis.decision import strategies, studies, subgroups, sweeps
 from psa.analysis.external import importance, roles
 from psa.analysis.sensitivity import research, shapley, sobol
 from psa.analysis.sensitivity.tornado import diagrams as tornado
@@ -38,6 +38,8 @@ _MODULES = (
     alternatives,
     sweep,
     strategies,
+    subgroups,
+    sweeps,
     studies,
     tornado,
     sobol,

@@ -11,6 +11,7 @@ from psa.cli.options import (
     DocxOption,
     FiguresOption,
     JsonOption,
+    LevelOption,
     QuietOption,
     ReadOption,
     TableFile,
@@ -23,6 +24,7 @@ from psa.cli.options import (
 )
 from psa.cli.printing import run_and_print
 from psa.errors import InputError
+from psa.settings import COVERAGE
 
 
 def analyze(
@@ -47,6 +49,7 @@ def analyze(
     ] = False,
     strategy: Annotated[str | None, Option(metavar="COLUMN", help="The column that names each row's strategy.")] = None,
     draw: Annotated[str | None, Option(metavar="COLUMN", help="The column that identifies each row's draw.")] = None,
+    level: LevelOption = None,
     read: ReadOption = None,
     figures: FiguresOption = "all",
     docx: DocxOption = False,
@@ -76,6 +79,7 @@ def analyze(
         incremental=incremental,
         strategy=strategy,
         draw=draw,
+        level=COVERAGE if level is None else level,
         figures=figures,
         docx=docx,
         xlsx=xlsx,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from psa.dataset.labels import capitalise, format_amount, label_and_unit, unit_of
+from psa.dataset.labels import capitalise, case_label, format_amount, label_and_unit, mid_sentence, unit_of
 from psa.dataset.numbers import format_number
 from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView
@@ -50,6 +50,11 @@ def wtp_phrase(results: ResultsView, wtp: float) -> str:
     if np.isnan(wtp):
         return "the willingness to pay behind the net benefits"
     return f"{wtp_amount(results, wtp)} {per_unit_of_effect(results)}"
+
+
+def strategy_phrase(results: ResultsView, name: str) -> str:
+    """Return a strategy's label as it appears inside a sentence."""
+    return mid_sentence(case_label(results, name))
 
 
 def rows_at_wtp(table: pd.DataFrame, wtp: float) -> pd.DataFrame:

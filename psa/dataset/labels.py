@@ -3,6 +3,7 @@
 import json
 import re
 
+from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView, cached
 
 CURRENCIES = ("£", "$", "€", "¥")
@@ -104,5 +105,5 @@ def factor_label(results: ResultsView, name: str) -> str:
 def comparison_label(results: ResultsView, name: str) -> str:
     """Return the label of a tornado's output that is named "incremental net benefit of STRATEGY at WTP"."""
     strategy, _, wtp = name.removeprefix("incremental net benefit of ").rpartition(" at ")
-    wtp_text = format_amount(f"{float(wtp):,.12g}", unit_of(results, "cost"))
+    wtp_text = format_amount(f"{float(wtp):,.12g}", unit_of(results, Objective.from_dataset(results.dataset).cost))
     return f"Incremental net benefit of {mid_sentence(case_label(results, strategy))} at {wtp_text}"

@@ -5,6 +5,7 @@ The functions only read results, and they change none of matplotlib's global set
 
 from psa.plot import backend  # noqa: F401  (It must be the first to import matplotlib.)
 from psa.plot.bands import curve, sweep
+from psa.plot.decision_sweeps import decision_grid, decision_sweep, thresholds
 from psa.plot.decisions import acceptability, evpi, evppi, evsi, plane
 from psa.plot.grids import drivers, heatmap
 from psa.plot.sensitivity import importance, research, shapley, sobol, studies, tornado
@@ -15,6 +16,8 @@ __all__ = [
     "acceptability",
     "alternatives",
     "convergence",
+    "decision_grid",
+    "decision_sweep",
     "distribution",
     "curve",
     "drivers",
@@ -31,5 +34,6 @@ __all__ = [
     "sobol",
     "survival",
     "sweep",
+    "thresholds",
     "tornado",
 ]

@@ -10,12 +10,13 @@ from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.case_definition import CaseDefinition
 from psa.scenario.choices import refuse_open_choices
 from psa.scenario.credits import without_lapsed_credits
+from psa.scenario.decision import StrategyBuilder, decision_faults
 from psa.scenario.parameters.resolve import Resolver
-from psa.scenario.problem import Problem, Source
+from psa.scenario.problem import MAIN, Problem, Source
 from psa.scenario.ranges import declared_ranges
 from psa.scenario.schema import ScenarioSpec
 from psa.scenario.strata_table import read_strata_table
-from psa.scenario.studies import study_faults
+from psa.scenario.studies import study_faults, with_observed_parameters
 from psa.scenario.usage import misspelt_arguments, names_in
 from psa.strata.strata import Strata
 from psa.tables.incomplete import with_complete_rows
@@ -32,6 +33,7 @@ def build(source: Source) -> Problem:
     model = model_setup.read_model(spec, source)
     definition = CaseDefinition({}, []).with_includes(spec.include, source.files, spec.parameters)
     definition = definition.with_parameters(spec.parameters, spec.correlation, file)
+    definition = with_observed_parameters(definition, spec.studies)
 
     # An alternative's `label` is what the report calls it, unless the model has an input of that name.
     if "label" not in (*definition.entries, *model.arguments, *names_in(model.formulas, model.totals)):
@@ -58,6 +60,7 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
     notes = builder.resolver.notes
     definition = definition.with_changes(source.overrides, "--set", builder).as_case("--set", definition, None)
     levels, sweep_levels, headline_levels = reporting.report_levels(strata, spec.report, file, faults)
+    decision_levels = reporting.breakdown_levels(strata, spec.decision.by, f"{file}, [decision] by", faults)
 
     # The main case. The function must be called once before the names of its outputs are known.
     model, shapes = model_setup.try_function(builder, definition)
@@ -80,13 +83,14 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
     summed = [*(name for name, shape in shapes.items() if not shape), *spec.formulas]
 
     # The alternatives and the sweeps.
-    alternatives = other_cases.build_alternatives(spec, source, builder, definition, function_outputs)
+    definitions = other_cases.alternative_definitions(spec, source, builder, definition)
+    alternatives = other_cases.build_alternatives(definitions, builder, function_outputs)
     sweeps = other_cases.build_sweeps(spec, builder, definition, function_outputs)
     compared = [main, *alternatives.values()]
     for case in compared:
         for fault in model_setup.faults_in_totals(case, [*summed, *curves, *spec.totals], file):
             faults.add(fault)
-    for fault in study_faults(spec.studies, compared, outputs):
+    for fault in [*study_faults(spec.studies, compared, outputs), *decision_faults(spec, outputs)]:
         faults.add(f"{file}, {fault}")
     faults.raise_any()
     with model_setup.naming_the_stratum(strata):
@@ -105,9 +109,11 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
         levels=levels,
         sweep_levels=sweep_levels,
         headline_levels=headline_levels,
+        decision_levels=decision_levels,
         main=main,
         alternatives=alternatives,
         sweeps=sweeps,
+        strategy_builder=StrategyBuilder(builder, function_outputs, {MAIN: definition, **definitions}),
         entries=definition.entries,
         ranges=builder.ranges,
         numeric_columns=numeric_columns,

@@ -15,14 +15,13 @@ from psa.tracing.model_checks import infer_call_mode
 from psa.validate import validate
 
 
-def build_alternatives(
-    spec: ScenarioSpec, source: Source, builder: CaseBuilder, main: CaseDefinition, function_outputs: list[str]
-) -> dict[str, Case]:
-    """Build each alternative. One that has a fault is left out, and the fault is added to the builder's."""
-    cases = {}
+def alternative_definitions(
+    spec: ScenarioSpec, source: Source, builder: CaseBuilder, main: CaseDefinition
+) -> dict[str, CaseDefinition]:
+    """Apply each alternative's changes. One that has a fault is left out, and the fault is added to the builder's."""
+    definitions = {}
     for name, section in spec.alternatives.items():
-        title = f'alternative "{name}"'
-        where = f"{source.file}, {title}"
+        where = f'{source.file}, alternative "{name}"'
         with builder.resolver.faults.gather():
             if name == MAIN:
                 raise InputError(f'{where}: "main" is the name of the main case. Choose another.')
@@ -32,7 +31,18 @@ def build_alternatives(
             independent = changes.pop("independent") if isinstance(changes.get("independent"), bool) else None
             definition = main.with_includes(includes, source.files, changes)
             definition = definition.with_changes(changes, where, builder)
-            definition = definition.as_case(name, main, independent)
+            definitions[name] = definition.as_case(name, main, independent)
+    return definitions
+
+
+def build_alternatives(
+    definitions: dict[str, CaseDefinition], builder: CaseBuilder, function_outputs: list[str]
+) -> dict[str, Case]:
+    """Build each alternative. One that has a fault is left out, and the fault is added to the builder's."""
+    cases = {}
+    for name, definition in definitions.items():
+        with builder.resolver.faults.gather():
+            title = f'alternative "{name}"'
             cases[name] = builder.build(title, definition.entries, definition.correlations, function_outputs)
     return cases
 

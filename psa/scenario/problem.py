@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
+from psa.scenario.decision import StrategyBuilder
 from psa.scenario.files import Files
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.ranges import Ranges
@@ -58,10 +59,14 @@ class Problem:
     levels: Levels
     sweep_levels: Levels
     headline_levels: Levels
+    # The levels of `by` under [decision].
+    decision_levels: Levels
     main: Case
     alternatives: dict[str, Case]
     # A case for each swept parameter and value.
     sweeps: dict[tuple[str, float], Case]
+    # Builds the main case or an alternative at other values of the swept parameters.
+    strategy_builder: StrategyBuilder
     # The main case's parameters as they were written, after --set.
     entries: dict[str, Entry]
     ranges: Ranges
@@ -71,6 +76,11 @@ class Problem:
     notes: list[str]
     # What a reader should be told, though nothing is amiss.
     remarks: list[str]
+
+    @property
+    def strategies(self) -> dict[str, Case]:
+        """The main case and then the alternatives, which a decision compares."""
+        return {MAIN: self.main, **self.alternatives}
 
     @property
     def variables(self) -> list[list[Variable]]:

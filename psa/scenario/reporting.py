@@ -19,7 +19,8 @@ def reported_outputs(spec: ScenarioSpec, file: str, main: Case, function_outputs
     outputs = [name for name in computed if not name.startswith("_")]
 
     report = spec.report
-    columns = [column for breakdown in (*report.by, *report.sweep_by, *report.headline_by) for column in breakdown]
+    breakdowns = (*report.by, *report.sweep_by, *report.headline_by, *spec.decision.by)
+    columns = [column for breakdown in breakdowns for column in breakdown]
     can_be_labelled = [*outputs, *spec.alternatives, *spec.studies, *columns, *(factor.name for factor in main.factors)]
     for key, known in {"outputs": outputs, "labels": can_be_labelled, "units": outputs, "axes": outputs}.items():
         for name in getattr(report, key):
@@ -31,18 +32,23 @@ def reported_outputs(spec: ScenarioSpec, file: str, main: Case, function_outputs
     return list(dict.fromkeys(report.outputs)) or outputs
 
 
+def breakdown_levels(strata: Strata, breakdowns: Sequence[Sequence[str]], where: str, faults: ErrorCollector) -> Levels:
+    """Return the levels of some breakdowns. If they have a fault, add it to `faults` and return only the total."""
+    distinct = dict.fromkeys(tuple(dict.fromkeys(columns)) for columns in breakdowns)
+    try:
+        return Levels.of(strata, list(distinct))
+    except InputError as error:
+        faults.add(f"{where}: {error}")
+        return Levels.of(strata, [])
+
+
 def report_levels(
     strata: Strata, report: ReportSpec, file: str, faults: ErrorCollector
 ) -> tuple[Levels, Levels, Levels]:
     """Return the levels of `by`, `sweep_by` and `headline_by`. One that has a fault gets only the total."""
 
     def levels_of(key: str) -> Levels:
-        breakdowns = [tuple(dict.fromkeys(columns)) for columns in getattr(report, key)]
-        try:
-            return Levels.of(strata, list(dict.fromkeys(breakdowns)))
-        except InputError as error:
-            faults.add(f"{file}, [report] {key}: {error}")
-            return Levels.of(strata, [])
+        return breakdown_levels(strata, getattr(report, key), f"{file}, [report] {key}", faults)
 
     levels = levels_of("by")
     sweep_levels = levels_of("sweep_by")

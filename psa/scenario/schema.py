@@ -96,6 +96,28 @@ class RunSpec(StrictModel):
     sobol_draws: Annotated[int, Field(ge=2, le=limits.SOBOL_DRAWS)] | None = None
 
 
+class Population(StrictModel):
+    """The patients whom a decision affects: how many there are each year, for how many years, and the discount rate."""
+
+    patients: Annotated[Finite, Field(gt=0)]
+    years: Annotated[int, Field(ge=1, le=1000)] = 1
+    discount: Annotated[float, Field(ge=0, lt=1)] = 0
+
+
+class DecisionSpec(StrictModel):
+    """The [decision] section. `less_is_better` is None if the scenario does not state the effect's direction."""
+
+    cost: str = "cost"
+    effect: str = "effect"
+    less_is_better: bool | None = None
+    wtp: Annotated[
+        list[Annotated[Finite, Field(ge=0)]], BeforeValidator(lambda wtp: wtp if isinstance(wtp, list) else [wtp])
+    ] = []
+    by: Breakdowns = []
+    grid: Names = []
+    population: Population | None = None
+
+
 class ScenarioSpec(IncludedFileSpec):
     """A whole scenario file. Parameters are validated later, when `psa.scenario.parameters` resolves them."""
 
@@ -109,6 +131,7 @@ class ScenarioSpec(IncludedFileSpec):
     report: ReportSpec = ReportSpec()
     run: RunSpec = RunSpec()
     alternatives: dict[str, Toml] = {}
+    decision: DecisionSpec = DecisionSpec()
     studies: dict[str, Study] = {}
     sweep: dict[str, Annotated[list[Finite], Field(min_length=1, max_length=limits.SWEEP_VALUES)]] = {}
 

@@ -24,16 +24,17 @@ def describes_absent_column(entry: Entry, model: Model, strata: Strata) -> bool:
 
 
 def unused_parameters(main: Case, entries: Mapping[str, Entry], spec: ScenarioSpec, strata: Strata) -> list[str]:
-    """List the parameters that neither the model nor another parameter reads.
+    """List the parameters that the model and the other parameters do not read, and that no study observes.
 
     Those from included files are not listed, since such a file may serve many models.
     """
     in_alternatives = [Entry(name, raw, "") for changes in spec.alternatives.values() for name, raw in changes.items()]
     referred_to = {name for entry in (*entries.values(), *in_alternatives) for name in entry.refers_to}
     referred_to |= {test.column for formula in main.model.formulas.values() for test in formula.label_tests}
+    observed = {name for study in spec.studies.values() for name in study.observed}
     unused = []
     for name, entry in entries.items():
-        is_used = name in referred_to or any(part in main.values for part in entry.names)
+        is_used = name in referred_to or any(part in main.values or part in observed for part in entry.names)
         if not is_used and not entry.included and not describes_absent_column(entry, main.model, strata):
             unused.append(name)
     return unused

@@ -50,12 +50,14 @@ class EvppiGroup(NamedTuple):
         return covariate_sets
 
 
-def incremental_analysis(strategies: Sequence[str], cost: Floats, effect: Floats, objective: Objective) -> xr.Dataset:
+def incremental_analysis(
+    strategies: Sequence[str], cost: Floats, effect: Floats, objective: Objective, coverage: float
+) -> xr.Dataset:
     """Return the frontier and its ICERs. The extra effect is an improvement, so it is the amount averted of a harm."""
     frontier = efficiency_frontier(cost.mean(axis=1), effect.mean(axis=1))
     dataset = xr.Dataset({"strategy_status": ("strategy", frontier.status)}, {"strategy": list(strategies)})
     for name, draws in (("cost", cost), ("effect", objective.oriented(effect))):
-        intervals = strategy_intervals(draws, frontier.efficient)
+        intervals = strategy_intervals(draws, frontier.efficient, coverage)
         increment = objective.oriented(intervals.increment) if name == "effect" else intervals.increment
         dataset[f"strategy_{name}"] = ("strategy", intervals.mean)
         dataset[f"strategy_{name}_lower"] = ("strategy", intervals.lower)
@@ -119,10 +121,11 @@ def compare_strategies(
     thresholds: Sequence[float],
     evppi_groups: Iterable[tuple[str, EvppiGroup]],
     objective: Objective,
+    coverage: float,
 ) -> xr.Dataset:
     """Return the whole decision analysis. The named groups are read one at a time, so they can be made on demand."""
     parts = [
-        incremental_analysis(strategies, cost, effect, objective),
+        incremental_analysis(strategies, cost, effect, objective, coverage),
         net_benefit_analysis(cost, effect, thresholds),
         _evppi_by_group(evppi_groups, cost, effect, thresholds),
         _curves_and_draws(cost, effect, thresholds, objective),

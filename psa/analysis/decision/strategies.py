@@ -10,36 +10,60 @@ from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.objective import Objective
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import VariantBuilder
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
 from psa.scenario.case import Case
-from psa.scenario.problem import MAIN, Problem
+from psa.scenario.problem import Problem
+from psa.scenario.schema import Population
+from psa.settings import Settings
 
-_OUTPUTS = ("cost", "effect")
 # The EVPPI of a group with up to this many values can be estimated by regression on the values themselves.
 MAX_VALUES_TO_REGRESS_ON = 8
 # With more values than this, regression often does better on a summary of them, so a summary is also tried.
 MAX_VALUES_WITHOUT_SUMMARY = 3
 
 
+def objective_of(problem: Problem) -> Objective:
+    decision = problem.spec.decision
+    return Objective(decision.cost, decision.effect, bool(decision.less_is_better))
+
+
 def require_decision(problem: Problem) -> None:
     """Raise unless the problem has what a decision needs: a cost, an effect, and at least two strategies."""
-    if not {"cost", "effect"} <= set(problem.outputs) or not problem.alternatives:
+    objective = objective_of(problem)
+    if not {objective.cost, objective.effect} <= set(problem.outputs) or not problem.alternatives:
         raise InputError(
             'A willingness to pay needs outputs named "cost" and "effect", and at least one [alternatives.NAME]. '
-            "`psa new breast-screening mine` makes an example."
+            'To use other outputs, name them under [decision], as in effect = "qalys". `psa new breast-screening '
+            "mine` makes an example."
+        )
+
+
+def warn_of_unused_decision(problem: Problem, settings: Settings) -> Iterator[Diagnostic]:
+    if problem.spec.decision.model_fields_set and settings.does("intervals") and not settings.wtp:
+        place = f"{problem.source.file}, [decision]"
+        message = f"{place} has no willingness to pay, so no decision was made. Add wtp = [20000], or give --wtp."
+        yield Diagnostic("decision-without-wtp", place, message)
+
+
+def require_defined(cost: Floats, effect: Floats, objective: Objective) -> None:
+    if np.isnan(cost).any() or np.isnan(effect).any():
+        raise InputError(
+            f"{objective.cost} or {objective.effect} is 0 / 0 in some draws, so the strategies cannot be compared. "
+            "Mend [totals]."
         )
 
 
 def costs_and_effects(run: Run) -> tuple[Floats, Floats]:
-    """Return the costs and the effects, each as (strategies, draws). The main case is the first strategy."""
+    """Return the costs and the oriented effects, each as (strategies, draws). The main case is the first strategy."""
+    objective = objective_of(run.problem)
     strategies = [run.main, *run.alternatives.values()]
-    cost = np.array([draws.of("cost") for draws in strategies])
-    effect = np.array([draws.of("effect") for draws in strategies])
-    if np.isnan(cost).any() or np.isnan(effect).any():
-        raise InputError("cost or effect is 0 / 0 in some draws, so the strategies cannot be compared. Mend [totals].")
-    return cost, effect
+    cost = np.array([draws.of(objective.cost) for draws in strategies])
+    effect = np.array([draws.of(objective.effect) for draws in strategies])
+    require_defined(cost, effect, objective)
+    return cost, objective.oriented(effect)
 
 
 def _group_members(cases: dict[str, Case]) -> dict[str, frozenset[str]]:
@@ -56,6 +80,8 @@ def _group_members(cases: dict[str, Case]) -> dict[str, frozenset[str]]:
 def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, EvppiGroup]]:
     """Simulate each group's covariates in turn. To learn a parameter is to learn every strategy's version of it."""
     draws = run.settings.draws
+    objective = objective_of(run.problem)
+    outputs = (objective.cost, objective.effect)
     shared_nodes: dict[Hashable, Node] = {}
     for name, members in _group_members(cases).items():
         # The cases are reversed so that each version ends up with the first case that has it.
@@ -83,16 +109,29 @@ def _evppi_groups(run: Run, cases: dict[str, Case]) -> Iterator[tuple[str, Evppi
                 label: VariantBuilder(case, shared_nodes).drawn(run.design, only=members)
                 for label, case in cases.items()
             }
-            drawn = run.sim.simulate(f"{name} alone", variants, draws, outputs=_OUTPUTS, kept=False, strict=False)
-            cost, effect = (np.nan_to_num(drawn.across_variants(output), posinf=0, neginf=0) for output in _OUTPUTS)
-            outcomes_alone = (cost, effect)
+            drawn = run.sim.simulate(f"{name} alone", variants, draws, outputs=outputs, kept=False, strict=False)
+            cost, effect = (np.nan_to_num(drawn.across_variants(output), posinf=0, neginf=0) for output in outputs)
+            outcomes_alone = (cost, objective.oriented(effect))
         yield name, EvppiGroup(members, values, outcomes_alone)
 
 
+def _population_dataset(population: Population) -> xr.Dataset:
+    """The population's size is the discounted number of patients over all its years. The first is not discounted."""
+    discount_factors = (1 + population.discount) ** -np.arange(population.years, dtype=float)
+    variables = population.model_dump() | {"size": population.patients * discount_factors.sum()}
+    return xr.Dataset({f"population_{name}": value for name, value in variables.items()})
+
+
 def decide(run: Run) -> xr.Dataset:
-    cases = {MAIN: run.problem.main, **run.problem.alternatives}
+    problem = run.problem
+    settings = run.settings
+    cases = problem.strategies
     cost, effect = costs_and_effects(run)
-    return compare_strategies(list(cases), cost, effect, run.settings.wtp, _evppi_groups(run, cases), Objective())
+    groups = _evppi_groups(run, cases)
+    dataset = compare_strategies(list(cases), cost, effect, settings.wtp, groups, objective_of(problem), settings.level)
+    if population := problem.spec.decision.population:
+        dataset = dataset.assign(_population_dataset(population).data_vars)
+    return dataset
 
 
 ANALYSIS = Analysis(applies=lambda problem, settings: settings.wtp, compute=decide, tables=TABLES)

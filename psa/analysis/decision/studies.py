@@ -7,13 +7,15 @@ import zlib
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from psa.analysis.decision.comparison import with_population_column
 from psa.analysis.decision.strategies import costs_and_effects
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
-from psa.dataset.tables import column_variables, flat_table
+from psa.dataset.tables import TableDefinition, column_variables, flat_table, flatten_variables
 from psa.engine.inputs import VariantBuilder
 from psa.engine.sampled import SampledInputs
 from psa.errors import InputError
@@ -22,24 +24,22 @@ from psa.estimators.narrowing import study_narrowing
 from psa.estimators.study_data import simulate_study
 from psa.estimators.value_of_information import distinct_varying, evppi
 from psa.scenario.schema import Study
+from psa.scenario.studies import observed_case
 
 # The inputs of a parameter are sampled this many draws at a time.
 _BLOCK = 1024
 
 
 def _true_values(run: Run, name: str) -> Floats:
-    """Return the draws of the parameter or output that a study observes, as (values, draws).
-
-    If several strategies give a parameter different distributions, the study observes the first uncertain version.
-    """
+    """Return the draws of the parameter or output that a study observes, as (values, draws)."""
     draws = run.settings.draws
-    for case in (run.problem.main, *run.problem.alternatives.values()):
-        if name in case.uncertain:
-            inputs = SampledInputs.of([VariantBuilder(case).drawn(run.design)])
-            rows = inputs.placements[0].places[np.unique(case.series[name])]
-            blocks = [inputs.run(start, start + _BLOCK)[rows] for start in range(0, draws, _BLOCK)]
-            return np.hstack(blocks)[:, :draws]
-    return run.main.of(name)[None]
+    case = observed_case(name, list(run.problem.strategies.values()), run.problem.outputs)
+    if case is None:
+        return run.main.of(name)[None]
+    inputs = SampledInputs.of([VariantBuilder(case).drawn(run.design)])
+    rows = inputs.placements[0].places[np.unique(case.series[name])]
+    blocks = [inputs.run(start, start + _BLOCK)[rows] for start in range(0, draws, _BLOCK)]
+    return np.hstack(blocks)[:, :draws]
 
 
 def _require_observable(label: str, study: Study, truth: dict[str, Floats]) -> None:
@@ -84,7 +84,7 @@ def studies(run: Run) -> xr.Dataset:
         for size, statistics in _simulated_studies(run, label, study):
             labels.append(label)
             sizes.append(size)
-            narrowings.append(study_narrowing(statistics, headline_draws))
+            narrowings.append(study_narrowing(statistics, headline_draws, run.settings.level))
             evsis.append([evppi([statistics], net_benefit(cost, effect, wtp)) for wtp in thresholds])
 
     narrowing, narrowing_half_width = np.transpose(narrowings)
@@ -108,13 +108,18 @@ _STUDY_COLUMNS = {"study": "study_name", "n": "study_n"}
 _NARROWING_COLUMNS = (
     {"output": "study_output"} | _STUDY_COLUMNS | column_variables(["narrowing", "narrowing_conf"], "study_")
 )
+
+
+def _evsi_table(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {"wtp": "wtp"} | _STUDY_COLUMNS | column_variables(["evsi", "evsi_conf"])
+    return with_population_column(flatten_variables(dataset, columns, ["wtp", "study"]), dataset, "evsi")
+
+
 ANALYSIS = Analysis(
     applies=lambda problem, settings: settings.does("intervals") and problem.spec.studies,
     compute=studies,
     tables={
         "studies": flat_table("study_narrowing", _NARROWING_COLUMNS, "study"),
-        "evsi": flat_table(
-            "evsi", {"wtp": "wtp"} | _STUDY_COLUMNS | column_variables(["evsi", "evsi_conf"]), "wtp", "study"
-        ),
+        "evsi": TableDefinition("evsi", _evsi_table),
     },
 )

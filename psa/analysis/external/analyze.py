@@ -80,9 +80,10 @@ def _stored_draws(outputs: dict[str, Floats], parameters: dict[str, Floats], dra
 
 
 def _decision(
-    draws: ExternalDraws, groups: dict[str, list[str]], wtp: Sequence[float], objective: Objective
+    draws: ExternalDraws, groups: dict[str, list[str]], options: AnalyzeOptions, objective: Objective
 ) -> xr.Dataset:
     results = draws.results
+    wtp = options.wtp
     all_groups = {name: [name] for name in draws.inputs} | groups
     evppi_groups = (
         (name, EvppiGroup(frozenset(members), np.vstack([draws.inputs[member].covariates for member in members])))
@@ -95,7 +96,9 @@ def _decision(
             results.names, results.draws_of(NET_BENEFIT), wtp[0] if wtp else np.nan, evppi_groups
         )
     effects = objective.oriented(results.draws_of(EFFECT))
-    return compare_strategies(results.names, results.draws_of(COST), effects, wtp, evppi_groups, objective)
+    return compare_strategies(
+        results.names, results.draws_of(COST), effects, wtp, evppi_groups, objective, options.level
+    )
 
 
 def analyse_external_draws(table: Table, options: AnalyzeOptions) -> xr.Dataset:
@@ -115,8 +118,9 @@ def analyse_external_draws(table: Table, options: AnalyzeOptions) -> xr.Dataset:
 
     names = list(outputs)
     labels = coordinate_dataset(names, [TOTAL], [TOTAL], [TOTAL], {}, {})
-    summary = intervals.summarise_levels(lambda name, level: outputs[name], names, [TOTAL])
-    notes = [*table.notes, *intervals.interval_warnings(summary, names, [TOTAL], count, outputs.__getitem__)]
+    summary = intervals.summarise_levels(lambda name, level: outputs[name], names, [TOTAL], coverage=options.level)
+    notes = [*table.notes]
+    notes += intervals.interval_warnings(summary, names, [TOTAL], count, outputs.__getitem__, coverage=options.level)
     for name, values in draws.outputs.items():
         if is_constant(values):
             notes.append(f'Output "{name}" is constant, so nothing explains it.')
@@ -124,6 +128,7 @@ def analyse_external_draws(table: Table, options: AnalyzeOptions) -> xr.Dataset:
     parts = [labels, summary, stored, roles_dataset(draws.roles), stored_files({table.name: table.file.data})]
     settings = {
         "draws": count,
+        "level": options.level,
         "wtp": options.wtp,
         "outputs": list(options.outputs),
         "groups": [list(group) for group in options.groups],
@@ -132,7 +137,7 @@ def analyse_external_draws(table: Table, options: AnalyzeOptions) -> xr.Dataset:
     if options.outputs:
         parts.append(importance(covariates, groups, outputs))
     if options.is_decision:
-        parts.append(_decision(draws, groups, options.wtp, objective))
+        parts.append(_decision(draws, groups, options, objective))
         settings["less_is_better"] = objective.less_is_better
         remarks = [draws.results.remark, _direction_remark(draws.results, objective.less_is_better)]
     return combine_datasets(

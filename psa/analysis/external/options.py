@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from psa.errors import InputError, listing
+from psa.settings import COVERAGE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class AnalyzeOptions:
     draw: str | None = None
     incremental: bool = False
     less_is_better: bool | None = None
+    level: float = COVERAGE
 
     def __post_init__(self) -> None:
         for name in ("outputs", "inputs"):

@@ -12,22 +12,28 @@ from psa.dataset.decision_labels import (
     extra_effect_heading,
     money,
     rows_at_wtp,
+    strategy_phrase,
     wtp_amount,
     wtp_phrase,
 )
-from psa.dataset.labels import capitalise, case_label, comparison_label, factor_label, mid_sentence, with_unit
+from psa.dataset.labels import (
+    capitalise,
+    case_label,
+    comparison_label,
+    factor_label,
+    label_and_unit,
+    mid_sentence,
+    with_unit,
+)
 from psa.dataset.numbers import format_column, format_estimate_rows, format_number, format_percent, format_significant
 from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView, output_rows
 from psa.report.description import TERMINAL_INPUTS, Drawing, Exhibit, Part, ReportTable
+from psa.report.parts import decision_subgroups, decision_sweeps
 from psa.report.parts.tornado import TORNADO_NOTE, tornado_table
-from psa.report.phrases import ESTIMATES_NOTE, factor_phrase, join_with_and
+from psa.report.phrases import estimates_note, factor_phrase, join_with_and
 
 MAX_TORNADOES = 12
-
-
-def _strategy_phrase(results: ResultsView, name: str) -> str:
-    return mid_sentence(case_label(results, name))
 
 
 def _wtp_of_largest_evpi(results: ResultsView) -> float:
@@ -40,14 +46,14 @@ def _frontier_sentences(results: ResultsView) -> Iterator[str]:
     rows = results.table("incremental")
     frontier = rows[rows["status"] == "frontier"]
     ratios = [
-        f"{money(results, format_number(row.icer))} for {_strategy_phrase(results, row.strategy)} against "
-        f"{_strategy_phrase(results, previous)}"
+        f"{money(results, format_number(row.icer))} for {strategy_phrase(results, row.strategy)} against "
+        f"{strategy_phrase(results, previous)}"
         for previous, row in zip(frontier["strategy"], frontier[1:].itertuples(), strict=False)
     ]
     if ratios:
         yield f"The incremental cost-effectiveness ratio is {join_with_and(ratios)}."
     for status in ("dominated", "extendedly dominated"):
-        names = [_strategy_phrase(results, name) for name in rows["strategy"][rows["status"] == status]]
+        names = [strategy_phrase(results, name) for name in rows["strategy"][rows["status"] == status]]
         if names:
             verb = "is" if len(names) == 1 else "are"
             yield f"{capitalise(join_with_and(names))} {verb} {status}."
@@ -71,12 +77,42 @@ def _information_sentences(results: ResultsView) -> Iterator[str]:
         yield f"The input most worth learning is {factor_phrase(results, largest.parameter)} ({evppi_text})."
 
 
+def _population_phrase(results: ResultsView) -> str:
+    """Return a phrase such as "5,000 patients a year for 10 years, discounted at 3.5% a year"."""
+    patients, years, discount = (
+        results.dataset[f"population_{name}"].item() for name in ("patients", "years", "discount")
+    )
+    if years == 1:
+        return f"{format_number(patients)} patients"
+    discounting = f"discounted at {100 * discount:g}% a year" if discount else "without discounting"
+    return f"{format_number(patients)} patients a year for {years} years, {discounting}"
+
+
+def _population_sentences(results: ResultsView) -> Iterator[str]:
+    if "population_size" not in results.dataset or not results.dataset["evpi"].max():
+        return
+    evpi = money(results, format_significant(results.table("decision")["evpi_population"].max()))
+    yield f"For {_population_phrase(results)}, removing all uncertainty would be worth {evpi}."
+
+
+def _scope_sentences(results: ResultsView) -> Iterator[str]:
+    """Name a scenario's effect unless it is the default, and say so if the decision ignores the breakdowns."""
+    if "scenario" not in results.dataset:
+        return
+    objective = Objective.from_dataset(results.dataset)
+    if objective.effect != "effect" or objective.less_is_better:
+        label, _ = label_and_unit(results, objective.effect)
+        yield f"The effect is {mid_sentence(label)}, and {'less' if objective.less_is_better else 'more'} is better."
+    if results.dataset.sizes["level"] > 1 and "decision_by" not in results.tables:
+        yield "This decision is for all strata together. To decide within each level too, add `by` under [decision]."
+
+
 def sentences(results: ResultsView) -> Iterator[str]:
     """Yield the paragraphs that open the report of a decision."""
     best = results.table("decision").sort_values("net_benefit", ascending=False).drop_duplicates("wtp")
     for row in best.sort_values("wtp").itertuples():
         finding = (
-            f"{_strategy_phrase(results, row.strategy)} has the highest expected net benefit, and is best in "
+            f"{strategy_phrase(results, row.strategy)} has the highest expected net benefit, and is best in "
             f"{format_percent(row.p_best)} of draws."
         )
         if np.isnan(row.wtp):
@@ -87,6 +123,12 @@ def sentences(results: ResultsView) -> Iterator[str]:
     for paragraph in (" ".join(frontier), " ".join(_information_sentences(results))):
         if paragraph:
             yield paragraph
+    yield from _population_sentences(results)
+    if "decision_by" in results.tables:
+        yield from decision_subgroups.sentences(results)
+    if "decision_sweep" in results.tables:
+        yield from decision_sweeps.sentences(results)
+    yield from _scope_sentences(results)
 
 
 def _incremental_exhibit(results: ResultsView) -> Exhibit:
@@ -108,9 +150,9 @@ def _incremental_exhibit(results: ResultsView) -> Exhibit:
         with_unit("ICER", unit): [icer if status == "frontier" else status for icer, status in icers],
     }
     note = (
-        f"{ESTIMATES_NOTE} The incremental cost-effectiveness ratio (ICER) is against the previous strategy that is "
-        "not dominated. A dominated strategy costs more and does less than another, or (if extendedly) than a mix of "
-        "two."
+        f"{estimates_note(results)} The incremental cost-effectiveness ratio (ICER) is against the previous strategy "
+        "that is not dominated. A dominated strategy costs more and does less than another, or (if extendedly) than a "
+        "mix of two."
     )
     return Exhibit("Costs and effects of each strategy", note, _table_of_columns(columns), terminal_rows=20)
 
@@ -209,6 +251,26 @@ def _information_exhibits(results: ResultsView) -> Iterator[Exhibit]:
         )
 
 
+def _population_exhibit(results: ResultsView) -> Exhibit:
+    """Tabulate the EVPI, each EVPPI and each EVSI for the population, with a column for every willingness to pay."""
+    evpi = results.table("decision").drop_duplicates("wtp")["evpi_population"]
+    values = [("All inputs (EVPI)", evpi)]
+    by_input = results.table("evppi").groupby("parameter", sort=False)["evppi_population"]
+    for name, evppi in sorted(by_input, key=lambda group: -group[1].max()):
+        values.append((f"{factor_label(results, str(name))} (EVPPI)", evppi))
+    if "evsi" in results.tables:
+        for (study, size), evsi in results.table("evsi").groupby(["study", "n"], sort=False)["evsi_population"]:
+            values.append((f"{case_label(results, str(study))}, size {format_number(float(size))} (EVSI)", evsi))
+    cells = [[label, *(money(results, format_significant(value)) for value in row)] for label, row in values]
+    header = ["Information on", *(f"At {wtp_amount(results, wtp)}" for wtp in results.dataset["wtp"].values)]
+    size = format_number(results.dataset["population_size"].item())
+    note = (
+        f"The population is {_population_phrase(results)}, so each value from the model is multiplied by {size}. That "
+        "assumes that the model describes one patient."
+    )
+    return Exhibit("The value of information for the population", note, ReportTable(header, cells), terminal_rows=8)
+
+
 def _tornado_exhibits(results: ResultsView) -> Iterator[Exhibit]:
     """Yield a tornado of each strategy's incremental net benefit over the main case."""
     if not results.dataset.sizes.get("inb_factor"):
@@ -219,7 +281,7 @@ def _tornado_exhibits(results: ResultsView) -> Iterator[Exhibit]:
         is_best = name == net_benefits.idxmax()
         yield Exhibit(
             f"One-way sensitivity of the {mid_sentence(comparison_label(results, name))}",
-            f"{TORNADO_NOTE} Above zero, the strategy beats {_strategy_phrase(results, 'main')}.",
+            f"{TORNADO_NOTE} Above zero, the strategy beats {strategy_phrase(results, 'main')}.",
             tornado_table(results, output_rows(results, "tornado", name), cost_unit(results)),
             Drawing(name.replace("incremental net benefit of", "tornado"), "tornado", {"output": name}),
             main=is_best,
@@ -229,7 +291,7 @@ def _tornado_exhibits(results: ResultsView) -> Iterator[Exhibit]:
 
 def _figures(results: ResultsView) -> Iterator[Exhibit]:
     """Yield the figures that need each strategy's costs and effects."""
-    comparator = _strategy_phrase(results, str(results.dataset["strategy"].values[0]))
+    comparator = strategy_phrase(results, str(results.dataset["strategy"].values[0]))
     yield Exhibit(
         "Cost-effectiveness plane",
         "Small marks are draws and large ones are means. Those below the dotted line have a higher net benefit than "
@@ -257,7 +319,13 @@ def _exhibits(results: ResultsView) -> Iterator[Exhibit]:
         yield from _figures(results)
     else:
         yield _net_benefit_exhibit(results)
+    if "decision_by" in results.tables:
+        yield from decision_subgroups.exhibits(results)
+    if "decision_sweep" in results.tables:
+        yield from decision_sweeps.exhibits(results)
     yield from _information_exhibits(results)
+    if "population_size" in results.dataset:
+        yield _population_exhibit(results)
     if "alternative_base" in results.dataset:
         yield _base_case_exhibit(results)
     yield from _tornado_exhibits(results)
@@ -268,6 +336,12 @@ def _methods(results: ResultsView) -> Iterator[str]:
         "Strategies were compared by net monetary benefit. The expected value of partial perfect information was "
         "estimated by regression on natural cubic splines (Strong et al. 2014)."
     )
+    if "decision_by" in results.tables:
+        yield "The decision was repeated within each subgroup, and compared with one decision for everyone."
+    if "thresholds" in results.tables:
+        yield "Threshold values were found by root-finding on the expected net benefits, with common random numbers."
+    if "population_size" in results.dataset:
+        yield f"Values of information were also scaled to {_population_phrase(results)}."
 
 
 PART = Part("decision", overall=_exhibits, methods=_methods)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from psa.analysis.decision.strategies import objective_of
 from psa.analysis.definition import Analysis
 from psa.analysis.sensitivity.tornado.bars import BAR_FIELDS, Tornado
 from psa.analysis.sensitivity.tornado.factors import plan_bars
@@ -54,12 +55,13 @@ def _net_benefit_tornadoes(sim: Simulator) -> xr.Dataset:
     """Each alternative's incremental net benefit over the main case. Unlike an ICER, it survives a change of sign."""
     problem = sim.problem
     thresholds = sim.settings.wtp
-    cases = {MAIN: problem.main, **problem.alternatives}
+    cases = problem.strategies
+    objective = objective_of(problem)
 
     def incremental_net_benefits(outputs: Floats) -> Floats:
         increments = outputs[1:] - outputs[0]
-        cost = increments[:, problem.outputs.index("cost")]
-        effect = increments[:, problem.outputs.index("effect")]
+        cost = increments[:, problem.outputs.index(objective.cost)]
+        effect = objective.oriented(increments[:, problem.outputs.index(objective.effect)])
         return np.vstack([net_benefit(cost, effect, wtp) for wtp in thresholds])
 
     names = [f"incremental net benefit of {name} at {wtp:.12g}" for wtp in thresholds for name in problem.alternatives]

@@ -1,19 +1,13 @@
 """Opens a file of patient records, decides which column plays each role, and reads whole columns."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
 from psa.arrays import Floats, Ints
-from psa.diagnostics import Diagnostic
 from psa.errors import InputError, listing, refuse, suggest
-from psa.tables import reshape
-from psa.tables.column import read_numbers
+from psa.records.remarks import list_rows
 from psa.tables.options import ReadOptions
-from psa.tables.read import open_table
+from psa.tables.read import open_records
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
@@ -40,37 +34,26 @@ class CodedColumn(NamedTuple):
 
 
 def coded_column(table: Table, name: str) -> CodedColumn:
-    codes, texts = pd.factorize(np.array(table.cells(name), object))
-    return CodedColumn(codes.astype(np.int64), list(texts))
+    return CodedColumn(*table.column(name).factorized())
 
 
 def numbers_or_nan(table: Table, name: str) -> Floats:
     """Read a column as numbers, with NaN for a cell that holds none. Unlike `Table.numbers`, this quotes no cell."""
-    column = table.column(name)
-    return read_numbers(column, name, partial(table.decimal_mark, column.file)).values
+    numbers = table.read_numbers(name)
+    option = table.file.option("decimal", ".")
+    if in_doubt := [table.row_numbers[row] for row, fault in numbers.faults.items() if option in fault]:
+        raise InputError(
+            f"{table.name}, column {name}: the decimal mark is in doubt ({list_rows(in_doubt)}). Use one mark "
+            f'throughout, or give {option} (or ",").'
+        )
+    return numbers.values
 
 
-def open_records(source: object, options: ReadOptions, names: Iterable[str] = ()) -> Table:
+def open_patient_table(source: object, options: ReadOptions, names: Iterable[str] = ()) -> Table:
     """Read a file or a pandas table of records. `names` are columns that it should have, besides the roles."""
-    # The reader fills blanks down in the columns of `keep` and `drop`. That suits a printed table, but here it would
-    # give a patient the label of the patient above. So the rows are chosen afterwards.
-    unfiltered = options.model_copy(update={"keep": {}, "drop": {}})
-    table = open_table(source, unfiltered, [*ROLES, *names, *options.keep, *options.drop])
+    table = open_records(source, options, [*ROLES, *names])
     table.faults.raise_any()
-    if options.keep or options.drop:
-        for name in [*options.keep, *options.drop]:
-            require_column(table, name, "--read")
-        table.file.options = table.file.options.model_copy(update={"keep": options.keep, "drop": options.drop})
-        table = reshape.apply_keep_and_drop(table)
-    table.notes[:] = [_without_excerpt(note, table) for note in table.notes]
     return table
-
-
-def _without_excerpt(note: str, table: Table) -> str:
-    """Reword the reader's warning about footnotes, which quotes a row that may be a patient's."""
-    if not isinstance(note, Diagnostic) or note.code != "rows-read-as-notes":
-        return note
-    return Diagnostic(note.code, note.place, f"{note.place}: this row and those below were read as notes, not records.")
 
 
 def _column_names(table: Table) -> list[str]:

@@ -26,6 +26,7 @@ DATE_FORMATS = [*ORDERS, *ORIGINS]
 _MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES, 1) for length in (3, 4, 9)}
 _TIME_OF_DAY = re.compile(r"[ t:]+[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? ?([ap]m)? ?(z|utc|[+-][0-9:]{2,5})?$")
+_ISO_DATE = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _PARTS = re.compile(r"[0-9]+|[a-z]{3,}")
 _DATE_CHARACTERS = re.compile(r"[0-9a-z][0-9a-z ./,-]*")
 _NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
@@ -120,6 +121,8 @@ def _parts_of_digits(digits: str, order: str) -> list[str]:
 
 def parse_date(text: str, order: str) -> ParsedDate | None:
     """Read one date. `order`, a key of ORDERS, matters only where the text itself does not show the order."""
+    if iso := _ISO_DATE.fullmatch(text):
+        return _build_date(*iso.groups())
     text = _TIME_OF_DAY.sub("", text.casefold())
     if len(text) > 30 or not _DATE_CHARACTERS.fullmatch(text):
         return None

@@ -15,8 +15,8 @@ from psa.records.patients import Patients
 
 AGE_BAND, YEAR_BAND = "age_band", "year_band"
 # Groups with fewer patients than this on average are close to a list of patients.
-MIN_MEAN_GROUP_SIZE = 3
-MIN_GROUPS_CHECKED = 10
+MIN_MEAN_GROUP_SIZE = 2
+MAX_GROUPS_UNCHECKED = 5
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def divide_patients(
     codes = [column.codes[chosen] for column in columns.values()]
     group = group_codes(codes, count)
     first_rows = first_positions(group)
-    is_list_of_patients = len(first_rows) > max(MIN_GROUPS_CHECKED, count / MIN_MEAN_GROUP_SIZE)
+    is_list_of_patients = len(first_rows) > max(MAX_GROUPS_UNCHECKED, count / MIN_MEAN_GROUP_SIZE)
     bands = age_band_labels(age_starts)
     if is_list_of_patients or len(first_rows) * len(bands) > limits.LEVELS:
         raise InputError(

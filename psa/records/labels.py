@@ -109,6 +109,14 @@ def match_sexes(
     return matches, "; ".join(descriptions)
 
 
+def one_label_for_each_sex(column: CodedColumn, stated: Mapping[str, str]) -> CodedColumn:
+    """Give each sex the first of its spellings, so that "M" and "Male" make one stratum."""
+    sexes = recognise_sexes(column.texts, stated) or {}
+    first_codes: dict[str, int] = {}
+    codes = [first_codes.setdefault(sexes.get(text, fold(text)), code) for code, text in enumerate(column.texts)]
+    return CodedColumn(np.array(codes)[column.codes], column.texts)
+
+
 def read_deaths(column: CodedColumn, dead_labels: Sequence[object], place: str) -> tuple[Floats, str]:
     """Return 1 for each patient who died, 0 for the others and NaN where it is missing, and describe the matching."""
     folded = [fold(text) for text in column.texts]

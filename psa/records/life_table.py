@@ -53,8 +53,7 @@ def _as_life_table_flag(option: str) -> str:
 
 def open_life_table(source: object, options: ReadOptions) -> Table:
     """Read a life table's file or pandas table, and reshape it as the options ask."""
-    table = open_table(source, options, ["sex", "year", "age", *MEANINGS])
-    table.file.wording = _as_life_table_flag
+    table = open_table(source, options, ["sex", "year", "age", *MEANINGS], wording=_as_life_table_flag)
     table.faults.raise_any()
     return table
 

@@ -10,7 +10,7 @@ from psa.arrays import Array, Floats, Ints, first_positions, group_codes
 from psa.errors import InputError
 from psa.records.columns import CodedColumn, coded_column, require_column
 from psa.records.dates import DATE_FORMATS, years_from_days
-from psa.records.labels import fold, match_sexes, quoted_labels, read_deaths, stated_sexes
+from psa.records.labels import fold, match_sexes, one_label_for_each_sex, quoted_labels, read_deaths, stated_sexes
 from psa.records.life_table import PopulationRates
 from psa.records.remarks import Exclusions, Remarks
 from psa.records.times import read_times, refuse_survivors_without_exit
@@ -89,7 +89,7 @@ def _match_population(
 
 
 def _strata_labels(
-    table: Table, roles: Mapping[str, str], by: Sequence[str], exclusions: Exclusions
+    table: Table, roles: Mapping[str, str], by: Sequence[str], sex: Mapping[str, str], exclusions: Exclusions
 ) -> dict[str, CodedColumn]:
     """Read the columns of `by`, which may also be named by their roles."""
     labels = {}
@@ -100,6 +100,8 @@ def _strata_labels(
                 f"--by {key}: a date of birth or an outcome cannot define strata. For ages, give --age-bands."
             )
         column = coded_column(table, name)
+        if name == roles["sex"]:
+            column = one_label_for_each_sex(column, stated_sexes(sex))
         is_blank = np.array([not text for text in column.texts])
         exclusions.leave_out(is_blank[column.codes], f'with a missing value in column "{name}"')
         labels[key if key in roles else name] = column
@@ -126,7 +128,7 @@ def read_patients(
     remarks.readings.append(f'dead: column "{roles["dead"]}", where {description}')
     exclusions.leave_out(np.isnan(died), f'with a missing value in column "{roles["dead"]}"')
     groups = _match_population(table, roles["sex"], population, sex or {}, exclusions, remarks)
-    labels = _strata_labels(table, roles, by, exclusions)
+    labels = _strata_labels(table, roles, by, sex or {}, exclusions)
     times = read_times(table, roles, dates, _plausible_years(population), exclusions, remarks)
     refuse_survivors_without_exit(np.where(np.isnan(times.diagnosed), 0, times.follow_up), died, exclusions)
     exclusions.report(remarks)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from psa.errors import warn
-from psa.records.columns import assign_columns, open_records
+from psa.records.columns import assign_columns, open_patient_table
 from psa.records.estimate import estimate_curves
 from psa.records.groups import AGE_BAND, YEAR_BAND
 from psa.records.life_table import open_life_table, read_population_rates
@@ -59,7 +59,7 @@ def estimate_survival(
     progress("reading the records", 0, 3)
     life_table_rows = open_life_table(life_table, life_table_options)
     progress("reading the records", 1, 3)
-    table = open_records(records, record_options, [*map(str, record_format.columns.values()), *by])
+    table = open_patient_table(records, record_options, [*map(str, record_format.columns.values()), *by])
     progress("reading the records", 2, 3)
     roles = assign_columns(table, record_format.columns)
     other_columns = [name for name in table.columns if name not in roles.values()]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psa.arrays import Array, Floats
+from psa.arrays import Array, Floats, Ints
 from psa.errors import InputError
 from psa.records import dates
 from psa.records.columns import coded_column, numbers_or_nan
@@ -52,12 +52,12 @@ def _dates_from_years(values: Floats) -> DateColumn:
 
 
 def _read_date_columns(
-    table: Table, names: list[str], date_format: str | None, plausible_years: tuple[float, float]
+    table: Table, names: list[str], date_format: str | None, plausible_years: tuple[float, float], row_numbers: Ints
 ) -> dict[str, DateColumn]:
     """Read columns of dates, years or counts of days. The first name is the column of diagnosis."""
     coded = {name: coded_column(table, name) for name in names}
     written = {name: column for name, column in coded.items() if not dates.holds_numbers(column)}
-    result = dates.read_text_dates(written, date_format, table.name, np.asarray(table.row_numbers))
+    result = dates.read_text_dates(written, date_format, table.name, row_numbers)
     program = date_format if date_format in dates.ORIGINS else None
     for name in names:
         if name in written:
@@ -152,7 +152,8 @@ def read_times(
     `plausible_years` is the range in which the middle diagnosis should fall.
     """
     date_roles = [role for role in ("diagnosed", "exit", "birth") if role in roles]
-    columns = _read_date_columns(table, [roles[role] for role in date_roles], date_format, plausible_years)
+    names = [roles[role] for role in date_roles]
+    columns = _read_date_columns(table, names, date_format, plausible_years, exclusions.row_numbers)
     dated = {role: columns[roles[role]] for role in date_roles}
     diagnosed = dated["diagnosed"]
     for date_role, duration_role in (("birth", "age"), ("exit", "time")):

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import psa
-from benchmarks import cohorts, commands, compare, limit, peers, reading, scale
+from benchmarks import cohorts, commands, compare, limit, peers, reading, records, scale
 
 
 def machine() -> dict:
@@ -71,6 +71,8 @@ def main(scratch: Path) -> None:
         "linearity": lambda: scale.linearity(3),
         "samplers": lambda: scale.samplers(40),
         "reading": lambda: reading.reading(scratch, 3),
+        "records": lambda: records.estimator(scratch, 1_000_000, 100_000, 5),
+        "records-command": lambda: records.whole_command(scratch, 1_000_000, 3),
         "waiting": lambda: commands.waiting(scratch, 5),
         "commands": lambda: commands.commands(scratch, 3),
         "phases": lambda: commands.phases(scratch, 3),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import cohort_models, cohorts, compare, peers, workloads
+from benchmarks import cohort_models, cohorts, compare, peers, records, workloads
 
 
 @pytest.mark.parametrize("per_row", [False, True])
@@ -33,3 +33,8 @@ def test_partitioned_survival_at_the_means():
     dataset = cohorts.ours(cohort_models.partitioned_scenario(), 64)
     base = [*dataset.base.values[:, 0], *dataset.alternative_base.values[0]]
     assert base == pytest.approx([49_032.20, 6.128335, 101_563.12, 6.634508], rel=2e-7)
+
+
+def test_net_survival_on_numpy():
+    follow_up, population = records.workload(2000)
+    np.testing.assert_allclose(records.with_psa(follow_up, population, 1), records.with_numpy(follow_up, population, 1))

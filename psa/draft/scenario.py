@@ -41,7 +41,7 @@ def _answer_lines(
     question: q.Question, kind: type[AnswerType], key: str, line_of: Callable[[AnswerType], str]
 ) -> list[str]:
     """Write a question's answer as one line, or else its choice of lines. An option without a line is passed over."""
-    if isinstance(question.answer, kind):
+    if not question.is_open and isinstance(question.answer, kind):
         return [line_of(question.answer)]
     options = []
     for option in question.options:
@@ -250,8 +250,6 @@ class ScenarioWriter:
 
     def _reference_lines(self, parameter: str, original: str) -> list[str]:
         question = self._questions[q.REFERENCE]
-        if question.answer is not None:
-            return [self._reference_line(parameter, original, question.answer)]
         return _answer_lines(
             question, object, parameter, lambda answer: self._reference_line(parameter, original, answer)
         )

@@ -62,7 +62,7 @@ def _peak(rounds, start):
 def arithmetic() -> list[dict]:
     problem = problem_of(workloads.surgery(workloads.surgery_table(), per_row=False))
     graph, inputs = (
-        trace(problem.model, problem.main.values, problem.main.uncertain, 462, []),
+        trace(problem.model, problem.main.values, problem.main.uncertain, 462),
         VariantBuilder(problem.main).drawn(Design(0)),
     )
     program = link([([graph[name] for name in problem.outputs], inputs.nodes)], problem.levels.layout, [1, 1])

@@ -47,11 +47,9 @@ class Compiler:
     def _trace(self, case: Case) -> Trace:
         model, rows = case.model, case.rows
         if model.by_stratum and (model.declared_per_stratum or rows == 1):
-            return record(model, case.values, case.series, case.options, self.order, list(case.probes(7)))
-        # Each probe calls the model on every stratum, so a large table gets fewer of them.
-        probes = case.probes(24 if rows < 2000 else 4)
+            return record(model, case.values, case.series, case.options, self.order)
         try:
-            graphs = trace(model, case.values, case.uncertain, rows, probes)
+            graphs = trace(model, case.values, case.uncertain, rows)
         except TraceError as reason:
             raise TraceError(f"{reason}. {PER_STRATUM} Much more compiles then".removesuffix(".")) from None
         if model.by_stratum:

@@ -1,6 +1,6 @@
 """One set of resolved parameters: the main case, an alternative, or a point of a sweep."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -91,18 +91,3 @@ class Case:
             # Indexing with () turns an array of no dimensions into a number, and leaves any other as it is.
             values[name] = parameter.for_model(parameter.value(value_of)[()])
         return values
-
-    def probes(self, count: int) -> Iterator[CaseValues]:
-        """Yield the base case and `count` more sets of inputs on which to test the model.
-
-        The first two sets have every variable very low and very high. The others mix extremes with ordinary values,
-        so that they reach any floors and caps that the model applies in the tails.
-        """
-        extremes = (0.001, 0.999)
-        random = np.random.default_rng(0)
-        yield self.values
-        for number in range(count):
-            quantiles = {name: random.choice([*extremes, *random.random(2)]) for name in self.variables}
-            if number < len(extremes):
-                quantiles = dict.fromkeys(quantiles, extremes[number])
-            yield self.at_quantiles(quantiles)

@@ -234,6 +234,7 @@ _RETURN_VIEWS: tuple[Callable[..., Any], ...] = (
     np.swapaxes,
     np.flip,
     np.atleast_1d,
+    np.atleast_2d,
 )
 _RETURN_COPIES: tuple[Callable[..., Any], ...] = (
     np.stack,

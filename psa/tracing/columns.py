@@ -1,14 +1,13 @@
-"""Traces a model of whole columns into a graph for each output, and checks the graphs against the model."""
+"""Traces a model of whole columns into a graph for each output."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from psa.arrays import Floats
-from psa.errors import InputError
-from psa.kernel.fused.graph import OVERWRITTEN, GraphTracer, Input, Node, as_node, interpret, topological_order
+from psa.kernel.fused.graph import OVERWRITTEN, GraphTracer, Input, Node, as_node, topological_order
 from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors
 from psa.tracing.in_place import forwarding, with_forwarding_arrays
@@ -58,8 +57,11 @@ def _call_with_tracers(model: Model, values: Values) -> tuple[dict[str, Node], b
         OVERWRITTEN.reset(token)
 
 
-def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
-    """Call the model with a tracer for each uncertain input, and the base value of every other input."""
+def trace(model: Model, base: Values, uncertain: Collection[str], rows: int) -> dict[str, Node]:
+    """Return a graph for each output and intermediate step, or raise TraceError with the reason why there is none.
+
+    The model is called with a tracer for each uncertain input, and the base value of every other input.
+    """
     values = dict(base)
     for name in uncertain:
         if isinstance(base[name], StratumVectors):
@@ -69,32 +71,10 @@ def _build_graphs(model: Model, base: Values, uncertain: Collection[str], rows: 
     graphs, overwrote_array = _call_with_tracers(model, values)
     if overwrote_array and model.function and not model.built_in:
         # The model may have read that array again under another name, where no tracer could see it.
-        forwarding_model = replace(model, function=with_forwarding_arrays(model.function))
+        with capture_trace_errors(model):
+            forwarding_model = replace(model, function=with_forwarding_arrays(model.function))
         graphs, _ = _call_with_tracers(forwarding_model, {name: forwarding(value) for name, value in values.items()})
     for node in topological_order(graphs.values()):
         if node.op == "const" and node.value.shape not in ((), (rows,)):
             raise TraceError(f"it combines an uncertain value with an array of shape {node.value.shape}")
-    return graphs
-
-
-def trace(
-    model: Model, base: Values, uncertain: Collection[str], rows: int, probes: Iterable[Values]
-) -> dict[str, Node]:
-    """Return a graph for each output and intermediate step, or raise TraceError with the reason why there is none.
-
-    For a user's function, the graphs must give the same results as the function on each of the trial values in
-    `probes`. Formulas and built-in models need no such check.
-    """
-    graphs = _build_graphs(model, base, uncertain, rows)
-    if not model.function or model.built_in:
-        return graphs
-    for probe in probes:
-        try:
-            expected = model.evaluate(probe, rows)
-        except InputError as error:
-            raise TraceError(f"it fails for some inputs ({error})") from error
-        with np.errstate(all="ignore"):
-            traced = dict(zip(graphs, interpret(list(graphs.values()), probe), strict=True))
-        if traced.keys() != expected.keys() or not all(agree(traced[name], expected[name]) for name in expected):
-            raise TraceError("it changes an array in place that it also knows by another name, or it mixes strata")
     return graphs

@@ -1,4 +1,4 @@
-"""Records a function that is written for one stratum, and checks the recording against the function.
+"""Records a function that is written for one stratum.
 
 Strata share one recording if they differ only in numbers that the function does arithmetic with. Such a column is
 *traced*: the function gets a tracer for it. A column that the function indexes, counts or branches with must stay a
@@ -15,12 +15,11 @@ import numpy as np
 
 from psa import limits
 from psa.arrays import Array, Floats, Ints, group_codes
-from psa.errors import InputError
-from psa.kernel.tape.player import SharedRecording, compile_tapes
+from psa.kernel.tape.player import SharedRecording
 from psa.kernel.tape.recording import CONST, DRAWN, OPERATION_CODES, Recording
 from psa.kernel.ufuncs import TraceError
 from psa.tracing.arguments import StratumVectors, row_of
-from psa.tracing.columns import agree, capture_trace_errors
+from psa.tracing.columns import capture_trace_errors
 from psa.tracing.model import Model, Output, Values
 from psa.tracing.namespace import traceable_copy
 from psa.tracing.tracers import RECORDING, ArrayTracer, as_tracer, from_cells, nodes_of, wrap_array
@@ -30,8 +29,6 @@ from psa.tracing.transitions import collect_transitions
 MAX_BRANCHES = 32
 # Up to this many groups of strata are recorded separately, without trying to trace their columns.
 MAX_SEPARATE_GROUPS = 4
-# The most recordings that are compared with the function.
-TEMPLATES_CHECKED = 6
 
 
 @dataclass(frozen=True)
@@ -204,74 +201,18 @@ def _traceable_argument(value: object) -> object:
     return wrap_array(value)
 
 
-def _probes_as_draws(series: Mapping[str, Ints], probes: Sequence[Values]) -> Floats:
-    """Lay out the probes' uncertain inputs as (series, draws), padded with zeros to a multiple of 16 draws."""
-    count = 1 + max((int(np.max(numbers)) for numbers in series.values()), default=0)
-    drawn = np.zeros((count, 16 * math.ceil(len(probes) / 16)))
-    for draw, probe in enumerate(probes):
-        for name, numbers in series.items():
-            value = probe[name]
-            drawn[numbers, draw] = value.flat if isinstance(value, StratumVectors) else value
-    return drawn
-
-
-def _play_last_stratum(
-    template: SharedRecording, outputs: dict[str, Ints], drawn: Floats, draws: int
-) -> dict[str, Floats]:
-    """Play a recording for the last of its strata. Each output has shape (points, draws)."""
-    nodes = np.hstack(list(outputs.values()))
-    last_stratum = SharedRecording(template.recorded, np.zeros(1, np.int64), template.leaves[-1:])
-    (tape,) = compile_tapes([last_stratum], [nodes], np.arange(len(nodes))[None])
-    result = np.zeros((len(nodes), draws))
-    tape.add_to(result, drawn, np.arange(len(drawn)))
-    sizes = [np.size(output) for output in outputs.values()]
-    return dict(zip(outputs, np.split(result, np.cumsum(sizes)[:-1]), strict=True))
-
-
-def _require_agreement(played: Mapping[str, Floats], expected: Mapping[str, Floats]) -> None:
-    """Raise TraceError if the recording does not reproduce a finite output of the function."""
-    # An output may be the small difference of two large ones, so the tolerance follows the largest output.
-    size = max(float(np.max(abs(values), where=np.isfinite(values), initial=1)) for values in expected.values())
-    for name, values in expected.items():
-        if not np.isfinite(values).all():
-            continue
-        actual = played.get(name)
-        if actual is None or actual.size != np.size(values) or not agree(actual, np.ravel(values), 1e-7, size):
-            raise TraceError(
-                f'its recording gives another "{name}" than it does; it may change an array in place that it '
-                "also knows by another name"
-            )
-
-
-def _check_recordings(recorded: RecordedModel, recorder: _Recorder, probes: Sequence[Values]) -> None:
-    """Compare a sample of the recordings with the function itself, on each of the probes."""
-    drawn = _probes_as_draws(recorder.series, probes)
-    for number in np.unique(np.linspace(0, len(recorded.templates) - 1, TEMPLATES_CHECKED).astype(int)):
-        template = recorded.templates[number]
-        # The recording was made on its first stratum, so its last stratum is the better test.
-        played = _play_last_stratum(template, recorded.outputs[number], drawn, len(probes))
-        for draw, probe in enumerate(probes):
-            try:
-                expected = recorder.model.evaluate_row(probe, int(template.rows[-1]))
-            except InputError:
-                # Rare inputs may be impossible. If a draw meets them, its outputs are not finite, and the run stops.
-                continue
-            _require_agreement({name: values[:, draw] for name, values in played.items()}, expected)
-
-
 def record(
     model: Model,
     base: Values,
     series: Mapping[str, Ints],
     options: Mapping[str, Sequence[float]],
     order: Ints,
-    probes: Sequence[Values],
 ) -> RecordedModel:
     """Record the model for every stratum, or raise TraceError with the reason why it cannot be recorded.
 
     `base` has the base value of every input. `series` numbers the values of each uncertain input, which has a single
     value, one for each stratum, or a vector of them. `options` lists the values that each choice can take. `order` is
-    the order in which the strata are summed, and `probes` are trial values on which to check the recordings.
+    the order in which the strata are summed.
     """
     recorder = _Recorder(model, base, series, options)
     first_stratum = order[:1]
@@ -280,14 +221,11 @@ def record(
     if len(recorder.group_strata(order, ())) > MAX_SEPARATE_GROUPS:
         traced = recorder.find_traceable_columns(first_stratum, branching)
     try:
-        recorded = recorder.record_all(order, traced, branching)
-        _check_recordings(recorded, recorder, probes)
+        return recorder.record_all(order, traced, branching)
     except TraceError:
         # Another stratum may take a path that needs more inputs as plain numbers. Try again with no column traced,
         # and with a branch for every choice if there are few enough.
         all_branching = list(options) if recorder.count_branches(options) <= MAX_BRANCHES else branching
         if not traced and all_branching == branching:
             raise
-        recorded = recorder.record_all(order, (), all_branching)
-        _check_recordings(recorded, recorder, probes)
-    return recorded
+        return recorder.record_all(order, (), all_branching)

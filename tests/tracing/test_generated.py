@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import normal
-from scipy import special
+from scipy import special, stats
 
 import psa
 
@@ -21,6 +21,8 @@ np.any(V > K) * K; np.all(V < K) * S; V.sum(); V.mean(); np.prod(np.tanh(V)); V.
 M[1, 2]; M[i].sum(); np.trapezoid(V, dx=K); np.trapezoid(V, np.cumsum(1 + V**2)); np.interp(S, [-1, 0, K, 3], V)
 special.ndtr(S); special.log_ndtr(np.tanh(S) * 9); special.gammaincc(K + abs(S), K); np.clip(S, -K, K)
 S if label == "p" else K; np.average(V, weights=1 + V**2); sum(x * K for x in V); np.expm1(-abs(S))
+S * (2**w >= 8); S * (10.0**w == 1000); np.floor(np.log10(10.0**w)) + S; np.ceil(np.log2(2**w)) * S; max(K, np.log(S))
+min(S, np.sqrt(S), K); np.fmax(stats.norm.cdf(K, S, S), -K); np.fmin(stats.gamma.sf(K, S), 2); np.sum(V, where=V > K)
 """
 VECTORS = """
 V + S; V * V; K - V; np.cumsum(V); np.cumprod(np.tanh(V)); np.diff(V, prepend=S); V[::-1]; V @ M; M @ V; M.sum(axis=0)
@@ -40,15 +42,29 @@ BLOCKS = [
     "{M} = np.zeros((4, 4))\n{M}[0] = V\nfor t in range(3):\n    {M}[t + 1] = {M}[t] @ np.tanh(M)",
     "{M} = M.copy()\n{M}[:, -1] = 1 - {M}[:, :-1].sum(axis=1)",
     "{S} = 0\nfor t in range(i + 2):\n    {S} += S * K**t",
+    "{M} = M.copy()\n{M}[w + np.arange(4) > 4] = S",
+    "{M} = M.copy()\n{M}[V > K] = V\n{M}[:, V < K] = K",
+    "{V} = np.ones(4)\nnp.divide(V, w - np.arange(4), out={V}, where=w != np.arange(4))",
+    "{V} = V.copy()\nnp.multiply(V, S, out={V}, where=V > K)",
+    "{V} = np.zeros(4)\nadd({V}, V)\nadd({V}[1:], S)",
+    "{V} = np.where(V > K, 3, 1)\n{V}[1] = 3.7 * np.tanh(S)",
+    "{S} = np.array(K)\nalias = {S}\nadd(alias, S)",
+    "{S} = np.where(S > K, S, K)\nalias = {S}\nalias *= K",
+]
+COLUMN_BLOCKS = [
+    "{S} = np.zeros(np.shape(n))\nadd({S}, S)\nadd({S}, K)",
+    "{S} = np.ones(np.shape(n))\nnp.divide(S, w - 3, out={S}, where=w != 3)",
 ]
 ELEMENTWISE = """
 S + S; S * S; K - S; S / (1 + S**2); np.exp(-abs(S)); np.where(S > K, S, S); np.maximum(S, K); special.ndtr(S)
 ((S > K) + (S < K)) * K; ((S > K) & (S < K)) * S; sum([S > K, S < K]) * K; ~(S > K) * S
 np.clip(S, -K, K); abs(S) ** K; np.select([S > K, S < -K], [S, S], K); (label == "p") * S; np.log1p(abs(S))
+(2 ** np.rint(3 * np.tanh(S)) >= 4) * S; np.floor(np.log10(10 ** (w + np.rint(np.tanh(S))))) * K
 """
 # On whole columns these are left to NumPy, since the tracer does not see the list.
 LISTS = "np.sum([S > K, S < K], axis=0) * K; np.mean([S, S], axis=0)"
 STRATA = pd.DataFrame({"label": list("pqpqpq"), "k": range(6), "n": [3.5, 0, 1, 2.25, -4, 7], "i": [0, 1, 2, 3, 1, 1]})
+STRATA["w"] = [1, 2, 3, 4, 5, 3]
 
 
 def forms(text):
@@ -58,7 +74,8 @@ def forms(text):
 def source(seed, kinds, blocks):
     rng = random.Random(seed)
     names = {"S": ["a", "b", "c", "n"], "V": ["v0"], "M": ["m0"]}
-    lines = ["v0 = np.array([a, b, n, 0.5])", "m0 = np.outer(v0, [c, 1, 0, b])"] if blocks else []
+    has_arrays = "V" in kinds
+    lines = ["v0 = np.array([a, b, n, 0.5])", "m0 = np.outer(v0, [c, 1, 0, b])"] if has_arrays else []
 
     def filled(form):
         def pick(found):
@@ -73,12 +90,16 @@ def source(seed, kinds, blocks):
         lines.append(f"{name} = {name} / (1 + 0.1 * abs({name}))")
         names[kind].append(name)
     made = [name for own in names.values() for name in own if name[0] == "x"]
-    outputs = ", ".join(f"'{name}': {f'np.sum({name})' if blocks else name} + 0 * n" for name in made)
-    return "\n    ".join(["def model(a, b, c, n, i, label):", *lines, f"return {{{outputs}}}"])
+    outputs = ", ".join(f"'{name}': {f'np.sum({name})' if has_arrays else name} + 0 * n" for name in made)
+    return "\n    ".join(["def model(a, b, c, n, i, label, w):", *lines, f"return {{{outputs}}}"])
+
+
+def add(total, amount):
+    total += amount
 
 
 def compare(text, declare, engines=("compiled",)):
-    space = {"np": np, "math": math, "special": special}
+    space = {"np": np, "math": math, "special": special, "stats": stats, "add": add}
     exec(text, space)
     parameters = {"a": normal(), "b": normal(0.5, 0.5), "c": {"dist": "uniform", "low": -1, "high": 2}}
     scenario = psa.Scenario(model=declare(space["model"]), strata=STRATA, keys=["label", "k"], parameters=parameters)
@@ -86,7 +107,8 @@ def compare(text, declare, engines=("compiled",)):
     assert results.dataset.attrs["engine"] in engines, (results.warnings, text)
     rows = STRATA.to_dict("records")
     for draw, (a, b, c) in enumerate(results.dataset.parameter_draws.values.T):
-        each = [space["model"](a, b, c, np.float64(row["n"]), row["i"], row["label"]) for row in rows]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            each = [space["model"](a, b, c, np.float64(row["n"]), row["i"], row["label"], row["w"]) for row in rows]
         expected = [sum(own[name] for own in each) for name in results.outputs]
         np.testing.assert_allclose(results.dataset.draws.values[:, 0, draw], expected, 1e-8, 1e-9, err_msg=text)
 
@@ -98,7 +120,7 @@ def test_a_model_of_one_stratum(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_model_of_whole_columns(seed):
-    compare(source(seed, {"S": forms(ELEMENTWISE)}, []), lambda function: function)
+    compare(source(seed, {"S": forms(ELEMENTWISE)}, COLUMN_BLOCKS), lambda function: function)
 
 
 @pytest.mark.parametrize("seed", range(3))

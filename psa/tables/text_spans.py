@@ -24,6 +24,7 @@ _QUOTE, _NEWLINE, _RETURN, _SPACE = b'"\n\r '
 _MAX_SHORT_CELL = 64
 # The file is searched in blocks of this size, so that the temporary arrays stay in the processor's cache.
 _BLOCK_BYTES = 2**18
+# This many rows show whether a column's cells repeat.
 _SAMPLE_ROWS = 5000
 # Each stray quotation mark, as in 5'10", costs a pass over all the others.
 _MAX_STRAY_QUOTES = 50
@@ -100,9 +101,15 @@ class SpanCells(LazyCells):
         if len(self) > _SAMPLE_ROWS and 10 * len(sample.factorized.distinct) < _SAMPLE_ROWS:
             return None
         starts, ends = self._file.spans(self._rows, self._position)
-        lengths = ends - starts
-        is_quoted = (np.frombuffer(self._file.data, np.uint8)[starts] == _QUOTE) & (lengths > 0)
-        lengths = lengths - 2 * is_quoted
+        content = np.frombuffer(self._file.data, np.uint8)
+        # Some programs pad numbers with spaces on the left.
+        padded = np.flatnonzero(content[starts] == _SPACE)
+        while len(padded):
+            starts[padded] += 1
+            padded = padded[content[starts[padded]] == _SPACE]
+        is_quoted = content[starts] == _QUOTE
+        is_quoted &= ends > starts
+        lengths = np.maximum(ends - starts - 2 * is_quoted, 0)
         matrix = self._byte_matrix(starts + is_quoted, lengths)
         classes = _translate(matrix, _BYTE_CLASSES)
         mark = _COMMA if np.count_nonzero(classes == _COMMA) > np.count_nonzero(classes == _POINT) else _POINT

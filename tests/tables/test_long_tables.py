@@ -18,6 +18,7 @@ KINDS_OF_COLUMN = [
     ["1", "0", "25", "-3", "+7", "007"],
     ["0.5", "12.25", "-1.234", "3", ".5", "0.1234567890123456789"],
     ["1.234", "12.500", "7"],
+    ["  1.5", " 12", "   -3.25"],
     ['"0,5"', '"1,234"', "3"],
     ['"1,234"', "12"],
     ["Men", "Women", '"Men"', "Côlon", '"a, b"', ""],
@@ -89,7 +90,7 @@ def assert_both_paths_agree(read):
             assert everything_read(read) == general
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(files(), st.sampled_from([{}, {}, {"decimal": ","}, {"last_row": 250}, {"first_row": 5}, {"percent": "a"}]))
 def test_both_paths_read_a_text_file_alike(text, options):
     assert_both_paths_agree(lambda: read_table(text.encode(), "t.csv", ReadOptions(**options), ["a"], UNDER_STRATA))

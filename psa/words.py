@@ -108,7 +108,8 @@ FOOTNOTE_OPENING = re.compile(
     r"|\(?[a-z0-9]\)\s"  # "(a) Provisional"
     r"|[0-9]{1,2}\.\s+\S+ \S+ \S"  # "1. Figures are provisional", but not the label "1. Least deprived"
     r"|\[(note )?[a-z0-9]+\]\s"  # "[note 1] Provisional"
-    r"|(foot)?notes?\b|sources?\b|abbreviations?\b|quelle\b|data (from|source)\b|©",  # "Source: the registry"
+    r"|(foot)?notes?\b|sources?\b|abbreviations?\b|data (from|source)\b|©"  # "Source: the registry"
+    r"|quelle\b|(fonte|fuente|källa|kilde|bron|lähde) ?:",
     re.IGNORECASE,
 )
 # What programs call rows and columns that have no names: "1", "V1", "r1", "[1,]" or "[,1]".

@@ -162,3 +162,8 @@ def test_keep_may_still_choose_rows_from_stacked_tables():
 @pytest.mark.parametrize("row", ["Testis,Suppressed,Suppressed", "Testis,x,..", "Women,,"])
 def test_a_row_without_numbers_after_a_blank_row_is_not_a_header(row):
     assert not read(f"Site,Cases,Deaths\nLung,9,8\n\n{row}\nColon,7,3\n").stacked
+
+
+def test_a_source_note_in_another_language_earns_no_warning():
+    table = read('"Município";"Total"\n"Serra";4\n"Vitória";7\n Fonte: o registro de câncer\n&\n')
+    assert (numbers(table, "total"), table.notes) == ([4, 7], [])

@@ -1,13 +1,7 @@
-"""Draws the report's figures in this process and in a pool of workers, because matplotlib uses only one core.
-
-The pool is loky's. It starts its workers without ``fork`` and without running the user's script again, so a script
-needs no ``__main__`` guard.
-"""
+"""Draws the report's figures in this process and in a pool of workers, because matplotlib uses only one core."""
 
 import io
-import os
 import pickle
-import signal
 import tempfile
 import threading
 import warnings
@@ -16,13 +10,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
-from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import NamedTuple
 
 import loky
 
 from psa.dataset.view import ResultsView, copy_for_figures
+from psa.process_pool import start_pool
 from psa.report.description import Drawing
 
 MAX_WORKERS = 7
@@ -69,18 +63,6 @@ def _draw(results: ResultsView, job: FigureJob) -> Images:
         return f"{type(error).__name__}: {error}"
 
 
-def _start_worker(parent: Connection) -> None:
-    """Leave Ctrl-C to the parent, and exit when the parent's end of the pipe closes, as it does if it is killed."""
-
-    def exit_with_parent() -> None:
-        with suppress(EOFError, OSError):
-            parent.recv()
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
 def _load_matplotlib() -> None:
     from psa.plot.canvas import warm_up
 
@@ -113,11 +95,7 @@ class FigurePool:
             return
         # Some systems have no semaphores, or allow no more processes.
         with suppress(OSError, NotImplementedError):
-            workers_end, parents_end = map(self._cleanup.enter_context, Pipe(duplex=False))
-            self._executor = loky.ProcessPoolExecutor(
-                workers, initializer=_start_worker, initargs=(workers_end,), env={"OPENBLAS_NUM_THREADS": "1"}
-            )
-            self._cleanup.callback(self._executor.shutdown, kill_workers=True)
+            self._executor = start_pool(workers, self._cleanup)
             self._ready = [self._executor.submit(_load_matplotlib) for _ in range(workers)]
 
     def close(self) -> None:

@@ -65,6 +65,8 @@ CODES = {
     "result-read-as-input": "A column is named like a result, but the data do not show it to be one.",
     # The user's Python function.
     "array-matched-to-strata": "An array in the model has one element for each stratum, and is matched by position.",
+    "fixed-seed": "The model seeds its own random numbers, so its noise is the same in every draw.",
+    "much-chance": "Much of a result's variance is chance in the simulation, which more patients would reduce.",
     "mixed-strata": "The model's result for one stratum depends on the other strata.",
     "compiled-mismatch": "Compiled code disagreed with the model, so all the results come from the model itself.",
     "constant-output": "An output is the same in every stratum, so its total is that value times the number of strata.",

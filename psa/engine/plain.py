@@ -13,9 +13,12 @@ from psa.strata.levels import Levels
 from psa.tracing.arguments import ParameterVector, StratumVectors
 from psa.tracing.columns import agree
 from psa.tracing.model import Model, Output
+from psa.tracing.unseeded import refusing_unseeded
 
 # The most values, counted as draws times strata, that an input has in one call of the model.
 BATCH_VALUES = 2**17
+# With fewer draws than this, checking a vectorised call costs more than the call saves.
+MIN_VECTORISED_DRAWS = 9
 # A user's function may not be thread-safe, and both psa and Dask workers run blocks on threads.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -31,6 +34,8 @@ class NumpyProgram:
     inputs: SampledInputs
     levels: Levels
     widths: dict[Output, int]
+    # Whether to try passing many draws to the model in one call.
+    may_vectorise: bool = True
 
     def addresses(self) -> list[int]:
         return self.inputs.addresses()
@@ -80,10 +85,27 @@ class NumpyProgram:
                 return None
         return together
 
+    def _might_vectorise(self, model: Model, placement: InputPlacement) -> bool:
+        has_vectors = any(isinstance(value, StratumVectors | ParameterVector) for value in placement.base.values())
+        return self.may_vectorise and not model.by_stratum and not has_vectors
+
+    def vectorises(self) -> bool:
+        """Say whether the first variant's model can take many draws in one call, judging by its first few draws."""
+        model = self.models[0]
+        placement = self.inputs.placements[0]
+        draws = min(16, BATCH_VALUES // self.levels.layout.rows)
+        if draws < MIN_VECTORISED_DRAWS or not self._might_vectorise(model, placement):
+            return False
+        with _ONE_AT_A_TIME:
+            return self._run_vectorised(model, placement, self._draw_inputs(0, draws)) is not None
+
+    def _draw_inputs(self, start: int, stop: int) -> Floats:
+        """Return the inputs with shape (draws, series)."""
+        return np.ascontiguousarray(self.inputs.run(start, stop).T[: stop - start])
+
     def _run_batch(self, model: Model, placement: InputPlacement, drawn: Floats) -> Floats:
         """Turn inputs of shape (draws, series) into outputs of shape (outputs, draws, rows)."""
-        has_vectors = any(isinstance(value, StratumVectors | ParameterVector) for value in placement.base.values())
-        if len(drawn) > 8 and not model.by_stratum and not has_vectors:
+        if len(drawn) >= MIN_VECTORISED_DRAWS and self._might_vectorise(model, placement):
             together = self._run_vectorised(model, placement, drawn)
             if together is not None:
                 return together
@@ -92,11 +114,13 @@ class NumpyProgram:
     def run(self, start: int, stop: int) -> Floats:
         """Return the sums for these draws, with shape (series, draws)."""
         batch_size = max(1, BATCH_VALUES // self.levels.layout.rows)
-        drawn = np.ascontiguousarray(self.inputs.run(start, stop).T[: stop - start])
+        drawn = self._draw_inputs(start, stop)
         batches = [drawn[first : first + batch_size] for first in range(0, len(drawn), batch_size)]
         series = []
-        with _ONE_AT_A_TIME:
-            for model, placement in zip(self.models, self.inputs.placements, strict=True):
+        variants = list(zip(self.models, self.inputs.placements, strict=True))
+        calls = ((model, placement.values(draw)) for model, placement in variants for draw in drawn)
+        with _ONE_AT_A_TIME, refusing_unseeded(self.models[0], self.levels.layout.rows, calls):
+            for model, placement in variants:
                 sums = [self.levels.sum(self._run_batch(model, placement, batch)) for batch in batches]
                 by_output = np.concatenate(sums, axis=1)
                 series += [output.T[:width] for output, width in zip(by_output, self.widths.values(), strict=True)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from psa.errors import ErrorCollector, InputError
-from psa.scenario import model_setup, other_cases, reporting
+from psa.scenario import chance, model_setup, other_cases, reporting
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.case_definition import CaseDefinition
 from psa.scenario.choices import refuse_open_choices
@@ -21,6 +21,7 @@ from psa.scenario.usage import misspelt_arguments, names_in
 from psa.strata.strata import Strata
 from psa.tables.incomplete import with_complete_rows
 from psa.tracing.model import Model
+from psa.tracing.rng import RNG
 from psa.validate import refuse_nul, validate
 
 
@@ -55,6 +56,8 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
     if model.built_in and spec.strata:
         with np.errstate(all="ignore"):
             model.built_in.complete_table(strata, definition.entries)
+    if RNG in model.arguments and RNG not in (*definition.entries, *source.overrides) and RNG not in strata:
+        model = replace(model, takes_rng=True, by_stratum=True)
     builder = _case_builder(source, spec, model, definition, strata)
     faults = builder.resolver.faults
     notes = builder.resolver.notes
@@ -96,6 +99,10 @@ def _assemble(source: Source, spec: ScenarioSpec, model: Model, definition: Case
     with model_setup.naming_the_stratum(strata):
         alternatives = {name: other_cases.with_call_mode(case, main, notes) for name, case in alternatives.items()}
         sweeps = {point: other_cases.with_call_mode(case, main, notes) for point, case in sweeps.items()}
+        for case in (main, *alternatives.values(), *sweeps.values()):
+            notes += chance.check_random_numbers(case)
+        if spec.model and source.function is None:
+            chance.refuse_random_constants(main, spec.model, source.files)
 
     labels, remarks = model.built_in.describe(main.values) if model.built_in else ({}, [])
     return Problem(

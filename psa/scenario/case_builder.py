@@ -1,6 +1,6 @@
 """Builds one `Case`: resolves the parameters that the model needs, and works out their base values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from psa.errors import ErrorCollector, InputError, suggest
 from psa.models.declare import BuiltInModel, InputOrigins
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case, CaseValues
+from psa.scenario.chance import CHANCE, chance_parameter
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.entry import Entry
 from psa.scenario.parameters.parameter import Parameter
@@ -18,6 +19,7 @@ from psa.scenario.schema import Correlation
 from psa.scenario.usage import describes_absent_column, names_in
 from psa.tracing.arguments import Labels, ParameterVector
 from psa.tracing.model import Model
+from psa.tracing.rng import RNG
 
 # How messages refer to the function, as opposed to a formula.
 THE_FUNCTION = "the model"
@@ -54,6 +56,12 @@ class CaseBuilder:
         for fault in range_faults(parameters, self.ranges, strata.derived):
             faults.add(fault)
         variables = {variable.name: variable for parameter in parameters.values() for variable in parameter.variables}
+        if self.model.takes_rng:
+            with faults.gather():
+                self._refuse_reserved_names(title, scope.defined, variables)
+            parameters[RNG] = chance_parameter(strata)
+            values[RNG] = parameters[RNG].base
+            variables[CHANCE] = parameters[RNG].variables[0]
         if self.model.built_in:
             with faults.gather():
                 scope.complete_values(self.model.built_in, values, variables)
@@ -71,6 +79,16 @@ class CaseBuilder:
                 name for name, entry in scope.defined.items() if entry.case and "independent" in entry.table
             ),
         )
+
+    def _refuse_reserved_names(self, title: str, entries: Collection[str], variables: Collection[str]) -> None:
+        """Raise if a case uses either of the names that a model's random numbers have."""
+        if RNG in entries:
+            raise InputError(f'{self.file}: psa supplies the model\'s "{RNG}", so {title} cannot set it. Remove it.')
+        if CHANCE in variables:
+            raise InputError(
+                f'{self.file}: the random numbers of the model\'s "{RNG}" are reported as "{CHANCE}", so an uncertain '
+                "parameter cannot have that name. Rename the parameter."
+            )
 
 
 class _CaseScope:
@@ -157,6 +175,8 @@ class _CaseScope:
         """Map each input that is read to the first thing that reads it, as a message would name that."""
         model = self.model
         readers = {name: THE_FUNCTION for name, required in model.arguments.items() if required or self._is_input(name)}
+        if model.takes_rng:
+            readers.pop(RNG, None)
         if model.accepts_any_keyword:
             readers |= dict.fromkeys([*self.defined, *self.strata.columns], THE_FUNCTION)
         before_summing = {*model.formulas, *(self.function_outputs or [])}

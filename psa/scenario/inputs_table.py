@@ -12,6 +12,7 @@ from psa.sampling.discrete import Choice
 from psa.sampling.score import Units
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
+from psa.scenario.chance import StreamKeys
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.problem import MAIN, Problem
 from psa.tracing.arguments import ParameterVector
@@ -79,6 +80,8 @@ def _rows_of_parameter(parameter: Parameter, every: bool) -> Iterator[Cells]:
         yield {"distribution": f"text: {parameter.base}"}
     elif parameter.variable is None:
         yield _row_of_constant(np.atleast_1d(parameter.base))
+    elif isinstance(parameter.variable.distribution, StreamKeys):
+        yield {"distribution": parameter.stated}
     elif parameter.options:
         yield from _rows_of_choice(parameter, parameter.variable)
     else:

@@ -10,6 +10,7 @@ from psa.errors import ErrorCollector, InputError, refuse
 from psa.scenario.case import Case
 from psa.scenario.case_builder import CaseBuilder
 from psa.scenario.case_definition import CaseDefinition
+from psa.scenario.chance import blaming_random_numbers
 from psa.scenario.model_file import find_function
 from psa.scenario.problem import Source
 from psa.scenario.schema import ScenarioSpec
@@ -85,9 +86,11 @@ def try_function(builder: CaseBuilder, definition: CaseDefinition) -> tuple[Mode
     with naming_the_stratum(builder.resolver.strata):
         case = builder.build("the main case", definition.entries, definition.correlations, None)
         builder.resolver.faults.raise_any()
-        model, notes = infer_call_mode(builder.model, case.values, case.rows)
+        with blaming_random_numbers(case):
+            model, notes = infer_call_mode(builder.model, case.values, case.rows)
+            outputs = model.function_outputs(case.values, case.rows)
         builder.resolver.notes += notes
-        shapes = {name: values.shape[1:] for name, values in model.function_outputs(case.values, case.rows).items()}
+        shapes = {name: values.shape[1:] for name, values in outputs.items()}
         check_positions(replace(case, model=model), is_main=True)
     refuse(
         f'{builder.file}: "{name}" is a curve, and [formulas] take numbers. Use it in the model, or under [totals].'

@@ -23,6 +23,7 @@ from psa.models.declare import BuiltInModel
 from psa.tracing.arguments import ParameterVector, StratumVectors, Vector, row_of
 from psa.tracing.formulas import OPERATIONS, Formula
 from psa.tracing.outputs import split_outputs
+from psa.tracing.rng import RNG, generator_for
 from psa.tracing.transitions import collect_transitions
 from psa.tracing.whole_numbers import WholeFloat, WholeInt, mark_if_whole, with_float_arrays
 
@@ -82,7 +83,8 @@ class Model:
 
     `function` and then `formulas` give each stratum's outputs. `totals` are formulas of those outputs' sums over the
     strata. If `by_stratum` is true, the function is called for each stratum in turn, and not once on whole columns.
-    `integers` names the inputs whose whole values the function needs as integers.
+    `integers` names the inputs whose whole values the function needs as integers. `takes_rng` says whether psa
+    supplies its argument `rng`, in which case it always takes one stratum at a time.
     """
 
     function: Callable[..., Any] | None
@@ -90,6 +92,7 @@ class Model:
     totals: Mapping[str, Formula]
     by_stratum: bool = False
     integers: frozenset[str] = frozenset()
+    takes_rng: bool = False
 
     @cached_property
     def _signature(self) -> list[inspect.Parameter]:
@@ -119,9 +122,9 @@ class Model:
 
     @property
     def declared_per_stratum(self) -> bool:
-        """Whether the function, or the one inside a `functools.partial`, has the decorator `@psa.per_stratum`."""
+        """Whether the function, or the one inside a `functools.partial`, has `@psa.per_stratum` or takes `rng`."""
         candidates = (self.function, getattr(self.function, "func", None))
-        return any(getattr(candidate, "per_stratum", False) for candidate in candidates)
+        return self.takes_rng or any(getattr(candidate, "per_stratum", False) for candidate in candidates)
 
     @property
     def file(self) -> str:
@@ -151,7 +154,10 @@ class Model:
         names = [
             name for name in values if isinstance(name, str) and (self.accepts_any_keyword or name in self.arguments)
         ]
-        return {name: argument(name) for name in names}
+        arguments = {name: argument(name) for name in names}
+        if self.takes_rng:
+            arguments[RNG] = generator_for(values[RNG])
+        return arguments
 
     def require_dict(self, outputs: object) -> dict[str, Any]:
         """Return the function's outputs, with one for each curve. Raise InputError unless they are a dict by name."""

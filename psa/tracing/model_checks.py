@@ -181,10 +181,11 @@ def _check_mixed_strata(model: Model, values: Values, rows: int) -> list[Diagnos
     return [Diagnostic("mixed-strata", place, message)]
 
 
-def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, failure: BaseException) -> None:
-    """Raise if a function that failed on whole columns also reduces a column, as in `cases / cases.sum()`.
+def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, reason: str) -> None:
+    """Raise if a function that must take one stratum at a time also reduces a column, as in `cases / cases.sum()`.
 
-    Calling such a function for each stratum would work, but the sum would be that of a single number.
+    Calling such a function for each stratum would work, but the sum would be that of a single number. `reason` ends
+    the message, by saying why the strata come one at a time and what to do.
     """
     columns = _copy_numeric_columns(values).keys() - model.integers
     for row in _sample_rows(rows):
@@ -194,9 +195,7 @@ def _refuse_reductions_of_one_stratum(model: Model, values: Values, rows: int, f
         if reduction:
             raise InputError(
                 f"{place_of_event(model, stratum, reduction)}: {reduction.name} needs all the strata at once, but "
-                f"{place_of(failure, model.file)} needs them one at a time ({failure}). Use NumPy's functions there, "
-                "such as np.exp, np.maximum and np.where. Or work the figure out in the table, and put "
-                "@psa.per_stratum above the function."
+                f"{reason} work the figure out in the table, and put @psa.per_stratum above the function."
             )
 
 
@@ -244,13 +243,15 @@ def _refuse_unrepeatable_results(model: Model, values: Values) -> None:
         output = np.asarray(value)
         if output.dtype != object and output.tobytes() != np.asarray(second.get(name)).tobytes():
             raise InputError(
-                "The model gives different results for the same inputs. If it draws random numbers, make them "
-                "parameters; if it keeps anything between calls, start afresh in each call."
+                "The model gives different results for the same inputs. If it draws random numbers, add an argument "
+                "named rng and draw them from that; if it keeps anything between calls, start afresh in each call."
             )
 
 
 def _needs_one_stratum_at_a_time(model: Model, values: Values, rows: int) -> bool:
     """Say whether the function must be called for each stratum, because it says so or fails on whole columns."""
+    if model.takes_rng and rows > 1 and not replace(model, takes_rng=False).declared_per_stratum:
+        _refuse_reductions_of_one_stratum(model, values, rows, "a function with rng gets them one at a time. So")
     if model.declared_per_stratum or (rows == 1 and _try_call(model, row_of(values, 0))):
         return True
     vectors = [name for name, value in values.items() if isinstance(value, StratumVectors) and value.varies_by_stratum]
@@ -265,7 +266,11 @@ def _needs_one_stratum_at_a_time(model: Model, values: Values, rows: int) -> boo
         except InputError:
             raise
         except (TypeError, ValueError) as failure:
-            _refuse_reductions_of_one_stratum(model, values, rows, failure)
+            reason = (
+                f"{place_of(failure, model.file)} needs them one at a time ({failure}). Use NumPy's functions there, "
+                "such as np.exp, np.maximum and np.where. Or"
+            )
+            _refuse_reductions_of_one_stratum(model, values, rows, reason)
             return True
     return False
 

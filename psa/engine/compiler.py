@@ -60,6 +60,9 @@ class Compiler:
         """Return the case's trace, or None if its model cannot be traced."""
         if self.abandoned:
             return None
+        if case.model.takes_rng:
+            # A simulation is meant to run on NumPy, so this needs no note.
+            self._failed.add(case)
         if case not in self._traces and case not in self._failed:
             try:
                 self._traces[case] = self._trace(case)

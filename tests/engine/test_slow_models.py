@@ -1,14 +1,21 @@
 """Models that cannot be compiled: how often they are called, where they run, and what the user is told."""
 
+import os
+import subprocess
+import sys
+import threading
+import time
+
 import numpy as np
 import pytest
+from helpers import ROOT, by_factor, normal, refusal
 from typer.testing import CliRunner
 
 import psa
 from psa.analysis.sensitivity.research import nested_sizes
 from psa.analysis.sensitivity.shapley import permutation_sizes
 from psa.cli import app
-from tests.helpers import by_factor, normal, refusal
+from psa.engine import forecast, processes
 
 LINEAR = psa.Scenario(parameters={"a": normal(se=3), "b": normal(se=4)}, formulas={"y": "a + b"})
 
@@ -84,3 +91,127 @@ def test_a_scenario_can_set_its_default_draws(write):
     assert CliRunner().invoke(app, ["run", str(folder), "--out", str(folder / "out"), *flags]).exit_code == 0
     settings = psa.open_results(folder / "out").settings
     assert (settings["draws"], settings["sobol_draws"], settings["only"]) == (100, 16, "intervals,tornado,sobol")
+
+
+@pytest.fixture
+def eager_workers(monkeypatch):
+    """Start workers for any job, and wait until they are ready. Returns the number of pieces that each job sent."""
+    start = processes.ModelProcesses._start
+    from_workers = processes.ModelProcesses._pieces_from_workers
+    pieces = []
+
+    def start_and_wait(self, seconds_of_work):
+        start(self, 1e6)
+        for ready in self._ready:
+            ready.result()
+
+    def counting(*args):
+        pieces.append(0)
+        for piece in from_workers(*args):
+            pieces[-1] += 1
+            yield piece
+
+    monkeypatch.setattr(processes, "PIECE_SECONDS", 1e-6)
+    monkeypatch.setattr(processes.ModelProcesses, "_start", start_and_wait)
+    monkeypatch.setattr(processes.ModelProcesses, "_pieces_from_workers", counting)
+    return pieces
+
+
+def simulation(change=lambda value: value):
+    def model(a, rng):
+        return {"y": change(a) + rng.normal()}
+
+    return psa.Scenario(model=model, parameters={"a": normal()})
+
+
+def draws_on(threads, scenario):
+    return psa.run(scenario, only="intervals", draws=64, threads=threads).draws("y").values
+
+
+def test_workers_give_the_same_results_as_one_process(eager_workers):
+    options = {"draws": 64, "sobol_draws": 16}
+    alone = psa.run(simulation(), threads=1, **options)
+    assert eager_workers == []
+    shared = psa.run(simulation(), threads=2, **options)
+    assert eager_workers[0] == 63 and len(eager_workers) >= 5 and all(eager_workers)
+    assert shared.dataset.equals(alone.dataset)
+
+
+def test_a_model_that_cannot_be_pickled_runs_in_one_process(eager_workers):
+    lock = threading.Lock()
+    scenario = simulation(lambda value: value + lock.locked())
+    assert np.array_equal(draws_on(2, scenario), draws_on(1, scenario))
+    assert eager_workers == []
+
+
+def test_workers_that_compute_something_else_are_not_used(eager_workers):
+    parent = os.getpid()
+    scenario = simulation(lambda value: value + (os.getpid() != parent))
+    assert np.array_equal(draws_on(2, scenario), draws_on(1, scenario))
+    assert eager_workers == [0]
+
+
+def test_an_error_in_a_worker_is_reported_as_in_one_process(eager_workers):
+    last = np.sort(draws_on(1, psa.Scenario(parameters={"a": normal()}, formulas={"y": "a"})))[-1]
+    scenario = simulation(lambda value: 1 / int(value != last))
+    message = refusal(draws_on, 2, scenario)
+    assert "ZeroDivisionError" in message and message == refusal(draws_on, 1, scenario)
+    assert eager_workers[0] > 0
+
+
+def test_a_short_run_starts_no_workers_and_announces_nothing(monkeypatch, caplog):
+    monkeypatch.setattr(processes, "start_pool", lambda *args: pytest.fail("A pool was started."))
+    draws_on(2, simulation())
+    assert caplog.messages == []
+
+
+def test_a_script_needs_no_main_guard(write):
+    script = """
+import os, pathlib, time
+import psa
+from psa.engine import processes
+
+processes.SECONDS_PER_WORKER = 1e-3
+parent = os.getpid()
+print("started")
+
+def model(rng):
+    if os.getpid() != parent:
+        pathlib.Path("worker").touch()
+    elif not os.path.exists("worker"):
+        time.sleep(0.05)
+    return {"y": rng.random()}
+
+psa.run(psa.Scenario(model=model), only="intervals", draws=2000, threads=2)
+"""
+    folder = write(script_py=script)
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    run = subprocess.run([sys.executable, "script.py"], cwd=folder, env=environment, capture_output=True, text=True)
+    assert (run.returncode, run.stdout, (folder / "worker").exists()) == (0, "started\n", True), run.stderr
+
+
+def test_a_long_run_says_how_long_near_the_start(monkeypatch, caplog):
+    calls = []
+
+    def model(a, rng):
+        calls.append(1)
+        if caplog.messages:
+            raise KeyboardInterrupt
+        return {"y": a + rng.normal()}
+
+    # On this clock, each call of the model takes a tenth of a second.
+    monkeypatch.setattr(time, "monotonic", lambda: len(calls) / 10)
+    with pytest.raises(KeyboardInterrupt):
+        psa.run(psa.Scenario(model=model, parameters={"a": normal()}), draws=1000, sobol_draws=1024, threads=1)
+    # The intervals, the Sobol indices and what to research need 1000 + 4 * 1024 + 3 * 4096 calls.
+    (message,) = caplog.messages
+    assert "about 29 minutes" in message and len(calls) < 50
+    assert "--draws (now 1,000)" in message and "--only intervals,tornado" in message
+
+
+def test_a_long_compiled_run_is_announced_too(monkeypatch, caplog):
+    monkeypatch.setattr(forecast, "LONG_SECONDS", 0)
+    monkeypatch.setattr("psa.engine.workers.MEASURED_SECONDS", 0)
+    monkeypatch.setattr(forecast.Forecast, "count", lambda self, evaluations: setattr(self, "remaining", 10**12))
+    psa.run(LINEAR, only="intervals", draws=2**18)
+    assert "this run will take about" in caplog.messages[0]

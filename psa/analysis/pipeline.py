@@ -6,8 +6,9 @@ from dataclasses import asdict, replace
 import xarray as xr
 
 from psa.analysis.decision import strategies, studies, subgroups, sweeps
+from psa.analysis.duration import plan_duration
 from psa.analysis.external import importance, roles
-from psa.analysis.sensitivity import research, shapley, sobol
+from psa.analysis.sensitivity import chance, research, shapley, sobol
 from psa.analysis.sensitivity.tornado import diagrams as tornado
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty import (
@@ -36,6 +37,7 @@ _MODULES = (
     curves,
     choices,
     alternatives,
+    chance,
     sweep,
     strategies,
     subgroups,
@@ -76,8 +78,10 @@ def analyse(sim: Simulator) -> xr.Dataset:
 
 
 def _run_analyses(sim: Simulator) -> xr.Dataset:
+    plan_duration(sim)
     if sim.settings.precision:
         sim.settings = replace(sim.settings, draws=draws_for_precision(sim, sim.settings.precision))
+        plan_duration(sim)
     problem = sim.problem
     settings = sim.settings
     run = Run(sim)

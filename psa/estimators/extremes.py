@@ -16,6 +16,8 @@ from psa.settings import LOWER, UPPER, Z
 GRID_POINTS = 33
 REFINED_POINTS = 17
 REFINEMENTS = 3
+# In a noisy output, a step on the finest grid is a pole only if it is this many times the range on the first grid.
+NOISY_POLE_RATIO = 10
 # Given the positions of some inputs and a row of probabilities for each, an evaluator moves each input in turn to
 # those quantiles. It returns (outputs, those inputs, probabilities).
 Evaluate = Callable[[Sequence[int], Floats], Floats]
@@ -50,8 +52,12 @@ def _refine_peaks(
     return heights, np.ptp(np.minimum(around_top, 1e300), axis=1)
 
 
-def find_extremes(evaluate: Evaluate, input_count: int) -> Extremes:
-    """Find each output's extremes over each input's range. They are NaN where the output is never defined."""
+def find_extremes(evaluate: Evaluate, input_count: int, noisy: bool = False) -> Extremes:
+    """Find each output's extremes over each input's range. They are NaN where the output is never defined.
+
+    A `noisy` output, such as a simulation's, can jump between any two points. The finer grids then only look for
+    poles, because the highest of their values would be the luckiest.
+    """
     inner_points = special.ndtr(np.linspace(-Z, Z, GRID_POINTS)[1:-1])
     grid = np.concatenate([[LOWER], inner_points, [UPPER]])
     values = evaluate(range(input_count), np.tile(grid, (input_count, 1)))
@@ -72,8 +78,11 @@ def find_extremes(evaluate: Evaluate, input_count: int) -> Extremes:
         top = signed[peaks].argmax(axis=1)
         coarse_rise = heights[peaks] - np.median(signed[peaks], axis=1)
         refined, fine_step = _refine_peaks(evaluate, outputs, inputs, signs[sides], grid[top - 1], grid[top + 1])
-        heights[peaks] = np.maximum(heights[peaks], refined)
-        is_pole = fine_step > 2 * coarse_rise
+        if noisy:
+            is_pole = fine_step > NOISY_POLE_RATIO * np.ptp(signed[peaks], axis=1)
+        else:
+            heights[peaks] = np.maximum(heights[peaks], refined)
+            is_pole = fine_step > 2 * coarse_rise
         unbounded[outputs[is_pole], inputs[is_pole]] = True
     minimum, maximum = np.where(ever_defined, [-heights[0], heights[1]], np.nan)
     return Extremes(minimum, maximum, unbounded)

@@ -37,6 +37,11 @@ class TestCluster:
         assert run.returncode == 0, run.stderr
         xr.testing.assert_equal(psa.open_results(tmp_path).dataset, psa.run(name).dataset)
 
+    def test_a_model_with_random_numbers_gives_the_local_results(self, client):
+        options = {"only": "intervals", "draws": 512, "set": {"people": 20}}
+        on_cluster = psa.run("sick-sicker-microsim", scheduler=client, **options)
+        xr.testing.assert_equal(on_cluster.dataset, psa.run("sick-sicker-microsim", **options).dataset)
+
     def test_a_users_files_reach_the_workers_and_one_may_die(self, client, write):
         """The model cannot be traced, so workers must run it. The first to get well under way kills itself."""
         folder = write(scenario_toml=SCENARIO, t_csv="n\n" + "100\n" * 20, other_py="def twice(x):\n    return 2 * x\n")

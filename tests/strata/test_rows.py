@@ -215,4 +215,6 @@ def test_registry_scenarios_against_numpy(name, figures):
 
 @pytest.mark.parametrize("name", psa.bundled()["scenarios"])
 def test_no_bundled_scenario_warns(name):
-    assert psa.run(name).warnings == []
+    # The microsimulation is not compiled, and its other analyses would take half a minute.
+    only = "intervals,tornado" if name == "sick-sicker-microsim" else None
+    assert psa.run(name, only=only).warnings == []

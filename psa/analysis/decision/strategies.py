@@ -15,6 +15,7 @@ from psa.engine.inputs import VariantBuilder
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
 from psa.scenario.case import Case
+from psa.scenario.chance import chance_variables
 from psa.scenario.problem import Problem
 from psa.scenario.schema import Population
 from psa.settings import Settings
@@ -74,6 +75,9 @@ def _group_members(cases: dict[str, Case]) -> dict[str, frozenset[str]]:
             groups.setdefault(name, frozenset([name]))
         for factor in case.factors:
             groups[factor.name] = groups.get(factor.name, frozenset()) | factor.names
+        # No study could reveal the outcome of chance in a simulation.
+        for name in chance_variables(case):
+            del groups[name]
     return groups
 
 

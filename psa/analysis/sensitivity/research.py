@@ -19,6 +19,7 @@ from psa.engine.inputs import VariantBuilder
 from psa.errors import listing
 from psa.estimators.narrowing import interval_width, nested_narrowing
 from psa.sampling.design import paired_designs
+from psa.scenario.chance import chance_variables
 
 MIN_OUTER_DRAWS = 8
 MAX_OUTER_DRAWS = 64
@@ -42,7 +43,9 @@ def research(run: Run) -> xr.Dataset:
     sim = run.sim
     case = run.problem.main
     headline = run.problem.outputs[0]
-    if not case.factors:
+    # No research could tell the outcome of chance in a simulation.
+    learnable = [factor for factor in case.factors if factor.names != chance_variables(case)]
+    if not learnable:
         return xr.Dataset()
 
     outer_draws, inner_draws = nested_sizes(run.settings.sobol_draws)
@@ -50,7 +53,7 @@ def research(run: Run) -> xr.Dataset:
     outer_design = replace(outer_design, hold=inner_draws)
     inputs = VariantBuilder(case)
     # The first variant holds nothing, and each of the others holds one factor.
-    held_variables = [frozenset[str](), *(factor.names for factor in case.factors)]
+    held_variables = [frozenset[str](), *(factor.names for factor in learnable)]
     variants = {names: inputs.drawn(inner_design, outer_design, names) for names in held_variables}
     drawn = sim.simulate("what to research", variants, outer_draws * inner_draws, outputs=[headline])
     values = drawn.across_variants(headline)
@@ -61,7 +64,7 @@ def research(run: Run) -> xr.Dataset:
         return xr.Dataset()
 
     narrowing, half_widths = nested_narrowing(widths[0], widths[1:])
-    factors = [factor.name for factor in case.factors]
+    factors = [factor.name for factor in learnable]
     rough = [factor for factor, half_width in zip(factors, half_widths, strict=True) if half_width > MAX_HALF_WIDTH]
     if rough:
         reason = ": rare values dominate it." if outer_draws == MAX_OUTER_DRAWS else ". Raise --sobol-draws."
@@ -70,13 +73,16 @@ def research(run: Run) -> xr.Dataset:
         "narrowing": ("factor", narrowing, {"outer": outer_draws, "inner": inner_draws}),
         "narrowing_conf": ("factor", half_widths),
     }
-    return xr.Dataset(variables, {"factor": factors})
+    # The analyses share the coordinate "factor", so chance has a place in it, which is left blank.
+    all_factors = [factor.name for factor in case.factors]
+    return xr.Dataset(variables, {"factor": factors}).reindex(factor=all_factors)
 
 
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
     table = flatten_variables(
         dataset.isel(output=0), column_variables(["output", "factor", "narrowing", "narrowing_conf"]), ["factor"]
     )
+    table = table.dropna(subset="narrowing")
     return table.sort_values("narrowing", ascending=False, kind="stable", ignore_index=True)
 
 

@@ -12,6 +12,7 @@ from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.intervals import is_constant
 from psa.sampling.design import Design
+from psa.scenario.chance import chance_variables
 from psa.strata.levels import TOTAL, Levels
 
 # A range wider than this is taken to be real without a check.
@@ -36,8 +37,11 @@ class RoundOffCheck:
         settings = self.sim.settings
         draws = max(MIN_DRAWS, min(settings.draws, settings.sobol_draws, MAX_DRAWS))
         design = Design(settings.seed)
+        case = self.sim.problem.main
+        # The key of a model's random numbers is not nudged, since any change in it gives quite another stream.
         variants = {
-            nudge: VariantBuilder(self.sim.problem.main).drawn(replace(design, nudge=nudge)) for nudge in (0, NUDGE)
+            nudge: VariantBuilder(case).drawn(replace(design, nudge=nudge), design, chance_variables(case))
+            for nudge in (0, NUDGE)
         }
         return self.sim.simulate(
             "checking round-off", variants, draws, outputs=self.outputs, levels=self.levels, by_level=self.by_level

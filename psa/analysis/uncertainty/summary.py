@@ -13,6 +13,7 @@ from psa.kernel.fused.graph import Node
 from psa.sampling.design import Design
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
+from psa.scenario.chance import chance_variables
 from psa.scenario.problem import Problem
 from psa.settings import Settings
 
@@ -26,7 +27,7 @@ def _input_nodes(case: Case, design: Design) -> dict[str, Node]:
     return {
         value_name(variable, unit): inputs.unit(design, variable, unit)
         for variable in case.variables.values()
-        if len(variable.uncertain_units) <= MAX_STORED_VALUES
+        if len(variable.uncertain_units) <= MAX_STORED_VALUES and variable.name not in chance_variables(case)
         for unit in variable.uncertain_units
     }
 

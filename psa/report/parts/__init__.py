@@ -1,6 +1,6 @@
 """The sentences, figures and tables that each analysis adds to the report. `PARTS` gives their order."""
 
-from psa.report.parts import cases, columns, decision, drivers, inputs, levels, outputs, research, tornado
+from psa.report.parts import cases, chance, columns, decision, drivers, inputs, levels, outputs, research, tornado
 
 PARTS = [
     decision.PART,
@@ -10,6 +10,7 @@ PARTS = [
     levels.CURVES,
     tornado.PART,
     drivers.SOBOL,
+    chance.PART,
     drivers.SHAPLEY,
     drivers.IMPORTANCE,
     cases.ALTERNATIVES,

@@ -58,7 +58,9 @@ def _sobol_sentences(results: ResultsView, output: str) -> Iterator[str]:
     if len(shares) == 1:
         sentences = [f"All of the uncertainty comes from {factor_phrase(results, shares.index[0])}."]
     else:
-        sentences = list(_leading_input_sentences(results, shares))
+        # Chance in a simulation is no input, and has a sentence of its own.
+        of_inputs = shares.drop("chance") if "chance" in results.tables else shares
+        sentences = list(_leading_input_sentences(results, of_inputs))
     sentences += _assumed_input_sentences(results, output, shares)
     yield " ".join(sentences)
 

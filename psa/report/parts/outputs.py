@@ -81,7 +81,9 @@ def remark_on_mean(results: ResultsView, output: str) -> str:
     base, mean = total["base"], total["mean"]
     if abs(mean - base) <= max(3 * total["mc_se"], 0.1 * total["sd"]):
         return ""
-    if "choices" in results.tables:
+    if "chance" in results.tables:
+        reason = "is a single run of the simulation, with every input at its central value"
+    elif "choices" in results.tables:
         reason = "takes only one option of each choice, and holds the other inputs at their central values"
     else:
         reason = (

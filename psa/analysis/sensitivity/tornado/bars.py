@@ -105,7 +105,7 @@ class Tornado:
             return self._measures_at([values[i] for i in positions], probabilities, strict=False)
 
         at_ends = self._measures_at(values, np.tile(_ENDS, (len(values), 1)), strict=True)
-        minimum, maximum, unbounded = find_extremes(evaluate, len(values))
+        minimum, maximum, unbounded = find_extremes(evaluate, len(values), self.sim.problem.model.takes_rng)
         swing = np.where(unbounded, np.inf, maximum - minimum)
         minimum[unbounded] = maximum[unbounded] = np.nan
         response = np.dstack([at_ends, swing, minimum, maximum, unbounded])

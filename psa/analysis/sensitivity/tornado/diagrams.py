@@ -16,6 +16,7 @@ from psa.dataset.tables import TableDefinition, column_variables, flatten_variab
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators.cost_effectiveness import net_benefit
+from psa.scenario.chance import CHANCE
 from psa.scenario.problem import MAIN
 
 
@@ -45,6 +46,9 @@ def _output_tornadoes(sim: Simulator) -> xr.Dataset:
     _warn_of_unbounded(sim, np.hstack([factor_bars, value_bars]), [*plan.factors, *value_names])
 
     dataset = _labelled_bars("tornado", ("output", "factor"), factor_bars, plan.factors)
+    if main.model.takes_rng:
+        # The analyses share the coordinate "factor", so chance has a place in it, which is left blank.
+        dataset = dataset.reindex(factor=[factor.name for factor in main.factors])
     if plan.single_values:
         dataset = dataset.merge(_labelled_bars("single", ("output", "single"), value_bars, value_names))
         dataset["single_factor"] = ("single", [value.factor for value in plan.single_values])
@@ -95,7 +99,9 @@ def _longest_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _factors_table(dataset: xr.Dataset) -> pd.DataFrame:
-    tables = [_bars_table(dataset, "tornado_", column_variables(["output", "factor"]), ["output", "factor"])]
+    of_outputs = _bars_table(dataset, "tornado_", column_variables(["output", "factor"]), ["output", "factor"])
+    is_chance = (of_outputs["factor"] == CHANCE) & of_outputs["swing"].isna()
+    tables = [of_outputs[~is_chance]]
     if "inb_swing" in dataset:
         labels = {"output": "comparison", "factor": "inb_factor"}
         # A comparison has no bar for a factor that neither of its strategies has.

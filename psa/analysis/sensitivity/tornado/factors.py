@@ -8,6 +8,7 @@ import numpy as np
 from psa.analysis.uncertainty.summary import value_name
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
+from psa.scenario.chance import chance_variables
 from psa.scenario.parameters.factors import connected_components
 
 # A factor with up to this many values also gets a bar for each of them.
@@ -52,8 +53,11 @@ class BarPlan(NamedTuple):
 
 
 def _merged_factors(cases: Sequence[Case]) -> dict[str, set[str]]:
-    """Return the names of each factor's variables. Factors of different cases that share a variable become one."""
-    factors = [factor for case in cases for factor in case.factors]
+    """Return the names of each factor's variables. Factors of different cases that share a variable become one.
+
+    Chance is left out. It therefore stays at its base, so every point of every bar has the same random numbers.
+    """
+    factors = [factor for case in cases for factor in case.factors if factor.names != chance_variables(case)]
     variable_names = dict.fromkeys(variable.name for factor in factors for variable in factor.variables)
     merged: dict[str, set[str]] = {}
     for group in connected_components(variable_names, [factor.names for factor in factors]):

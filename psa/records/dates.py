@@ -249,3 +249,20 @@ def dates_from_day_counts(day_counts: Floats, program: str) -> DateColumn:
     never = np.zeros(len(days), bool)
     programs = {"stata": "Stata and SAS", "sas": "Stata and SAS", "excel": "Excel", "r": "R"}
     return DateColumn(days, never, never, f"days since {origin}, as in {programs[program]}")
+
+
+def with_both_forms(dates: DateColumn, column: CodedColumn, program: str) -> DateColumn:
+    """Read the cells that are not in their column's usual form, in a file whose dates `program` stored as numbers.
+
+    Excel cannot store a date before 1900 as a number, so a column of births can hold both numbers and text.
+    """
+    days = np.full(len(column.texts), np.nan)
+    for code in np.unique(column.codes[np.isnan(dates.days)]):
+        text = column.texts[code]
+        readings = {parse_date(text, order) for order in ORDERS} - {None}
+        if len(readings) == 1 and (only := readings.pop()) and not only.short_year:
+            days[code] = only.day
+        # A shorter number may be a year, and 99999 is a code for a missing date.
+        elif re.fullmatch("[1-4][0-9]{4}", text):
+            days[code] = dates_from_day_counts(np.array([float(text)]), program).days[0]
+    return dates._replace(days=np.where(np.isnan(dates.days), days[column.codes], dates.days))

@@ -82,7 +82,10 @@ def match_sexes(
     in_life_table = recognise_sexes(life_table_labels, {}) or recognise_sexes(life_table_labels, stated)
     present = [label for label in record_labels if fold(label) not in MISSING]
     by_folded = {fold(label): label for label in life_table_labels}
-    if in_life_table is None and any(fold(label) in by_folded for label in present):
+    unmatched = [label for label in present if fold(label) not in by_folded and not _NEITHER_SEX.fullmatch(fold(label))]
+    # One shared code proves nothing: 1 is male in records coded 1 and 2, and often female in a table coded 0 and 1.
+    shared_labels = by_folded.keys() & set(map(fold, present))
+    if in_life_table is None and len(shared_labels) > 1 and not unmatched:
         # Both files use one unfamiliar coding, so there is no need to know which label is which.
         matches = {label: by_folded[fold(label)] for label in present if fold(label) in by_folded}
         pairs = [f'"{label}" takes the life table\'s "{match}"' for label, match in sorted(matches.items())]

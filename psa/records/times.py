@@ -69,6 +69,8 @@ def _read_date_columns(
         # The life table's years say nothing about dates of birth, which therefore come last and reuse the choice.
         program = program or dates.choose_origin(values, plausible_years, f"{table.name}, column {name}")
         result[name] = dates.dates_from_day_counts(values, program)
+    if program:
+        result = {name: dates.with_both_forms(column, coded[name], program) for name, column in result.items()}
     return result
 
 

@@ -104,3 +104,12 @@ def test_a_death_in_the_month_of_diagnosis_is_kept():
     records.loc[:29, "dead"] = 1
     curves = estimate(records, curves=True)
     assert curves.at_risk[0] == 300 and curves.os[1] <= 0.9 and curves.attrs["warnings"] == ""
+
+
+@pytest.mark.parametrize("written", [20, 280])
+def test_a_column_of_excel_numbers_and_text(written):
+    records = dated_records()
+    mixed = rewritten(records, days_since("1899-12-30")).astype(str)
+    is_text = (records.index < written) | (records.birth.dt.year < 1928)
+    mixed["birth"] = mixed.birth.mask(is_text, records.birth.dt.strftime("%Y-%m-%d"))
+    pd.testing.assert_frame_equal(estimate(mixed), estimate(records))

@@ -38,6 +38,12 @@ def test_codes_that_the_life_table_shares_need_no_meaning(expected):
     pd.testing.assert_frame_equal(result, expected)
 
 
+@pytest.mark.parametrize("codes", [2 - IS_MALE, 1])
+def test_one_code_in_common_with_the_life_table_is_not_enough(codes):
+    table = life_table()
+    assert "--sex" in refusal(estimate, RECORDS.assign(sex=codes), table.assign(sex=1 * (table.sex == "female")))
+
+
 def test_labels_of_death(expected):
     labelled = RECORDS.assign(dead=np.where(RECORDS.dead, np.where(IS_MALE, "Cancer", "Other"), "Alive"))
     assert '"Alive", "Cancer", "Other". Say which' in refusal(estimate, labelled)

@@ -1,10 +1,11 @@
 """Chooses which of a job's draws to check. The choice depends on the seed and the results, never on time or threads.
 
-A case is checked thoroughly in its first job, and again in any job with more draws. Every other job, such as one step
-of the tornado's search, gets only a few checks, so that their cost stays small.
+The main case and each alternative are checked thoroughly in their first job, and again in any job with more draws.
+A point of a sweep, and every other job, such as one step of the tornado's search, get only a few checks. There can be
+hundreds of those, and they run the same code.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -65,14 +66,11 @@ def _extreme_draws(values: Floats) -> list[int]:
 
 
 class DrawSelector:
-    """Chooses draws job by job, and remembers which cases have had a thorough check.
+    """Chooses draws job by job, and remembers which of the `thorough` cases have had their thorough check."""
 
-    The cases in `sweeps` differ from the main case only in one fixed value, so their inputs' extremes are not sought.
-    """
-
-    def __init__(self, seed: int, sweeps: Sequence[Case]) -> None:
+    def __init__(self, seed: int, thorough: Collection[Case]) -> None:
         self._random = np.random.default_rng(seed)
-        self._sweeps = set(sweeps)
+        self._thorough = thorough
         # The most draws among which each output of each case has been searched. None stands for the case's inputs.
         self._searched: dict[tuple[Case, Output | None], int] = {}
 
@@ -110,14 +108,13 @@ class DrawSelector:
         chosen: list[ChosenDraw] = []
         known_extremes: dict[Node, list[int]] = {}
         for case, members in positions.items():
-            for output in outputs:
+            for output in outputs if case in self._thorough else outputs[:1]:
                 if self._is_longest_search(case, output, draws):
                     chosen += _output_extremes(drawn, output, members)
-            if self._is_longest_search(case, None, draws):
+            if case in self._thorough and self._is_longest_search(case, None, draws):
                 chosen += self._at_random(members, draws, RANDOM_DRAWS)
-                if case not in self._sweeps:
-                    extremes = self._input_extremes(variants[members[0]], first, draws, known_extremes)
-                    chosen += [ChosenDraw(members[0], draw) for draw in extremes]
+                extremes = self._input_extremes(variants[members[0]], first, draws, known_extremes)
+                chosen += [ChosenDraw(members[0], draw) for draw in extremes]
         every_variant = range(len(variants))
         chosen += _output_extremes(drawn, outputs[0], every_variant)
         chosen += self._at_random(every_variant, draws, 1)

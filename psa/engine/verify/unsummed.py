@@ -7,13 +7,14 @@ the same trace by the same compiler, with a level for each stratum. A stratum is
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from psa.arrays import Floats, Ints
 from psa.engine.verify.points import CasePoints
-from psa.engine.verify.rounding import Operation, operand_count, rounding_allowance
+from psa.engine.verify.rounding import Operation, RoundingEstimator, operand_count
 from psa.kernel.fused.graph import Node, topological_order
 from psa.kernel.fused.link import link
 from psa.kernel.fused.program import Feed, Layout
@@ -80,16 +81,34 @@ class UnsummedGraph:
         position_of = {node: position for position, node in enumerate(nodes)}
         operations = []
         for node in nodes:
-            if node.op == "const":
-                operations.append(Operation("const", value=node.value[strata] if node.value.ndim else node.value))
-            elif node.op == "input":
-                value = points[point_numbers, self._positions[node.value.name][strata]]
-                operations.append(Operation("input", value=value))
-            else:
-                # The kernel's power also takes two parts of a logarithm, which NumPy does not need.
-                operands = node.args[:2] if node.op == "power" else node.args
-                operations.append(Operation(node.op, [position_of[operand] for operand in operands]))
-        return rounding_allowance(operations, [position_of[root] for root in self._roots], len(strata))
+            # The kernel's power also takes two parts of a logarithm, which NumPy does not need.
+            operands = node.args[:2] if node.op == "power" else node.args
+            operations.append(Operation(node.op, [position_of[operand] for operand in operands]))
+
+        def leaf_value(position: int) -> Floats | float:
+            node = nodes[position]
+            if node.op == "input":
+                return points[point_numbers, self._positions[node.value.name][strata]]
+            return node.value[strata] if node.value.ndim else float(node.value)
+
+        estimator = RoundingEstimator(operations, [position_of[root] for root in self._roots])
+        return estimator.allowance(leaf_value, len(strata))
+
+
+def _operations(recorded: Floats) -> list[Operation]:
+    """List the nodes of a recording as operations."""
+    operations = []
+    for code, *operands in recorded.tolist():
+        name = OPERATIONS[int(code)]
+        count = 0 if code in (CONST, LEAF) else operand_count(name)
+        operations.append(Operation(name, tuple(map(int, operands[:count]))))
+    return operations
+
+
+def _recorded_leaf(recorded: Floats, leaves: Floats, position: int) -> Floats | float:
+    """Return the value of a const or a leaf of a recording. `leaves` has shape (evaluations, leaves)."""
+    code, value = recorded[position, :2].tolist()
+    return value if code == CONST else leaves[:, int(value)]
 
 
 class UnsummedTapes:
@@ -99,6 +118,7 @@ class UnsummedTapes:
         self._templates = recorded.templates
         self._output_nodes = recorded.output_nodes(outputs)
         self._output_count = len(outputs)
+        self._estimators: dict[int, RoundingEstimator] = {}
         self._places = points.positions(np.arange(points.series_count))
         # Each stratum's template, and its position among the strata of that template.
         template_of_row = np.zeros(points.case.rows, np.int64)
@@ -135,19 +155,6 @@ class UnsummedTapes:
                 tape.add_to(results[-1], drawn, self._places)
         return np.vstack(results).T.reshape(len(points), -1, self._output_count)
 
-    def _operations(self, template: SharedRecording, leaves: Floats) -> list[Operation]:
-        """List a recording's operations, given the values of its leaves with shape (evaluations, leaves)."""
-        operations = []
-        for code, *operands in template.recorded.tolist():
-            if code == CONST:
-                operations.append(Operation("const", value=operands[0]))
-            elif code == LEAF:
-                operations.append(Operation("input", value=leaves[:, int(operands[0])]))
-            else:
-                name = OPERATIONS[int(code)]
-                operations.append(Operation(name, [int(operand) for operand in operands[: operand_count(name)]]))
-        return operations
-
     def rounding(self, points: Floats, point_numbers: Ints, strata: Ints) -> Floats:
         """Return the allowance for rounding, as (pairs, outputs), for each pair of a point and a stratum."""
         allowance = np.zeros((len(strata), self._output_count))
@@ -158,6 +165,9 @@ class UnsummedTapes:
             values = leaves[:, :, 1].copy()
             pair, leaf = np.nonzero(leaves[:, :, 0] == DRAWN)
             values[pair, leaf] = points[point_numbers[pairs[pair]], self._places[values[pair, leaf].astype(int)]]
-            operations = self._operations(template, values)
-            allowance[pairs] = rounding_allowance(operations, self._output_nodes[number].tolist(), len(pairs))
+            if number not in self._estimators:
+                outputs = self._output_nodes[number].tolist()
+                self._estimators[number] = RoundingEstimator(_operations(template.recorded), outputs)
+            leaf_value = partial(_recorded_leaf, template.recorded, values)
+            allowance[pairs] = self._estimators[number].allowance(leaf_value, len(pairs))
         return allowance

@@ -14,15 +14,21 @@ from psa.engine.inputs import Variant, VariantBuilder
 from psa.engine.job import Job, NotFinite
 from psa.engine.verify.comparison import MAX_STRATA, CaseComparer, Mismatch, Trial
 from psa.engine.verify.points import CasePoints
-from psa.engine.verify.selection import ChosenDraw, DrawSelector
+from psa.engine.verify.selection import RANDOM_DRAWS, ChosenDraw, DrawSelector
 from psa.sampling.design import Design
 from psa.scenario.case import Case
 from psa.scenario.problem import Problem
 from psa.strata.levels import Levels
 from psa.tracing.model import Output
+from psa.tracing.per_stratum import RecordedModel
 
-# A function of one stratum costs a call for each stratum, so most draws are checked in this many random strata.
-CALLS_PER_DRAW = 8
+# A function of one stratum costs a call for each stratum, so most draws are checked in a random sample of the strata,
+# with at least this many.
+MIN_CALLS_PER_DRAW = 8
+# A thorough check takes larger samples, as long as its calls have no more recorded operations than this in all.
+OPERATIONS_PER_JOB = 2**19
+# Preparing one call costs about as much as this many operations.
+OPERATIONS_PER_CALL = 150
 # A job with at least this many draws, over all its variants, has its most extreme draw checked in every stratum.
 LONG_JOB = 2**13
 # A point on a discontinuity is moved this share of the way towards a random draw.
@@ -58,7 +64,8 @@ class Verifier:
         self._problem = problem
         self._compiler = compiler
         self._seed = seed
-        self._selector = DrawSelector(seed, list(problem.sweeps.values()))
+        self._thorough = {problem.main, *problem.alternatives.values()}
+        self._selector = DrawSelector(seed, self._thorough)
         self._comparers: dict[Case, CaseComparer] = {}
         self._on_discontinuity: set[Case] = set()
 
@@ -111,9 +118,8 @@ class Verifier:
     def check_draws(self, simulation: Simulation, drawn: Draws, draws: int) -> None:
         """Compare some of a finished job's draws. Draws that came from a checkpoint or a cluster are treated alike."""
         is_long = draws * len(simulation.variants) >= LONG_JOB
-        for number, (case, chosen) in enumerate(
-            self._selector.choose(simulation.variants, drawn, simulation.first, draws).items()
-        ):
+        chosen_by_case = self._selector.choose(simulation.variants, drawn, simulation.first, draws)
+        for number, (case, chosen) in enumerate(chosen_by_case.items()):
             comparer = self._comparers[case]
             trials = self._trials(simulation, comparer.points, chosen)
             self._add_stored_totals(simulation, drawn, chosen, trials)
@@ -127,23 +133,26 @@ class Verifier:
                 trials[0].sums = sums
             comparer.compare(trials)
 
+    def _calls_per_draw(self, case: Case, draws: int) -> int:
+        """Return the number of strata in which to call a function of one stratum, in each of this many chosen draws."""
+        trace = self._compiler.trace_of(case)
+        is_thorough = case in self._thorough and draws >= RANDOM_DRAWS
+        if not is_thorough or not isinstance(trace, RecordedModel):
+            return MIN_CALLS_PER_DRAW
+        per_call = OPERATIONS_PER_CALL + max(len(template.recorded) for template in trace.templates)
+        return max(MIN_CALLS_PER_DRAW, OPERATIONS_PER_JOB // (per_call * draws * len(self._thorough)))
+
     def _trials(self, simulation: Simulation, points: CasePoints, chosen: Sequence[ChosenDraw]) -> list[Trial]:
         samplers = {
             variant: points.sampler(simulation.variants[variant]) for variant in {each.variant for each in chosen}
         }
+        calls = self._calls_per_draw(points.case, len(chosen))
         trials = []
         for variant, position in chosen:
             draw = simulation.first + position
             (point,) = points.join(samplers[variant].run(draw, draw + 1), 1)
-            trials.append(
-                Trial(
-                    point,
-                    simulation.describe(variant, draw),
-                    CALLS_PER_DRAW,
-                    simulation.job.strict,
-                    levels=simulation.levels,
-                )
-            )
+            when = simulation.describe(variant, draw)
+            trials.append(Trial(point, when, calls, simulation.job.strict, levels=simulation.levels))
         return trials
 
     @staticmethod

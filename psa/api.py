@@ -208,7 +208,7 @@ def check(
         sim = Simulator(problem, Settings(), unused)
     for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
         sim.base_results(case)
-    sim.compiler.trace_of(problem.main)
+    sim.run_checked(lambda: sim.verifier.check_base(problem.main))
     warn([*problem.notes, *sim.notes])
     return inputs_table(problem, every)
 

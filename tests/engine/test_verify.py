@@ -95,6 +95,12 @@ def test_a_wrong_small_stratum_does_not_hide_in_a_large_total(path, break_kernel
     assert '"s17"' in mismatch(simulate(DRAWS, **scenario(path, "n * x + c * sin(x)", n, c)))
 
 
+def test_checking_a_scenario_compares_its_base_case(break_kernel):
+    break_kernel("sin", "cos")
+    with pytest.warns(psa.PsaWarning, match="Compiled code gave"):
+        psa.check(psa.Scenario(**scenario("formulas", "sin(x)")))
+
+
 def test_a_rare_fault_in_one_of_many_strata_is_found(break_kernel):
     break_kernel("floor", "trunc")
     c = np.where(np.arange(100) == 71, 1e-3, 0)

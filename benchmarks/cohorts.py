@@ -17,21 +17,22 @@ from benchmarks import peers
 from benchmarks.timing import in_turn, once, ratios
 
 
-def without_curves(name: str) -> psa.Scenario:
-    """The bundled model, less the curve that the peers do not compute."""
+def as_the_peers_run_it(name: str) -> psa.Scenario:
+    """The bundled model, less the curve and the decision analysis, which the peers do not compute."""
     with tempfile.TemporaryDirectory() as scratch:
         scenario = psa.new(name, Path(scratch) / name)
         for path in (scenario, scenario.with_name("model.py")):
             lines = path.read_text().replace(', alive = "share alive"', "").splitlines()
-            path.write_text("\n".join(line for line in lines if "alive" not in line))
+            kept = [line for line in lines if "alive" not in line and not line.startswith("wtp =")]
+            path.write_text("\n".join(kept))
         return psa.load(scenario)
 
 
 WORKLOADS = {
-    "Sick-Sicker, 4 strategies": (partial(without_curves, "sick-sicker"), models.sick_sicker_peer, 2**18),
-    "Hip replacement, 2 strategies": (partial(psa.load, "hip-replacement"), models.hip_peer, 2**18),
+    "Sick-Sicker, 4 strategies": (partial(as_the_peers_run_it, "sick-sicker"), models.sick_sicker_peer, 2**18),
+    "Hip replacement, 2 strategies": (partial(as_the_peers_run_it, "hip-replacement"), models.hip_peer, 2**18),
     "Partitioned survival, 1,560 weeks": (models.partitioned_scenario, models.partitioned_peer, 2**15),
-    "Life-years lost, 100 strata": (partial(without_curves, "life-years-lost"), models.life_years_peer, 2**18),
+    "Life-years lost, 100 strata": (partial(as_the_peers_run_it, "life-years-lost"), models.life_years_peer, 2**18),
 }
 
 
@@ -112,7 +113,7 @@ def speed(repeats: int) -> list[dict]:
 
 
 def _first_and_warm(cycles: int) -> list[float]:
-    scenario = psa.load("sick-sicker", set={"cycles": cycles})
+    scenario = psa.load(as_the_peers_run_it("sick-sicker"), set={"cycles": cycles})
     return [once(partial(ours, scenario, 64))[0] for _ in range(2)]
 
 

@@ -170,7 +170,8 @@ def thresholds(results: ResultsView, *, wtp: float | None = None, ax: Axes | Non
         draw_text(ax, -0.015, row, format_number(low), "right", color="#555555")
         draw_text(ax, 1.015, row, format_number(high), "left", color="#555555")
     label_rows(ax, [factor_label(results, str(parameter)) for parameter, _ in sweeps], grid_lines=False)
-    ax.set(xlim=(-0.18, 1.18), xticks=[])
+    ax.set_xlim(-0.18, 1.18)
+    ax.set_xticks([], [])
     ax.spines[["left", "bottom"]].set_visible(False)
     x_label = f"Best strategy across each sweep, at a willingness to pay of {wtp_amount(results, wtp)}"
     return finish_axes(ax, x_label, legend=_fill_legend(results, shown))

@@ -34,6 +34,11 @@ def _best(net_benefits: Floats) -> list[int]:
     return np.flatnonzero(net_benefits >= net_benefits.max() - margin).tolist()
 
 
+def _best_preferring(strategy: int, net_benefits: Floats) -> int:
+    best = _best(net_benefits)
+    return strategy if strategy in best else best[0]
+
+
 def _crossings(net_benefits: NetBenefits, low: float, high: float, below: int, above: int) -> Iterator[Threshold]:
     """Yield the changes between `low`, where `below` is best, and `high`, where `above` is."""
     from scipy.optimize import brentq
@@ -43,14 +48,19 @@ def _crossings(net_benefits: NetBenefits, low: float, high: float, below: int, a
         difference = benefits[above] - benefits[below]
         return 0.0 if abs(difference) <= ROUND_OFF * abs(benefits).max() else float(difference)
 
-    crossing = float(brentq(advantage, low, high, xtol=TOLERANCE * (high - low)))
-    best = _best(net_benefits(crossing))
-    if below in best or above in best:
-        yield Threshold(crossing, below, above)
-    else:
-        # A third strategy beats both where they cross, so the best changes on each side of that point.
-        yield from _crossings(net_benefits, low, crossing, below, best[0])
-        yield from _crossings(net_benefits, crossing, high, best[0], above)
+    tolerance = TOLERANCE * (high - low)
+    crossing = float(brentq(advantage, low, high, xtol=tolerance))
+    # A third strategy may beat both of these near the crossing. Each side is checked, since net benefit can jump.
+    left = max(low, crossing - 2 * tolerance)
+    right = min(high, crossing + 2 * tolerance)
+    best_left = _best_preferring(below, net_benefits(left))
+    best_right = _best_preferring(above, net_benefits(right))
+    if best_left != below:
+        yield from _crossings(net_benefits, low, left, below, best_left)
+    if best_left != best_right:
+        yield Threshold(crossing, best_left, best_right)
+    if best_right != above:
+        yield from _crossings(net_benefits, right, high, best_right, above)
 
 
 def find_thresholds(net_benefits: NetBenefits, values: Sequence[float]) -> Iterator[Threshold]:

@@ -57,11 +57,15 @@ def snake_case(name: str) -> str:
     return "_".join(words_of(name))
 
 
-def _without_difference_words(strategy: str) -> str:
-    """Remove words such as "inc" and "delta" from the ends of a strategy's name."""
-    while (shorter := strategy_in_name(strategy, DIFFERENCE_WORDS)) is not None:
-        strategy = shorter
-    return strategy
+def is_named_as_difference(name: str) -> bool:
+    return bool(DIFFERENCE_NAME.search(snake_case(name)))
+
+
+def _without_difference_words(name: str) -> str:
+    """Remove words such as "inc" and "delta" from the ends of a name."""
+    while (shorter := strategy_in_name(name, DIFFERENCE_WORDS)) is not None:
+        name = shorter
+    return name
 
 
 def columns_by_strategy(
@@ -75,13 +79,16 @@ def columns_by_strategy(
     matches: ColumnsByStrategy = {}
     for column in columns:
         strategy = strategy_in_name(column, words)
+        if strategy is None and differences:
+            # In inc_cost_A, the word is at neither end until "inc" is removed.
+            strategy = strategy_in_name(_without_difference_words(column), words)
         if strategy is None:
             continue
         if second_mark:
             strategy = strategy_in_name(strategy, second_mark) or strategy
         if differences:
             strategy = _without_difference_words(strategy)
-        elif DIFFERENCE_NAME.search(snake_case(strategy)):
+        elif is_named_as_difference(strategy):
             continue
         # Signs are kept, since A+ and A- differ.
         key = "_".join(re.findall(r"[^\W_]+|[+<>=]", strategy.casefold()))

@@ -8,12 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from psa.analysis.external import layouts
-from psa.analysis.external.column_names import ADVICE, ColumnsByStrategy, columns_by_strategy, only_column, snake_case
+from psa.analysis.external.column_names import (
+    ADVICE,
+    ColumnsByStrategy,
+    columns_by_strategy,
+    is_named_as_difference,
+    only_column,
+)
 from psa.analysis.external.layouts import COST, EFFECT, NET_BENEFIT, StrategyResults
 from psa.analysis.external.options import AnalyzeOptions
 from psa.errors import InputError, listing
 from psa.tables.table import Table
-from psa.words import COST_WORDS, DIFFERENCE_NAME, EFFECT_WORDS, HARM_EFFECT_WORDS, NET_BENEFIT_WORDS
+from psa.words import COST_WORDS, EFFECT_WORDS, HARM_EFFECT_WORDS, NET_BENEFIT_WORDS
 
 # Every triple of strategies is checked for one that is a difference of the others, unless there are more than this.
 MAX_STRATEGIES_TO_CHECK = 12
@@ -107,12 +113,13 @@ def _read_wide(table: Table, reading: _Reading, options: AnalyzeOptions) -> Stra
 
 
 def _read_single_columns(
-    table: Table, reading: _Reading, candidates: Sequence[str], options: AnalyzeOptions, differences: bool
+    table: Table, reading: _Reading, candidates: Sequence[str], options: AnalyzeOptions
 ) -> StrategyResults:
     """Read a table that has one column for each measure. It is in the long layout, or it holds one increment."""
     columns = {measure: only_column(table, matches[""]) for measure, matches in reading.measures.items()}
     strategy_column = layouts.find_strategy_column(table, candidates, options)
-    if differences and (strategy_column is None or len(set(table.cells(strategy_column))) == 1):
+    are_increments = options.incremental or all(map(is_named_as_difference, columns.values()))
+    if are_increments and (strategy_column is None or len(set(table.cells(strategy_column))) == 1):
         return layouts.read_increments(table, columns, options.strategies)
     if strategy_column is None:
         raise InputError(
@@ -131,14 +138,14 @@ def _read_first_match(table: Table, candidates: Sequence[str], options: AnalyzeO
             if wide and not options.strategy:
                 return _read_wide(table, _likeliest(table, wide), options)
             if long := [reading for reading in readings if "" in reading.strategies]:
-                return _read_single_columns(table, _likeliest(table, long), candidates, options, differences=False)
+                return _read_single_columns(table, _likeliest(table, long), candidates, options)
 
     # Columns that are named as increments come first. Others are increments only if the user says so.
-    named_as_increments = [column for column in candidates if DIFFERENCE_NAME.search(snake_case(column))]
+    named_as_increments = [column for column in candidates if is_named_as_difference(column)]
     for columns in (named_as_increments, candidates if options.incremental else []):
         for readings in _readings(columns, options, differences=True):
             if single := [reading for reading in readings if "" in reading.strategies]:
-                return _read_single_columns(table, _likeliest(table, single), candidates, options, differences=True)
+                return _read_single_columns(table, _likeliest(table, single), candidates, options)
             wide = [reading for reading in readings if reading.strategies]
             if wide and options.incremental:
                 return layouts.with_comparator(_read_wide(table, _likeliest(table, wide), options))
@@ -177,6 +184,12 @@ def find_strategies(table: Table, options: AnalyzeOptions) -> StrategyResults:
         raise InputError(f"{table.name}: a decision needs two or more strategies; got {listing(results.names)}.")
     if options.strategy and not results.strategy_column:
         raise InputError(f"{table.name}: --strategy names {options.strategy}, which has only one strategy.")
+    has_baseline = results.comparator or results.zero_strategy
+    if all(map(is_named_as_difference, results.columns)) and not (has_baseline or options.strategies):
+        raise InputError(
+            f"{table.name}: {listing(list(results.columns))} are named like differences from a comparator that is not "
+            f"in the table. Give --incremental to add it, or --strategies {','.join(results.names)} to leave it out."
+        )
     if results.columns_of(EFFECT) and not options.strategies:
         _warn_if_strategy_is_difference(table, results)
     return results

@@ -56,6 +56,14 @@ class StrategyResults:
         """The names of all the strategies, with any comparator first."""
         return [self.comparator, *self.strategies] if self.comparator else list(self.strategies)
 
+    @property
+    def zero_strategy(self) -> str | None:
+        """The first strategy whose results are 0 in every draw, as those of a comparator are among increments."""
+        for name, outputs in self.strategies.items():
+            if not any(self.values[output].any() for output in outputs.values()):
+                return name
+        return None
+
     def columns_of(self, measure: str) -> list[str]:
         return [column for column, (held, _) in self.columns.items() if held == measure]
 
@@ -125,7 +133,9 @@ def read_wide(table: Table, measures: dict[str, ColumnsByStrategy], wanted: Sequ
 
 
 def with_comparator(results: StrategyResults, comparator: str = INCREMENT_STRATEGIES[0]) -> StrategyResults:
-    """Declare that the results are differences from a further strategy, which has no columns."""
+    """Declare that the results are differences from a further strategy, unless the table has that one already."""
+    if results.zero_strategy and len(results.strategies) > 1:
+        return results
     if comparator in results.strategies:
         raise InputError(f'"{comparator}" has results of its own, so they are not increments. Drop --incremental.')
     remark = f"{results.remark} These are differences from {comparator}, whose own are taken as 0."

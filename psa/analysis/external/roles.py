@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from psa.analysis.external.column_names import snake_case
 from psa.analysis.external.columns import find_strategies
 from psa.analysis.external.derived_results import DerivedResults
 from psa.analysis.external.layouts import StrategyResults
@@ -150,6 +151,11 @@ class _InputReader:
         varying = {name: labels for name, labels in series.items() if len(set(labels)) > 1}
         if not varying:
             return self._skip_constant(column, len(series))
+        strategies = set(map(snake_case, self.draws.results.names))
+        names_strategies = set(map(snake_case, set(self.table.cells(column)))) <= strategies
+        if names_strategies and column not in self.named_inputs:
+            # Such a column records the best strategy in each draw.
+            return ColumnRole(column, LEFT_OUT, note="holds the names of strategies")
         count = max(len(set(labels)) for labels in varying.values())
         limit = min(MAX_CATEGORIES, len(self.draws.rows) // MIN_DRAWS_PER_CATEGORY)
         fault = None

@@ -47,7 +47,8 @@ def sentences(results: ResultsView) -> Iterator[str]:
             ]
             text = f"{at_wtp}, {join_with_and(choices)}."
         else:
-            text = f"{at_wtp}, another strategy is best in {len(others)} of the {len(best)} levels of {name}."
+            share = f"{len(others)} of the {len(best)} levels of {name}"
+            text = f"{at_wtp}, a strategy other than {for_all} is best in {share}."
         if pd.notna(gain.gain):
             amount = money(results, format_significant(gain.gain))
             text += f" Deciding by {name} would gain {amount} in net benefit over {for_all} for everyone."

@@ -12,7 +12,7 @@ from psa.report.description import Drawing, Exhibit, ReportTable
 from psa.report.phrases import join_with_and
 
 # The opening of the report states this many thresholds, and the table has the rest.
-MAX_THRESHOLDS_STATED = 3
+MAX_THRESHOLDS_STATED = 2
 
 
 def _first_wtp(results: ResultsView) -> float:
@@ -40,7 +40,10 @@ def sentences(results: ResultsView) -> Iterator[str]:
         for row in rows[:MAX_THRESHOLDS_STATED].itertuples()
     ]
     if changes:
-        yield f"At {wtp_phrase(results, wtp)}, the best strategy changes {join_with_and(changes)}."
+        text = f"At {wtp_phrase(results, wtp)}, the best strategy changes {', and '.join(changes)}."
+        if len(rows) > len(changes):
+            text += f" The table of thresholds has {len(rows) - len(changes)} more at this willingness to pay."
+        yield text
     for parameter in results.dataset["swept_parameter"].values:
         if exemption := _exemption(results, parameter):
             yield exemption

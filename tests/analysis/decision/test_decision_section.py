@@ -8,6 +8,7 @@ from scipy import stats
 
 import psa
 from psa.analysis.decision.thresholds import find_thresholds, find_whole_thresholds
+from psa.plot.canvas import new_axes
 
 DRAWS = 2048
 DRUG = {
@@ -125,7 +126,7 @@ def test_sweeps_thresholds_and_the_grid():
     expected = stats.norm.sf(by_price.value / 20_000, 0.05, 0.02)
     np.testing.assert_allclose(by_price.p_best, expected, atol=SIGMAS * 0.5 / np.sqrt(DRAWS))
     for plot in (psa.plot.decision_sweep, psa.plot.thresholds, psa.plot.decision_grid):
-        assert "20,000" in plot(results, ax=Figure().add_subplot()).get_xlabel()
+        assert "20,000" in plot(results, ax=new_axes(Figure())).get_xlabel()
 
 
 def test_a_threshold_is_not_interpolated_and_a_strategy_keeps_its_own_value():
@@ -145,6 +146,11 @@ def test_a_threshold_is_not_interpolated_and_a_strategy_keeps_its_own_value():
 def test_a_strategy_that_is_best_only_between_two_swept_values_is_found():
     changes = list(find_thresholds(lambda x: np.array([0, x - 2, 3 * x - 16]), [0, 10]))
     assert changes == [(pytest.approx(2), 0, 1), (pytest.approx(7), 1, 2)]
+
+
+def test_a_strategy_that_is_best_just_after_a_jump_is_found():
+    changes = list(find_whole_thresholds(lambda x: np.array([0, 10 * x - 39, 5 * x - 17]), [1, 9]))
+    assert changes == [(4, 0, 2), (5, 2, 1)]
 
 
 def test_a_tie_is_no_threshold_unless_the_best_changes():

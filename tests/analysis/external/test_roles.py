@@ -74,7 +74,7 @@ def test_a_gain_needs_no_direction(names):
 def test_a_column_is_left_out_only_if_the_data_show_a_result():
     inputs = {"cNew": WIDE.cost_new - 1000, "utility_new": WIDE.qaly_new / 5, "price": PRICE, "inc_rate": GAIN[::-1]}
     results = {"Diff.incCost": PRICE, "dQALY": GAIN, "NMB_new": 3e4 * WIDE.qaly_new - WIDE.cost_new}
-    results |= {"INHB": GAIN - PRICE / WTP, "ICER": PRICE / GAIN}
+    results |= {"INHB": GAIN - PRICE / WTP, "ICER": PRICE / GAIN, "winner": np.where(BENEFIT > 0, "New", "Old")}
     table = WIDE.assign(**inputs, **results).round(3)
     assigned = roles(table)
     assert [name for name, role in assigned.items() if role == "input"] == list(inputs)
@@ -136,6 +136,14 @@ def test_other_layouts_give_the_same_decision(table, options):
     assert results.dataset["evpi"].item() == pytest.approx(EVPI)
     assert results.table("decision").p_best[1] == pytest.approx((BENEFIT > 0).mean())
     assert "most worth learning is gain" in " ".join(repr(results).split())
+
+
+def test_increments_of_several_strategies_keep_their_comparator():
+    table = pd.DataFrame({"inmb_A": BENEFIT, "inmb_B": BENEFIT - 1})
+    assert "--incremental" in refusal(psa.analyze, table, wtp=WTP)
+    assert evpi(table, incremental=True) == pytest.approx(EVPI)
+    results = psa.analyze(table.assign(inmb_none=0), wtp=WTP, incremental=True)
+    assert results.table("decision").strategy.tolist() == ["A", "B", "none"]
 
 
 def test_net_benefits_hold_for_one_willingness_to_pay():

@@ -12,6 +12,8 @@ from psa.tables.notes import is_rule, without_notes
 from psa.tables.request import ReadRequest
 from psa.tables.text import normalise_name
 
+# A cell that stands in for a number and is unlikely to name a column: "", "-", "..", "<5", "NA", "x" or "[c]".
+_NO_NUMBER = re.compile(r"[^\w%#]*|[<≤] ?[0-9]+|n/?a|n\.a\.|nan|null|x|\[\w\]|\.[a-z]|suppressed", re.IGNORECASE)
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 # A header is extended upwards by no more than this many rows.
 _MAX_UPPER_ROWS = 4
@@ -107,6 +109,14 @@ def _starts_with_data(lines: list[Line]) -> bool:
     return has_repeated_label or any(re.fullmatch(r"[0-9]+[.,][0-9]+%", text) for text in first.texts)
 
 
+def _is_data_without_numbers(line: Line, above: Line, data: Line) -> bool:
+    """Whether a row of words is data whose numbers are all missing, given the row above it and a row of data."""
+    if above.filled < line.filled or (_has_text(line, 0) and not _has_text(above, 0)):
+        return False
+    over_numbers = [cell for cell, below in zip(line.texts, data.cells, strict=False) if is_numeric(below)]
+    return all(_NO_NUMBER.fullmatch(cell) for cell in over_numbers)
+
+
 def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
     """Return the index of the header's first line, or None if no line looks like a header.
 
@@ -130,6 +140,10 @@ def _find_header(lines: list[Line], wanted: set[str]) -> int | None:
     # The header is usually the last row of words before the numbers start. Where up to three such rows are
     # adjacent, it starts at the lowest of them that names the first column.
     word_rows = [i for i in candidates if i < first_numeric and not head[i].numeric]
+    while len(word_rows) > 1 and _is_data_without_numbers(
+        head[word_rows[-1]], head[word_rows[-2]], head[first_numeric]
+    ):
+        word_rows.pop()
     if word_rows and 2 * head[word_rows[-1]].filled > number_count:
         last = word_rows[-1]
         adjacent = [i for i in word_rows[-3:] if head[last].number - head[i].number == last - i]

@@ -11,7 +11,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from psa import limits
 from psa.arrays import Array, Ints, group_codes
@@ -24,6 +23,9 @@ _QUOTE, _NEWLINE, _RETURN, _SPACE = b'"\n\r '
 _MAX_SHORT_CELL = 64
 # The file is searched in blocks of this size, so that the temporary arrays stay in the processor's cache.
 _BLOCK_BYTES = 2**18
+_WORD = np.dtype("<u8")
+# Element `n` keeps the first `n` bytes of a word.
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], _WORD)
 # This many rows show whether a column's cells repeat.
 _SAMPLE_ROWS = 5000
 # Each stray quotation mark, as in 5'10", costs a pass over all the others.
@@ -72,18 +74,21 @@ class SpanCells(LazyCells):
     def _cell(self, row: int) -> Cell:
         return self._file.cell(self._rows[row], self._position)
 
-    def _byte_matrix(self, starts: Array, lengths: Array) -> Array:
-        """Return a row for each span, padded with zeros to a multiple of 8 bytes. A long span's row is all zeros."""
-        lengths = np.where(lengths > _MAX_SHORT_CELL, 0, lengths).astype(np.uint8)
-        width = 8 * max(1, (int(lengths.max(initial=0)) + 7) // 8)
-        matrix = sliding_window_view(np.frombuffer(self._file.data, np.uint8), width)[starts]
-        matrix *= np.arange(width, dtype=np.uint8) < lengths[:, None]
-        return matrix
+    def _words(self, starts: Array, lengths: Array) -> list[Array]:
+        """Return the spans as 8-byte words: an array for their first 8 bytes, another for the next 8, and so on.
+
+        Bytes past the end of a span are zero, and so are all those of a long span.
+        """
+        data = self._file.data
+        word_at = np.ndarray(len(data) - 7, _WORD, data, strides=(1,))
+        lengths = np.where(lengths > _MAX_SHORT_CELL, 0, lengths)
+        offsets = range(0, max(1, lengths.max(initial=0)), 8)
+        return [word_at[offset:][starts] & _FIRST_BYTES.take(lengths - offset, mode="clip") for offset in offsets]
 
     def _factorize(self) -> Factorized:
         starts, ends = self._file.spans(self._rows, self._position)
         lengths = ends - starts
-        words = list(self._byte_matrix(starts, lengths).view(np.uint64).T)
+        words = self._words(starts, lengths)
         if len(long_rows := np.flatnonzero(lengths > _MAX_SHORT_CELL)):
             long_codes = np.zeros(len(self), np.int64)
             long_codes[long_rows] = 1 + factorize([self._cell(row) for row in long_rows.tolist()]).codes
@@ -110,7 +115,7 @@ class SpanCells(LazyCells):
         is_quoted = content[starts] == _QUOTE
         is_quoted &= ends > starts
         lengths = np.maximum(ends - starts - 2 * is_quoted, 0)
-        matrix = self._byte_matrix(starts + is_quoted, lengths)
+        matrix = np.stack(self._words(starts + is_quoted, lengths), axis=1, dtype=_WORD).view(np.uint8)
         classes = _translate(matrix, _BYTE_CLASSES)
         mark = _COMMA if np.count_nonzero(classes == _COMMA) > np.count_nonzero(classes == _POINT) else _POINT
         is_signed = classes[:, 0] == _SIGN
@@ -161,11 +166,14 @@ class TextRows:
 
     def spans(self, rows: Ints, position: int) -> tuple[Array, Array]:
         """Return where these rows' cells at a position start and end. A row that is too short has an empty span."""
-        is_present = position < self.widths[rows]
+        widths = self.widths[rows]
+        is_present = position < widths
         before = self.row_bounds[rows] + position * is_present
         starts = self.separators[before] + 1
-        ends = self.separators[before + 1]
-        ends -= np.frombuffer(self.data, np.uint8)[ends - 1] == _RETURN
+        ends = self.separators[1:][before]
+        # A row's last cell may be followed by a carriage return.
+        last = np.flatnonzero(widths == position + 1)
+        ends[last] -= np.frombuffer(self.data, np.uint8)[ends[last] - 1] == _RETURN
         return starts, np.where(is_present, ends, starts)
 
     def cell(self, row: int, position: int) -> Cell:
@@ -226,8 +234,8 @@ def _find_separators(content: Array, delimiter: int, quotes: Ints) -> Array:
     for start in range(0, len(content), _BLOCK_BYTES):
         block = content[start : start + _BLOCK_BYTES]
         positions = start + np.flatnonzero((block == _NEWLINE) | (block == delimiter))
-        first_quote, last_quote = np.searchsorted(quotes, [start, start + _BLOCK_BYTES])
         if len(quotes):
+            first_quote, last_quote = np.searchsorted(quotes, [start, start + _BLOCK_BYTES])
             quotes_before = first_quote + np.searchsorted(quotes[first_quote:last_quote], positions)
             positions = positions[quotes_before % 2 == 0]
         found.append(positions.astype(np.int32))

@@ -167,3 +167,9 @@ def test_a_row_without_numbers_after_a_blank_row_is_not_a_header(row):
 def test_a_source_note_in_another_language_earns_no_warning():
     table = read('"Município";"Total"\n"Serra";4\n"Vitória";7\n Fonte: o registro de câncer\n&\n')
     assert (numbers(table, "total"), table.notes) == ([4, 7], [])
+
+
+@pytest.mark.parametrize("code", ["-", "..", "<5", "NA", "x", ""])
+def test_first_rows_without_numbers_are_not_taken_for_the_header(code):
+    table = read(f"site,sex,cases\nLip,Men,{code}\nLip,Women,{code}\nLung,Men,31\nSkin,Men,75\n")
+    assert (table.columns, table.row_numbers) == (["site", "sex", "cases"], [2, 3, 4, 5])

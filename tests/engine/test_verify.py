@@ -218,8 +218,10 @@ def test_cancellation_is_no_mismatch(path, expression):
 
 
 @pytest.mark.parametrize("path", PATHS)
-def test_a_base_case_on_a_discontinuity_is_no_mismatch_and_the_tornado_takes_the_models_side(path):
-    # 0.1 * 10 is exactly 1 when it is rounded, and is more than 1 inside a fused multiply-add.
+def test_a_base_case_on_a_discontinuity_is_no_mismatch_and_the_tornado_takes_the_models_side(path, break_kernel):
+    # 0.1 * 10 is exactly 1 when it is rounded, and is more than 1 inside a fused multiply-add. Only some compiled code
+    # has such an instruction, so the comparison is changed too, which has the same effect on every path and processor.
+    break_kernel("greater", "greater_equal")
     parameters = {"x": normal(0.1, 0.01), "c": normal(0, 1)}
     model = scenario(path, "c + 100 * (x * 10 + -1 > 0)", parameters=parameters)
     results = psa.run(psa.Scenario(**model), draws=DRAWS, only="intervals,tornado")

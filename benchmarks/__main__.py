@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import psa
-from benchmarks import cohorts, commands, compare, limit, peers, reading, records, scale
+from benchmarks import checking, cohorts, commands, compare, limit, peers, reading, records, scale
 
 
 def machine() -> dict:
@@ -75,6 +75,7 @@ def main(scratch: Path) -> None:
         "records-command": lambda: records.whole_command(scratch, 1_000_000, 3),
         "waiting": lambda: commands.waiting(scratch, 5),
         "commands": lambda: commands.commands(scratch, 3),
+        "checking": lambda: checking.share_of_commands(scratch, 3),
         "phases": lambda: commands.phases(scratch, 3),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -12,15 +12,6 @@ TYPICAL_LOSS = 0.2
 _MIN_RELATIVE_ERROR = 0.005
 
 
-def rounding_step(values: Floats) -> float:
-    """The step, from 0.01 to 0.00001, to which all the values are rounded. It is 0 if it is too fine to matter."""
-    for decimals in range(2, 6):
-        step = 10.0**-decimals
-        if (abs(values / step - np.rint(values / step)) < 1e-6).all():
-            return step
-    return 0.0
-
-
 def effective_cohort_sizes(survival: Floats, se: Floats, se_rounding_sd: float, survival_step: float) -> Floats:
     """For each interval of one curve, the patients at diagnosis, less the share that has since been lost to follow-up.
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from psa.arrays import Array, Floats
+from psa.diagnostics import Diagnostic
 from psa.tables.table import Table
 
 
@@ -18,6 +19,20 @@ def require_columns(table: Table, columns: Sequence[str]) -> None:
 def optional_numbers(table: Table, column: str) -> Floats:
     """A column's numbers, with NaN where a cell is blank or the table has no such column."""
     return table.numbers(column, blank_allowed=True) if column in table else np.full(len(table), np.nan)
+
+
+def rounding_step(values: Floats, min_decimals: int = 2) -> float:
+    """The step, such as 0.01, to which all the values are rounded. It is 0 if it is too fine to matter."""
+    for decimals in range(min_decimals, 6):
+        step = 10.0**-decimals
+        if (abs(values / step - np.rint(values / step)) < 1e-6).all():
+            return step
+    return 0.0
+
+
+def add_warning(table: Table, code: str, place: str, message: str) -> None:
+    """Add a diagnostic to the table's notes. Its text starts with the place."""
+    table.notes.append(Diagnostic(code, place, f"{place}: {message}"))
 
 
 def report_rows(table: Table, wrong: Array, column: str, message: str) -> None:

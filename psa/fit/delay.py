@@ -13,8 +13,10 @@ from scipy import stats
 
 from psa.arrays import Floats
 from psa.errors import InputError, warn
+from psa.fit.columns import add_warning
 from psa.fit.delay_groups import REQUIRED, read_delay_groups
 from psa.fit.fitted import Fit
+from psa.fit.overdispersion import gradual_widening
 from psa.settings import Z, require_one_of
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
@@ -23,6 +25,11 @@ from psa.validate import validate
 
 # Each method of pooling, and how the fitted parameter's source describes it.
 POOLING = {"patients": "weighted by patients", "random": "pooled by inverse-variance random effects"}
+# The table and the source state every widening. These two routine kinds also get a warning above these factors.
+MAX_QUIET_ROUNDING = 1.1
+MAX_QUIET_HARTUNG_KNAPP = 1.5
+# Student's t with fewer degrees of freedom is so wide (12.7 with one) that a study of three groups would say nothing.
+MIN_T_DEGREES_OF_FREEDOM = 3
 
 
 class StudyTrend(NamedTuple):
@@ -30,6 +37,8 @@ class StudyTrend(NamedTuple):
     se: float
     # The weighted sum of squared residuals about the line.
     chi_squared: float
+    # The factor by which `se` has been widened, for rounded ratios and for a poor fit.
+    widening: float = 1.0
 
 
 class PooledSlope(NamedTuple):
@@ -37,6 +46,8 @@ class PooledSlope(NamedTuple):
     se: float
     # The p-value of Cochran's Q. It is small if the studies differ by more than chance.
     heterogeneity_p: float
+    # The factor by which `se` has been widened to give the Hartung-Knapp interval.
+    widening: float = 1.0
 
 
 def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
@@ -52,12 +63,15 @@ def typical_delays(start: Floats, end: Floats, median: Floats) -> Floats:
     return np.where(np.isnan(median), delay, median)
 
 
-def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> StudyTrend:
+def trend(
+    delay: Floats, log_hr: Floats, variance: Floats, size: Floats, rounding_variance: Floats | float = 0
+) -> StudyTrend:
     """Regress one study's log hazard ratios on delay. The reference group is the one whose `variance` is NaN.
 
     The ratios are correlated, because they all share the reference group's error (Greenland and Longnecker 1992).
     That part of each variance is estimated from `size`, which is in proportion to each group's deaths. Moving it to
-    the reference group leaves independent points for a weighted regression.
+    the reference group leaves independent points for a weighted regression. Each ratio is rounded separately, so its
+    `rounding_variance` stays with it.
     """
     is_reference = np.isnan(variance)
     other_variances = variance[~is_reference]
@@ -65,7 +79,7 @@ def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> Stud
     reference_variance = np.mean(other_variances * other_sizes / (other_sizes + size[is_reference]))
     # Every other group must keep some variance.
     reference_variance = min(reference_variance, 0.99 * other_variances.min())
-    weight = 1 / np.where(is_reference, reference_variance, variance - reference_variance)
+    weight = 1 / np.where(is_reference, reference_variance, variance - reference_variance + rounding_variance)
     centred_delay = delay - np.average(delay, weights=weight)
     information = np.sum(weight * centred_delay**2)
     slope = np.sum(weight * centred_delay * log_hr) / information
@@ -73,9 +87,18 @@ def trend(delay: Floats, log_hr: Floats, variance: Floats, size: Floats) -> Stud
     return StudyTrend(float(slope), float(information**-0.5), float(weight @ residuals**2))
 
 
-def _widening(chi_squared: float, degrees_of_freedom: int) -> float:
+def _hartung_knapp_factor(chi_squared: float, degrees_of_freedom: int) -> float:
     """The factor for a standard error that makes its normal 95% interval the t interval from the observed scatter."""
     return float(np.sqrt(chi_squared / degrees_of_freedom) * stats.t.ppf(0.975, degrees_of_freedom) / Z)
+
+
+def misfit_widening(chi_squared: float, degrees_of_freedom: int) -> float:
+    """The factor for a study's standard error. For a very poor fit, it gives the t interval from the scatter."""
+    if not degrees_of_freedom:
+        return 1.0
+    t = stats.t.ppf(0.975, max(degrees_of_freedom, MIN_T_DEGREES_OF_FREEDOM))
+    full_factor = np.sqrt(chi_squared / degrees_of_freedom) * t / Z
+    return gradual_widening(full_factor, chi_squared, degrees_of_freedom, start_p=0.05)
 
 
 def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> PooledSlope:
@@ -95,12 +118,12 @@ def pool(slope: Floats, se: Floats, patients: Floats, pooling: str) -> PooledSlo
     weight = 1 / (se**2 + tau_squared)
     mean = np.average(slope, weights=weight)
     # Hartung and Knapp's interval is used where it is wider than DerSimonian and Laird's.
-    widening = max(1, _widening(np.sum(weight * (slope - mean) ** 2), count - 1))
-    return PooledSlope(float(mean), float(widening / np.sqrt(weight.sum())), heterogeneity_p)
+    widening = max(1.0, _hartung_knapp_factor(np.sum(weight * (slope - mean) ** 2), count - 1))
+    return PooledSlope(float(mean), float(widening / np.sqrt(weight.sum())), heterogeneity_p, widening)
 
 
 def _fit_study(table: Table, groups: pd.DataFrame) -> StudyTrend:
-    """Check one study's groups and fit their trend. If a line fits them poorly, widen the standard error to match."""
+    """Check one study's groups and fit their trend. The standard error allows for rounding and for a poor fit."""
     groups = groups.sort_values("start")
     where = table.locate(int(groups.index[0]))
     start, end, median, hr, variance = (
@@ -115,22 +138,52 @@ def _fit_study(table: Table, groups: pd.DataFrame) -> StudyTrend:
         raise InputError(f"{where}: its groups have the same median delay, so there is no trend to fit.")
     # A group's information is its deaths, which are roughly in proportion to its patients times its hazard.
     size = groups["patients"] * hr if groups["deaths"].isna().any() else groups["deaths"]
-    fit = trend(delay, np.log(hr), variance, size.to_numpy())
+    fit = trend(delay, np.log(hr), variance, size.to_numpy(), groups["rounding_variance"].to_numpy())
 
-    degrees_of_freedom = len(groups) - 2
-    p_value = stats.chi2.sf(fit.chi_squared, degrees_of_freedom) if degrees_of_freedom else 1.0
-    if p_value < 0.05:
-        widening = _widening(fit.chi_squared, degrees_of_freedom)
-        fit = fit._replace(se=fit.se * widening)
-        if p_value < 0.01:
-            table.notes.append(
-                f"{where}: its ratios do not follow a steady trend, so one per-day ratio describes it poorly. Its "
-                f"standard error was widened {widening:.2f} times."
-            )
-    return fit
+    rounding_widening = fit.se / trend(delay, np.log(hr), variance, size.to_numpy()).se
+    if rounding_widening > MAX_QUIET_ROUNDING:
+        message = (
+            f"its ratios have few decimals for so precise a study, so its standard error was widened "
+            f"{rounding_widening:.2f} times to allow for their rounding. Give more decimals if the study has them."
+        )
+        add_warning(table, "coarse-ratios", where, message)
+    widening = misfit_widening(fit.chi_squared, len(groups) - 2)
+    if widening > 1:
+        message = (
+            "its ratios do not follow a steady trend, so one per-day ratio describes it poorly. Its standard error "
+            f"was widened {widening:.2f} times."
+        )
+        add_warning(table, "poor-fit", where, message)
+    return fit._replace(se=fit.se * widening, widening=rounding_widening * widening)
 
 
-def _estimates_table(labels: list[str], patients: Floats, slope: Floats, se: Floats) -> pd.DataFrame:
+def _warn_about_pooling(table: Table, pooled: PooledSlope, pooling: str, study_count: int) -> None:
+    if pooling == "patients" and pooled.heterogeneity_p < 0.05:
+        message = (
+            f"the studies disagree more than chance allows (Cochran's Q, p = {pooled.heterogeneity_p:.2g}), and the "
+            "interval leaves that out. Consider --pooling random."
+        )
+        add_warning(table, "studies-disagree", table.name, message)
+    if pooling == "random" and study_count == 1:
+        message = "one study cannot show how studies differ, so the interval is that study's own."
+        add_warning(table, "few-studies", table.name, message)
+    if pooled.widening > MAX_QUIET_HARTUNG_KNAPP:
+        message = (
+            f"{study_count} studies say little about how studies differ, so the pooled standard error was widened "
+            f"{pooled.widening:.2f} times to give the Hartung-Knapp interval."
+        )
+        add_warning(table, "few-studies", table.name, message)
+
+
+def _widening_sentence(labels: list[str], widenings: list[float]) -> str:
+    """State each widening that shows at two decimals, for the source of the fitted parameter."""
+    items = [f"{label} {factor:.2f}" for label, factor in zip(labels, widenings, strict=True) if factor >= 1.005]
+    return f" Standard errors were widened by these factors: {'; '.join(items)}." if items else ""
+
+
+def _estimates_table(
+    labels: list[str], patients: Floats, slope: Floats, se: Floats, widenings: list[float]
+) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "study": labels,
@@ -139,6 +192,7 @@ def _estimates_table(labels: list[str], patients: Floats, slope: Floats, se: Flo
             "lower": np.exp(slope - Z * se),
             "upper": np.exp(slope + Z * se),
             "log_se": se,
+            "widening": widenings,
         }
     )
 
@@ -172,7 +226,8 @@ def fit_delay(
     -------
     Fit
         One lognormal parameter. The ``table`` has a row for each study and a last row, "pooled", with the columns
-        ``study``, ``patients``, ``hr_per_day``, ``lower``, ``upper`` and ``log_se``.
+        ``study``, ``patients``, ``hr_per_day``, ``lower``, ``upper``, ``log_se`` and ``widening``. The last is the
+        factor by which that row's standard error was widened.
 
     Raises
     ------
@@ -182,14 +237,15 @@ def fit_delay(
     Warns
     -----
     PsaWarning
-        If limits are lopsided, a study does not follow a steady trend, or the interval leaves out differences between
-        studies.
+        If limits are lopsided, a study's ratios are coarsely rounded or do not follow a steady trend, the studies are
+        too few for random effects, or the interval leaves out differences between them.
 
     Notes
     -----
     Each study's log hazard ratios are regressed on its groups' typical delays, which follow the rules of [1]_. The
-    regression allows for the error that the ratios share through their reference group, in the manner of [2]_. If the
-    line fits poorly (p < 0.05), the study's standard error is widened to match the scatter about it.
+    regression allows for the error that the ratios share through their reference group, in the manner of [2]_, and
+    for their rounding. If the line fits poorly (p < 0.05), the study's standard error is widened, gradually, until it
+    matches the scatter about the line (p < 0.005).
 
     References
     ----------
@@ -237,19 +293,16 @@ def fit_delay(
     se = np.array([fit.se for fit in trends.values()])
     patients = np.array(study_patients, np.float64)
     pooled = pool(slope, se, patients, pooling)
-    if pooling == "patients" and pooled.heterogeneity_p < 0.05:
-        table.notes.append(
-            f"The studies disagree more than chance allows (Cochran's Q, p = {pooled.heterogeneity_p:.2g}), and the "
-            "interval leaves that out. Consider --pooling random."
-        )
-    if pooling == "random" and len(trends) == 1:
-        table.notes.append("One study cannot show how studies differ, so the interval is that study's own.")
+    _warn_about_pooling(table, pooled, pooling, len(trends))
 
+    labels = [*trends, "pooled"]
+    widenings = [fit.widening for fit in trends.values()] + [pooled.widening]
     estimates = _estimates_table(
-        labels=[*trends, "pooled"],
+        labels=labels,
         patients=np.append(patients, patients.sum()),
         slope=np.append(slope, pooled.slope),
         se=np.append(se, pooled.se),
+        widenings=widenings,
     )
     pooled_row = estimates.iloc[-1]
     parameter = {
@@ -260,7 +313,7 @@ def fit_delay(
         "basis": "derived",
         "source": (
             f"The studies in {table.name} ({len(trends)}), {POOLING[pooling]}; "
-            f"standard error of the log ratio {pooled.se:.4g}."
+            f"standard error of the log ratio {pooled.se:.4g}.{_widening_sentence(labels, widenings)}"
         ),
     }
     warn(table.notes)

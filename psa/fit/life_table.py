@@ -12,8 +12,8 @@ from scipy import special
 
 from psa.arrays import Floats, Ints
 from psa.errors import InputError
-from psa.fit.cohort_size import effective_cohort_sizes, rounding_step
-from psa.fit.columns import alias_limit_columns, report_rows, require_columns
+from psa.fit.cohort_size import effective_cohort_sizes
+from psa.fit.columns import alias_limit_columns, report_rows, require_columns, rounding_step
 from psa.settings import Z
 from psa.tables.incomplete import complete_rows
 from psa.tables.table import Table

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from psa.arrays import Floats
 from psa.errors import InputError, warn
+from psa.fit.columns import add_warning
 from psa.fit.fitted import Fit
 from psa.fit.life_table import REQUIRED, LifeTable, read_life_table
+from psa.fit.overdispersion import gradual_widening
 from psa.settings import Z
 from psa.tables.options import ReadOptions
 from psa.tables.read import open_table
@@ -116,7 +117,7 @@ def fit_survival(
     Warns
     -----
     PsaWarning
-        If the model fits poorly by Pearson's test (p < 0.01). The standard errors are then widened to match.
+        If the model fits poorly by Pearson's test (p < 0.01). The standard errors are then widened, gradually.
 
     Notes
     -----
@@ -156,14 +157,18 @@ def fit_survival(
         maximum_likelihood = _fisher_scoring(life_table, table.name, start, with_rounding=False)
         result = _fisher_scoring(life_table, table.name, maximum_likelihood.theta, with_rounding=True)
 
-    covariance = result.covariance
     chi_squared = result.pearson_chi_squared
     degrees_of_freedom = np.count_nonzero(life_table.at_risk) - len(_NAMES)
-    if degrees_of_freedom > 0 and stats.chi2.sf(chi_squared, degrees_of_freedom) < 0.01:
-        covariance = covariance * chi_squared / degrees_of_freedom
-        table.notes.append(
-            f"The model fits poorly (chi-squared {chi_squared:.1f} on {degrees_of_freedom} degrees of freedom), so the "
-            f"standard errors were widened {np.sqrt(chi_squared / degrees_of_freedom):.2f} times."
+    widening = 1.0
+    if degrees_of_freedom > 0:
+        scatter = np.sqrt(chi_squared / degrees_of_freedom)
+        widening = gradual_widening(scatter, chi_squared, int(degrees_of_freedom), start_p=0.01)
+    if widening > 1:
+        message = (
+            f"the model fits poorly (chi-squared {chi_squared:.1f} on {degrees_of_freedom} degrees of freedom), so the "
+            f"standard errors were widened {widening:.2f} times."
         )
+        add_warning(table, "poor-fit", table.name, message)
+    covariance = result.covariance * widening**2
     warn(table.notes)
     return _as_fit(result.theta, covariance, len(life_table.died), table.name, table.notes)

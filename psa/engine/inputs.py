@@ -15,6 +15,7 @@ from psa.arrays import Floats, Ints
 from psa.kernel.fused.graph import GraphTracer, Node, as_node
 from psa.kernel.fused.program import Feed
 from psa.sampling.design import Design
+from psa.sampling.joint import JointNormal
 from psa.sampling.score import Score
 from psa.sampling.variables import Variable
 from psa.scenario.case import Case
@@ -120,6 +121,23 @@ class VariantBuilder:
                 )
         return terms
 
+    def _conditional_terms(self, a: Design, b: Design, redrawn: Collection[str]) -> dict[str, ScoreTerms]:
+        """Return the terms of each redrawn coefficient of a multivariate normal whose other coefficients are kept."""
+        kept: dict[str | None, list[JointNormal]] = {}
+        for name, variable in self.case.variables.items():
+            if isinstance(variable.distribution, JointNormal) and name not in redrawn:
+                kept.setdefault(variable.joint_group, []).append(variable.distribution)
+        terms = {}
+        for name, variable in self.case.variables.items():
+            if isinstance(variable.distribution, JointNormal) and name in redrawn and variable.joint_group in kept:
+                original, fresh = variable.distribution.conditional_weights(kept[variable.joint_group])
+                terms[name] = tuple(
+                    ScoreTerm(weight, design, stream, variable)
+                    for design, weights in ((a, original), (b, fresh))
+                    for stream, weight in weights.items()
+                )
+        return terms
+
     def drawn(
         self,
         a: Design,
@@ -134,7 +152,8 @@ class VariantBuilder:
         variables that it leaves out stay at their base values. `held` is (variable, unit, value), and fixes that one
         unit at that value.
         """
-        terms = self._terms(a, b or a, redrawn)
+        conditional_terms = self._conditional_terms(a, b or a, redrawn)
+        terms = self._terms(a, b or a, redrawn) | conditional_terms
 
         def recipe(variable: Variable) -> tuple[ScoreTerms | None, tuple[str, int, float] | None]:
             is_drawn = only is None or variable.name in only
@@ -145,7 +164,11 @@ class VariantBuilder:
             score_terms, fixed = recipe(variable)
             value: Any
             if score_terms:
-                value = variable.distribution.draw(partial(_score, score_terms), units)
+                distribution = variable.distribution
+                if isinstance(distribution, JointNormal) and variable.name in conditional_terms:
+                    # These terms already hold the dependence on the other coefficients.
+                    distribution = distribution.marginal
+                value = distribution.draw(partial(_score, score_terms), units)
             else:
                 value = variable.distribution.base[units]
             if fixed is None:

@@ -4,9 +4,11 @@ The classes follow the `Distribution` protocol in `variables`. Their `ppf` and `
 distribution, and their `draw` keeps the dependence.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from psa.arrays import Array, Floats, Ints
 from psa.kernel.fused.graph import GraphTracer
@@ -97,6 +99,22 @@ class JointNormal:
 
     def describe(self, unit: int) -> str:
         return f"multivariate {self.marginal.describe(unit)}"
+
+    def conditional_weights(self, kept: Sequence["JointNormal"]) -> tuple[dict[str, float], dict[str, float]]:
+        """Express its standard score, drawn again given the `kept` coefficients, through two sets of scores.
+
+        The results are the weights on the original scores and on fresh ones, by stream. The kept coefficients fix the
+        original scores only in the directions of their own weights, so every other direction is drawn afresh. This
+        holds for a singular covariance matrix too.
+        """
+        rows = np.array([[member.weights[stream] for stream in self.weights] for member in (self, *kept)])
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        fixed_directions = linalg.orth(rows[1:].T, rcond=1e-7)
+        original = fixed_directions @ (fixed_directions.T @ rows[0])
+        fresh = rows[0] - original
+        return dict(zip(self.weights, original.tolist(), strict=True)), dict(
+            zip(self.weights, fresh.tolist(), strict=True)
+        )
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:
         value: NumbersOrTracer = self.mean

@@ -14,6 +14,7 @@ from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.shapley import Subset, all_subsets, shapley_effects, shapley_weights, subset_worths
 from psa.sampling.design import Design, paired_designs
+from psa.sampling.joint import JointNormal
 from psa.scenario.parameters.factors import connected_components, joint_groups, joint_name
 from psa.scenario.problem import Problem
 from psa.settings import REPLICATES, Settings
@@ -38,11 +39,21 @@ class _ShapleyGame:
     def __init__(self, sim: Simulator) -> None:
         self.sim = sim
         self.case = sim.problem.main
-        self.players = connected_components(self.case.variables, joint_groups(self.case.variables))
+        # The coefficients of a multivariate normal can be drawn one given another, so they need not be tied.
+        tied = {
+            name: variable
+            for name, variable in self.case.variables.items()
+            if not isinstance(variable.distribution, JointNormal)
+        }
+        self.players = connected_components(self.case.variables, joint_groups(tied))
         self.inputs = VariantBuilder(self.case)
         self.round_off = RoundOffCheck(sim)
         # Each output keeps one scale through all the batches. It is NaN for an output that does not vary.
         self.scales: dict[str, float] = {}
+
+    def name_of(self, player: list[str]) -> str:
+        members = [self.case.variables[name] for name in player]
+        return members[0].name if isinstance(members[0].distribution, JointNormal) else joint_name(members)
 
     def worths(self, subsets: list[Subset], designs: list[Design], draws: int, first_draw: int = 0) -> Floats:
         """Simulate each subset's worth, as (outputs, subsets, replicates). The first subset must be the empty one."""
@@ -94,7 +105,7 @@ def shapley(run: Run) -> xr.Dataset:
         effects, half_widths = shapley_effects(values)
     else:
         effects = half_widths = np.zeros((len(run.problem.outputs), 0))
-    names = [joint_name([game.case.variables[name] for name in player]) for player in game.players]
+    names = [game.name_of(player) for player in game.players]
     permutations, _ = permutation_sizes(run.settings.sobol_draws)
     method = "every subset" if can_enumerate else f"{2 * permutations} sampled orders"
     dims = ("output", "player")

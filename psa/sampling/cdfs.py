@@ -86,6 +86,20 @@ def gamma(shape: Floats, scale: Floats) -> DistributionFunctions:
     )
 
 
+def weibull(shape: Numbers, scale: Floats) -> DistributionFunctions:
+    def cumulative_hazard(x: Numbers) -> Floats:
+        # Far into the upper tail the power overflows, and infinity is the right answer there.
+        with np.errstate(over="ignore"):
+            return (np.maximum(x, 0) / scale) ** shape
+
+    return DistributionFunctions(
+        cdf=lambda x: -np.expm1(-cumulative_hazard(x)),
+        sf=lambda x: np.exp(-cumulative_hazard(x)),
+        ppf=lambda q: scale * (-special.log1p(-q)) ** (1 / shape),
+        isf=lambda q: scale * (-special.xlogy(1, q)) ** (1 / shape),
+    )
+
+
 def _from_lower_tail(cdf: Elementwise, ppf: Elementwise) -> DistributionFunctions:
     """Derive the upper tail by subtraction from 1, which is precise enough for a bounded distribution."""
     return DistributionFunctions(cdf=cdf, sf=lambda x: 1 - cdf(x), ppf=ppf, isf=lambda q: ppf(1 - q))
@@ -93,6 +107,15 @@ def _from_lower_tail(cdf: Elementwise, ppf: Elementwise) -> DistributionFunction
 
 def uniform(low: Floats, width: Floats) -> DistributionFunctions:
     return _from_lower_tail(cdf=lambda x: np.clip((x - low) / width, 0, 1), ppf=lambda q: low + width * q)
+
+
+def loguniform(low: Floats, high: Floats) -> DistributionFunctions:
+    log_low = np.log(low)
+    log_width = np.log(high) - log_low
+    return _from_lower_tail(
+        cdf=lambda x: (np.log(np.clip(x, low, high)) - log_low) / log_width,
+        ppf=lambda q: np.clip(np.exp(log_low + log_width * q), low, high),
+    )
 
 
 def triangular_quantile(u: NumbersOrTracer, low: Floats, width: Floats, peak: Floats) -> NumbersOrTracer:

@@ -223,7 +223,15 @@ def gamma(statement: Statement) -> Shapes:
     - shape, rate: scale = 1 / rate.
     - mean, se: by moments, shape = (mean / se)² and scale = mean / shape.
     - mean, ci: scale = mean / shape, with the shape whose limits are nearest the stated ones.
+    - events: the expected count behind an observed one, with shape = events and scale = 1. No events give exactly 0.
+    - events, n: the rate in n person-years, with scale = 1 / n.
     """
+    if "events" in statement:
+        events = statement["events"]
+        n = statement.numbers.get("n", np.ones(len(events)))
+        statement.require(n > 0, "n", "a rate needs n, its person-years, to be above 0.")
+        return Shapes((events, 1 / n), centre=events / n, fixed=events == 0)
+
     if "shape" in statement:
         scale = statement["scale"] if "scale" in statement else 1 / statement["rate"]
         return _never_fixed((statement["shape"], scale), centre=statement["shape"] * scale)
@@ -246,6 +254,25 @@ def gamma(statement: Statement) -> Shapes:
     return Shapes((shape, mean / shape), centre=mean, fixed=sd == 0)
 
 
+def weibull(statement: Statement) -> Shapes:
+    """The Weibull distribution, on x > 0, with P(X > x) = exp(-(x / scale) ** shape). Its shapes are as stated.
+
+    The base case is the mean, scale * Gamma(1 + 1 / shape).
+    """
+    shape, scale = statement["shape"], statement["scale"]
+    return _never_fixed((shape, scale), centre=scale * special.gamma(1 + 1 / shape))
+
+
+def exponential(statement: Statement) -> Shapes:
+    """The exponential distribution, on x > 0. Its one shape is its mean, which is stated or is 1 / rate."""
+    if "mean" in statement:
+        mean = statement["mean"]
+        statement.require_alone(mean > 0, "mean", "an exponential distribution needs a mean above 0, got {mean}.")
+    else:
+        mean = 1 / statement["rate"]
+    return _never_fixed((mean,), centre=mean)
+
+
 def _ordered_range(statement: Statement) -> tuple[Floats, Floats]:
     low, high = statement["low"], statement["high"]
     statement.require(low <= high, "low", "low ({low}) is above high ({high}). Swap them.")
@@ -259,6 +286,18 @@ def uniform(statement: Statement) -> Shapes:
     """
     low, high = _ordered_range(statement)
     return Shapes((low, high - low), centre=(low + high) / 2, fixed=low == high)
+
+
+def loguniform(statement: Statement) -> Shapes:
+    """The distribution whose logarithm is uniform, on low <= x <= high. Its shapes are (low, high), as stated.
+
+    The base case is the mean, (high - low) / log(high / low).
+    """
+    message = "a log-uniform distribution needs low above 0, got {low}. Give the values themselves, and not their logs."
+    statement.require_alone(statement["low"] > 0, "low", message)
+    low, high = _ordered_range(statement)
+    fixed = low == high
+    return Shapes((low, high), centre=np.where(fixed, low, (high - low) / np.log1p((high - low) / low)), fixed=fixed)
 
 
 def triangular_or_pert(statement: Statement) -> Shapes:

@@ -12,6 +12,7 @@ from scipy import special
 from psa.arrays import Floats
 from psa.kernel.fused.graph import GraphTracer, apply_operation
 from psa.sampling import approximate, cdfs, conversions
+from psa.sampling.score import NumbersOrTracer
 from psa.sampling.statement import Statement
 
 
@@ -67,6 +68,12 @@ def _beta_operands(alpha: Floats, beta: Floats) -> tuple[Floats, ...]:
     return *approximate.beta_tables(alpha, beta), alpha, beta
 
 
+def _standard_exponential(z: NumbersOrTracer) -> NumbersOrTracer:
+    """The quantile of the exponential distribution with mean 1 at the normal score z, precise in both tails."""
+    tail = special.ndtr(-abs(z))
+    return -np.where(z < 0, np.log1p(-tail), np.log(tail))
+
+
 FAMILIES = {
     "normal": Family(
         ways=(("mean", "se"), ("mean", "ci")),
@@ -91,12 +98,27 @@ FAMILIES = {
         draw=lambda score, *operands: apply_operation("beta", score.z, *operands),
     ),
     "gamma": Family(
-        ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale"), ("shape", "rate")),
+        ways=(("mean", "se"), ("mean", "ci"), ("shape", "scale"), ("shape", "rate"), ("events",), ("events", "n")),
         convert=conversions.gamma,
         placeholder_shapes={"shape": 100, "scale": 1},
         functions=cdfs.gamma,
         prepare=lambda shape, scale: (scale, *approximate.gamma_tables(shape), shape),
         draw=lambda score, scale, *operands: scale * apply_operation("gamma", score.z, *operands),
+    ),
+    "weibull": Family(
+        ways=(("shape", "scale"),),
+        convert=conversions.weibull,
+        placeholder_shapes={"shape": 1, "scale": 1},
+        functions=cdfs.weibull,
+        prepare=lambda shape, scale: (1 / shape, scale),
+        draw=lambda score, power, scale: scale * _standard_exponential(score.z) ** power,
+    ),
+    "exponential": Family(
+        ways=(("mean",), ("rate",)),
+        convert=conversions.exponential,
+        placeholder_shapes={"mean": 1},
+        functions=lambda mean: cdfs.weibull(1.0, mean),
+        draw=lambda score, mean: mean * _standard_exponential(score.z),
     ),
     "logitnormal": Family(
         ways=(("median", "ci"),),
@@ -111,6 +133,15 @@ FAMILIES = {
         placeholder_shapes={"low": 0, "width": 1},
         functions=cdfs.uniform,
         draw=lambda score, low, width: low + width * score.u,
+        uses_normal_score=False,
+    ),
+    "loguniform": Family(
+        ways=(("low", "high"),),
+        convert=conversions.loguniform,
+        placeholder_shapes={"low": 1, "high": 2},
+        functions=cdfs.loguniform,
+        prepare=lambda low, high: (np.log(low), np.log(high) - np.log(low)),
+        draw=lambda score, log_low, log_width: np.exp(log_low + log_width * score.u),
         uses_normal_score=False,
     ),
     "triangular": Family(

@@ -128,6 +128,11 @@ def _check_numbers(statement: Statement) -> None:
     for key, numbers in statement.numbers.items():
         if key in ("se", "sdlog", "n", "events"):
             statement.require_alone(numbers >= 0, key, f"{key} cannot be negative, got {{{key}}}.")
+        if key == "shape" and statement.family == "gamma":
+            message = (
+                "shape must be above 0, got 0. For a count that may be 0, state events instead of shape and scale."
+            )
+            statement.require_alone(numbers != 0, key, message)
         if key in ("alpha", "beta", "shape", "scale", "rate"):
             statement.require_alone(numbers > 0, key, f"{key} must be above 0, got {{{key}}}.")
     if "lower" in statement:

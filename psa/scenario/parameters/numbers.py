@@ -1,7 +1,7 @@
 """Reads the numbers of one entry: first for each row of the strata, and then for each unit that is drawn."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from psa.arrays import Floats
 from psa.diagnostics import Diagnostic
 from psa.errors import ErrorCollector, InputError, refuse, suggest
 from psa.sampling.variables import Distribution
+from psa.scenario.parameters.dependent import parameter_as_argument_error
 from psa.scenario.parameters.entry import ABOUT_KEYS, Entry, is_list_of_texts, is_number
 from psa.scenario.parameters.parameter import Parameter
 from psa.strata.strata import Grouping, Strata
@@ -39,17 +40,27 @@ class EntryReader:
     ----------
     faults, notes
         Where errors in single rows, and warnings, are collected. An error in the entry as a whole is raised.
+    other_parameters
+        The names of the case's other parameters, which a user may mistakenly give in place of a column.
     per
         The columns whose levels each get one draw.
     sources
         What the user wrote for each number that has been read so far, so that messages can point to its place.
     """
 
-    def __init__(self, entry: Entry, strata: Strata, faults: ErrorCollector, notes: list[str]) -> None:
+    def __init__(
+        self,
+        entry: Entry,
+        strata: Strata,
+        faults: ErrorCollector,
+        notes: list[str],
+        other_parameters: Collection[str] = (),
+    ) -> None:
         self.entry = entry
         self.strata = strata
         self.faults = faults
         self.notes = notes
+        self.other_parameters = other_parameters
         self.sources: dict[str, object] = {}
         per = entry.table.get("per", _draw_group_columns(entry, strata))
         self.per: list[str] = [per] if isinstance(per, str) else per
@@ -94,6 +105,8 @@ class EntryReader:
         looks_like_number = column.strip(" %-+.,0123456789eE") == "" and column != "e"
         if looks_like_number and column not in self.strata:
             raise InputError(f'{key} = "{column}" is text, so it names a column. A number has no quotes and no commas.')
+        if column in self.other_parameters and column not in self.strata:
+            raise parameter_as_argument_error(self.entry, key, column)
         return self.strata.numbers(column)
 
     def _from_levels(self, key: str, table: Mapping[str, float]) -> Floats:

@@ -53,7 +53,8 @@ class Resolver:
         about = validate(ParameterDescription, {key: table[key] for key in ABOUT_KEYS if key in table}, entry.where)
         template = Parameter(entry.name, None, about, stated_text(table), lambda row: entry.where)
         try:
-            reader = EntryReader(entry, self.strata, self.faults, self.notes)
+            other_parameters = {name for sibling in siblings for name in sibling.names} - {entry.name}
+            reader = EntryReader(entry, self.strata, self.faults, self.notes, other_parameters)
             parameters = self._resolve_by_kind(template, reader, lookup, siblings)
         except InputError as error:
             # A fault in a parameter that this one copies already says where it is.

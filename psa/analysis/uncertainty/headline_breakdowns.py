@@ -9,6 +9,7 @@ import xarray as xr
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty.intervals import summarise_levels
+from psa.analysis.uncertainty.zero_counts import zero_count_warnings
 from psa.dataset.tables import column_variables, flatten_variables
 from psa.engine.inputs import VariantBuilder
 from psa.estimators.intervals import Summary
@@ -24,6 +25,7 @@ def headline_breakdowns(run: Run) -> xr.Dataset:
     summary = summarise_levels(
         drawn.of, headline, levels.names[1:], run.design.replicates, run.sim.threads, run.settings.level
     )
+    run.sim.notes += zero_count_warnings(run.sim, levels, summary)
     columns = {name: summary[name].values[0] for name in Summary._fields}
     columns["base"] = run.sim.base_results(problem.main, levels)[0, 1:]
     columns["by"] = np.array(levels.by[1:])

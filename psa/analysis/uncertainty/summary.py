@@ -7,6 +7,7 @@ from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
 from psa.analysis.uncertainty import headline_breakdowns
 from psa.analysis.uncertainty.intervals import interval_warnings, summarise_levels
+from psa.analysis.uncertainty.zero_counts import zero_count_warnings
 from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flatten_variables
 from psa.engine.inputs import VariantBuilder
 from psa.kernel.fused.graph import Node
@@ -45,6 +46,7 @@ def summary(run: Run) -> xr.Dataset:
     coverage = run.settings.level
     summaries = summarise_levels(run.main.of, outputs, levels, run.design.replicates, run.sim.threads, coverage)
     run.sim.notes += interval_warnings(summaries, outputs, levels, draws, run.main.of, coverage)
+    run.sim.notes += zero_count_warnings(run.sim, run.problem.levels, summaries)
     summaries.variables["mean"].attrs["design"] = run.design.signature
 
     variables = dict(summaries.variables)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from psa.errors import ErrorCollector, InputError, suggest
+from psa.errors import ErrorCollector, InputError, nearest
 from psa.sampling.families import FAMILIES
 from psa.sampling.from_scipy import ScipyDistribution
 from psa.sampling.parametric import from_statement
 from psa.sampling.statement import Statement
+from psa.sampling.zero_counts import find_zero_counts
 from psa.scenario.parameters.copied_estimates import check_copied_estimate
 from psa.scenario.parameters.entry import is_number
 from psa.scenario.parameters.numbers import EntryReader, RowValues
@@ -72,7 +73,9 @@ def from_family(template: Parameter, reader: EntryReader) -> Parameter:
     table = reader.entry.table
     family = table["dist"]
     if not isinstance(family, str) or family not in FAMILIES:
-        suggestion = suggest(str(family), [*FAMILIES, *OTHER_DISTRIBUTIONS])
+        names = [*FAMILIES, *OTHER_DISTRIBUTIONS]
+        close = nearest(str(family), names)
+        suggestion = f'Did you mean "{close}"?' if close else f"Choose from: {', '.join(names)}."
         raise InputError(f'there is no distribution "{family}". {suggestion}')
     stated = _numbers_as_stated(reader, family)
     level = table.get("level", 0.95)
@@ -98,4 +101,8 @@ def from_family(template: Parameter, reader: EntryReader) -> Parameter:
     statement = Statement(family, numbers, locate_unit, level, reader.faults, reader.notes, has_base="base" in table)
     main_key = statement.centre_key or next(iter(values))
     template = replace(template, locate=lambda row: reader.locate(row, main_key))
+    zero_counts = find_zero_counts(statement)
+    if zero_counts:
+        unit_of_row = np.int64(0) if grouping is None else grouping.codes
+        template = replace(template, zero_counts=zero_counts.select(unit_of_row))
     return reader.uncertain_parameter(template, from_statement(statement), grouping)

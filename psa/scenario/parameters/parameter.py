@@ -11,6 +11,7 @@ from psa.arrays import Array, Floats, Ints, first_positions, group_codes, text_h
 from psa.sampling.discrete import Choice
 from psa.sampling.score import NumbersOrTracer, Units
 from psa.sampling.variables import Distribution, Variable
+from psa.sampling.zero_counts import ZeroCounts
 from psa.scenario.schema import ParameterDescription
 from psa.strata.strata import Grouping, Strata
 from psa.tracing.arguments import StratumVectors
@@ -55,6 +56,8 @@ class Parameter:
         `units` are then those of the vector's table.
     matrix_columns
         For a matrix, its number of columns. It is otherwise held as a vector, with its rows end to end.
+    zero_counts
+        The rows in which its distribution rests on a count of 0, if there are any.
     """
 
     name: str
@@ -67,6 +70,7 @@ class Parameter:
     options: tuple["Parameter", ...] = ()
     spans: Ints | None = None
     matrix_columns: int | None = None
+    zero_counts: ZeroCounts | None = None
 
     @property
     def variables(self) -> list[Variable]:
@@ -111,7 +115,8 @@ class Parameter:
         base = self.base[rows] if np.ndim(self.base) else self.base
         units = self.units[rows] if np.ndim(self.units) else self.units
         options = tuple(option.in_rows(rows) for option in self.options)
-        return replace(self, base=base, units=units, options=options)
+        zero_counts = self.zero_counts.select(rows) if self.zero_counts else None
+        return replace(self, base=base, units=units, options=options, zero_counts=zero_counts)
 
     def _identifying_columns(self) -> list[Array]:
         """Arrays by row. Two rows that agree in all of them have the same value in every draw."""

@@ -45,6 +45,8 @@ _MATH: dict[object, Callable[..., Any]] = {
     math.prod: math.prod,
     math.log: lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
 }
+# These raise an error where NumPy's functions give NaN or infinity.
+_RAISE_OUTSIDE_DOMAIN = (math.log, math.log1p, math.log2, math.log10, math.sqrt, math.pow)
 # These return an array with no axes where other functions return a number. Unlike a number, it can change in place.
 _RETURN_ARRAYS = (np.array, np.asarray, np.where, np.copy, np.full, np.full_like, np.zeros_like, np.ones_like)
 # These are common in loops over cycles, so on one number they are recorded without NumPy's slower dispatch.
@@ -69,13 +71,18 @@ def _traceable_min_or_max(builtin: Callable[..., Any], ufunc: np.ufunc, beats: n
     return extreme
 
 
-def _traceable_math_function(function: Callable[..., Any]) -> Callable[..., Any]:
+def _traceable_math_function(function: Callable[..., Any], must_be_finite: list[Any]) -> Callable[..., Any]:
     equivalent = _MATH[function]
     for_tracers = _TraceableUfunc(equivalent) if isinstance(equivalent, np.ufunc) else equivalent
 
     def traceable(*args: Any) -> Any:
         args = tuple(list(arg) if isinstance(arg, types.GeneratorType) else arg for arg in args)
-        return for_tracers(*args) if is_uncertain(args) else function(*args)
+        if not is_uncertain(args):
+            return function(*args)
+        result = for_tracers(*args)
+        if function in _RAISE_OUTSIDE_DOMAIN:
+            must_be_finite.append(result)
+        return result
 
     return traceable
 
@@ -150,8 +157,6 @@ def _traceable(value: Any) -> Any:
         return TraceableDistribution(value)
     if package == "scipy" and getattr(value, "__name__", "") == "trapezoid":
         return _traceable(np.trapezoid)
-    if package == "math" and value in _MATH:
-        return _traceable_math_function(value)
     if is_numpy_function(value):
         return functools.partial(_call_numpy_for_model, value)
     return value
@@ -166,6 +171,15 @@ _BUILT_INS = {
 }
 
 
-def traceable_copy(function: object) -> Any:
-    """Return a copy of a model's function that works with tracers."""
-    return FunctionCopier(_traceable, _BUILT_INS).copy_of(function)
+def traceable_copy(function: object, must_be_finite: list[Any]) -> Any:
+    """Return a copy of a model's function that works with tracers.
+
+    The copy appends to `must_be_finite` each result of a function that raises outside its domain, as `math.log` does.
+    """
+
+    def replace(value: Any) -> Any:
+        if package_of(value) == "math" and value in _MATH:
+            return _traceable_math_function(value, must_be_finite)
+        return _traceable(value)
+
+    return FunctionCopier(replace, _BUILT_INS).copy_of(function)

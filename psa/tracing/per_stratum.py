@@ -83,8 +83,9 @@ class _Recorder:
 
     def _call(self, values: Values) -> dict[str, Any]:
         """Call the traceable copy of the function, and then the formulas, on values that include tracers."""
+        must_be_finite: list[Any] = []
         with collect_transitions() as transitions:
-            function = traceable_copy(self.model.function)
+            function = traceable_copy(self.model.function, must_be_finite)
             returned = function(**self.model.arguments_from(values, _traceable_argument, as_tracer))
         outputs = {}
         for name, value in self.model.require_dict(returned).items():
@@ -92,11 +93,14 @@ class _Recorder:
             is_single_number = tracer.shape == (1,) and not self.model.declared_per_stratum
             outputs[name] = tracer[0] if is_single_number else tracer
         outputs = self.model.apply_formulas(values, outputs)
+        # An invalid matrix, or a draw in which `math.log` would raise, makes every output NaN, which stops the run.
+        # The function is then called on that draw's numbers, and says what is wrong.
+        nan_if_invalid = [0.0 * result for result in must_be_finite]
         if transitions.extremes:
-            # An invalid matrix makes every output NaN, which stops the run. The function is then called on that
-            # draw's numbers, and says what is wrong.
-            nan_if_invalid = np.where(transitions.all_valid(), 0.0, np.nan)
-            outputs = {name: value + nan_if_invalid for name, value in outputs.items()}
+            nan_if_invalid.append(np.where(transitions.all_valid(), 0.0, np.nan))
+        if nan_if_invalid:
+            zero_or_nan = sum(nan_if_invalid)
+            outputs = {name: value + zero_or_nan for name, value in outputs.items()}
         return outputs
 
     def _call_each_branch(self, values: dict[str, Any], branching: Collection[str]) -> dict[str, Any]:

@@ -111,3 +111,10 @@ def test_a_function_that_python_will_not_copy_runs_on_numpy(declare, monkeypatch
     results = simulate(64, model=model, strata=STRATA, parameters=PARAMETERS)
     assert results.dataset.attrs["engine"] == "numpy"
     np.testing.assert_array_equal(results.draws(), expected)
+
+
+def test_max_does_not_hide_an_error_that_the_math_module_raises():
+    # The invalid draws are not extreme in any input or output, so only the compiled code can notice them.
+    model = psa.per_stratum(function_from("y = k + p + max(0, math.log(abs(p - 0.5) - 0.001))"))
+    message = refusal(simulate, model=model, strata=STRATA, parameters=PARAMETERS)
+    assert "ValueError" in message and "in draw" in message

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from psa.analysis import pipeline
-from psa.analysis.decision.strategies import require_decision, warn_of_unused_decision
+from psa.analysis.decision.strategies import decision_warnings, require_decision
 from psa.analysis.external.analyze import analyse_external_draws
 from psa.analysis.external.options import AnalyzeOptions
 from psa.engine.simulator import Simulator
@@ -148,7 +148,7 @@ def run(
         require_decision(problem)
     with start_workers(threads, scheduler) as pool, progress_bar(progress) as bar:
         sim = Simulator(problem, settings, pool, thread_count(threads), progress=bar)
-        sim.notes.extend(warn_of_unused_decision(problem, settings))
+        sim.notes.extend(decision_warnings(problem, settings))
         sim.base_results(problem.main)
         if out is None:
             results, notes = Results(pipeline.analyse(sim)), list[str]()

@@ -58,6 +58,7 @@ CODES = {
     "idle-option": "An alternative changes a text option, and no output changes.",
     # Decisions.
     "decision-without-wtp": "The scenario describes a decision, but neither it nor the run gives a willingness to pay.",
+    "effect-direction": "The unit of the effect suggests a harm, and the scenario does not say which way is better.",
     "decision-sweep-failed": "A strategy cannot be run at a swept value, so the decision there was left out.",
     "subgroup-gain-undefined": "The total cost or effect has a part that belongs to no subgroup.",
     # Draws that were made in another program.

@@ -19,6 +19,7 @@ from psa.scenario.chance import chance_variables
 from psa.scenario.problem import Problem
 from psa.scenario.schema import Population
 from psa.settings import Settings
+from psa.words import suggests_harm
 
 # The EVPPI of a group with up to this many values can be estimated by regression on the values themselves.
 MAX_VALUES_TO_REGRESS_ON = 8
@@ -42,9 +43,18 @@ def require_decision(problem: Problem) -> None:
         )
 
 
-def warn_of_unused_decision(problem: Problem, settings: Settings) -> Iterator[Diagnostic]:
-    if problem.spec.decision.model_fields_set and settings.does("intervals") and not settings.wtp:
-        place = f"{problem.source.file}, [decision]"
+def decision_warnings(problem: Problem, settings: Settings) -> Iterator[Diagnostic]:
+    """Warn if the scenario describes a decision that the run does not make, or if the direction may be wrong."""
+    decision = problem.spec.decision
+    place = f"{problem.source.file}, [decision]"
+    unit = problem.spec.report.units.get(decision.effect, "")
+    if settings.wtp and decision.less_is_better is None and suggests_harm("_".join(unit.casefold().split())):
+        message = (
+            f'{place}: more effect was taken as better, although its unit "{unit}" suggests a harm. Add '
+            "less_is_better = true if the effect counts harm, or less_is_better = false if it counts harm averted."
+        )
+        yield Diagnostic("effect-direction", place, message)
+    if decision.model_fields_set and settings.does("intervals") and not settings.wtp:
         message = f"{place} has no willingness to pay, so no decision was made. Add wtp = [20000], or give --wtp."
         yield Diagnostic("decision-without-wtp", place, message)
 

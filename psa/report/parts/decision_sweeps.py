@@ -49,7 +49,7 @@ def sentences(results: ResultsView) -> Iterator[str]:
             yield exemption
 
 
-def _thresholds_exhibit(results: ResultsView, one_way: pd.DataFrame) -> Exhibit:
+def _thresholds_exhibits(results: ResultsView, one_way: pd.DataFrame) -> Iterator[Exhibit]:
     thresholds = results.table("thresholds")
     cells = []
     for (parameter, wtp), points in one_way.groupby(["parameter", "wtp"], sort=False):
@@ -65,10 +65,15 @@ def _thresholds_exhibit(results: ResultsView, one_way: pd.DataFrame) -> Exhibit:
     header = ["Parameter", "Willingness to pay", "Best below", "Best above", "Threshold"]
     note = (
         "A threshold is a value within the swept range at which the strategy with the highest expected net benefit "
-        f"changes. The other inputs stay uncertain. The figure is at {wtp_phrase(results, _first_wtp(results))}."
+        "changes. The other inputs stay uncertain."
     )
     table = ReportTable(header, cells, label_columns=4)
-    return Exhibit("Threshold values", note, table, Drawing("thresholds", "thresholds", {}), terminal_rows=12)
+    yield Exhibit("Threshold values", note, table, terminal_rows=12)
+    yield Exhibit(
+        "The best strategy across each sweep",
+        "Each bar runs from the lowest swept value to the highest, and each line across it is a threshold.",
+        drawing=Drawing("thresholds", "thresholds", {}),
+    )
 
 
 def _sweep_exhibit(results: ResultsView, parameter: str, rows: pd.DataFrame) -> Exhibit:
@@ -121,7 +126,7 @@ def exhibits(results: ResultsView) -> Iterator[Exhibit]:
     """The table of thresholds covers every willingness to pay. The other exhibits show the first."""
     rows = results.table("decision_sweep")
     one_way = rows[rows["other_parameter"] == ""]
-    yield _thresholds_exhibit(results, one_way)
+    yield from _thresholds_exhibits(results, one_way)
     wtp = _first_wtp(results)
     for parameter, points in rows_at_wtp(one_way, wtp).groupby("parameter", sort=False):
         yield _sweep_exhibit(results, str(parameter), points)

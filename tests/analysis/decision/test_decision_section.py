@@ -55,6 +55,35 @@ def test_a_harm_gives_the_decision_of_the_gain_that_mirrors_it():
     assert "Dalys averted" in repr(harm) and "less is better" in repr(harm)
 
 
+def test_learning_all_of_many_values_is_worth_the_evpi_for_a_harm_too():
+    scenario = {
+        "strata": {"site": list("abcdefghij"), "g": [0.005] * 10},
+        "keys": ["site"],
+        "parameters": {
+            "gain": {"dist": "normal", "mean": "g", "se": 0.006, "group": "all"},
+            "price": {"dist": "normal", "mean": "g", "se": 0.003, "group": "all"},
+            "new": 0,
+        },
+        "formulas": {"cost": "new * 18000 * price", "effect": "-new * gain"},
+        "alternatives": {"drug": {"new": 1}},
+    }
+    results = decide(scenario, less_is_better=True)
+    evppi = results.table("evppi").set_index("parameter").evppi
+    assert evppi["all"] == pytest.approx(results.table("decision").evpi[0], rel=1e-3)
+
+
+def test_an_effect_in_the_unit_of_a_harm_needs_its_direction():
+    scenario = DRUG | {"report": {"units": {"effect": "DALYs"}}}
+    assert any("less_is_better" in warning for warning in decide(scenario).warnings)
+    assert not any("less_is_better" in warning for warning in decide(scenario, less_is_better=False).warnings)
+
+
+def test_results_without_a_threshold_are_saved_and_reopened(tmp_path):
+    decide(DRUG | {"sweep": {"price": [1, 2]}}).save(tmp_path, figures="none")
+    reopened = psa.open_results(tmp_path)
+    assert reopened.table("thresholds").empty and "none found" in repr(reopened)
+
+
 def test_the_run_overrides_the_wtp_of_the_scenario_and_may_leave_it_unused(tmp_path):
     scenario = psa.Scenario(**DRUG, decision={"wtp": [20_000]})
     assert psa.run(scenario, draws=64, only="intervals", wtp=5).table("decision").wtp.unique().tolist() == [5]

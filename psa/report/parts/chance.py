@@ -18,10 +18,11 @@ def _sentences(results: ResultsView, output: str) -> Iterator[str]:
 def _exhibit(results: ResultsView) -> Iterator[Exhibit]:
     cells = []
     for row in results.table("chance").dropna(subset="share").itertuples():
-        result = output_heading(results, row.output)
+        case = case_label(results, row.case)
         if row.case != "main":
-            result += f": difference with {case_label(results, row.case)}"
-        cells.append([result, format_index(row.share, row.share_conf), format_significant(row.sd)])
+            case += " (difference)"
+        outcome = output_heading(results, row.output)
+        cells.append([case, outcome, format_index(row.share, row.share_conf), format_significant(row.sd)])
     if cells:
         # The opening sentences of a decision do not mention chance, so the table is then shown with the results.
         is_decision = "decision" in results.tables
@@ -29,7 +30,7 @@ def _exhibit(results: ResultsView) -> Iterator[Exhibit]:
             "Share of the variance that is chance in the simulation",
             "Chance is the variation between runs with the same inputs, and simulating more patients reduces it. "
             "Shares have 95% confidence limits. The base case is a single run, so it is subject to chance too.",
-            ReportTable(["Result", "Share", "Standard deviation of chance"], cells),
+            ReportTable(["Case", "Outcome", "Share", "SD of chance"], cells, label_columns=2),
             main=is_decision,
             terminal_rows=8 if is_decision else 0,
         )

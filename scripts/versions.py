@@ -21,7 +21,7 @@ def main(which: str, *arguments: str) -> int:
     # The linters want newer versions of some of these, and are not run here.
     tools = [name for name in project["optional-dependencies"]["dev"] if not name.startswith(LINTERS)]
     subprocess.run(
-        [python, "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[dask,parquet]", *tools, *pins], check=True
+        [python, "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[dask,formats,parquet]", *tools, *pins], check=True
     )
     tests = [python, "-m", "pytest", "-q", "-n", "auto", "--dist", "loadgroup", *arguments]
     return subprocess.run(tests, cwd=ROOT).returncode

@@ -227,33 +227,6 @@ class _ConditionTracer(GraphTracer):
         raise TraceError("it puts uncertain conditions in a list for NumPy (1.0 * each compiles)")
 
 
-def interpret(roots: Sequence[Node], inputs: Mapping[str, Any]) -> list[Any]:
-    """Evaluate the roots with NumPy, so that the trace can be checked against the model's function."""
-    nodes = topological_order(roots)
-    last_use = {arg: node for node in nodes for arg in node.args if arg not in roots}
-    values: dict[Node, Any] = {}
-    for node in nodes:
-        args = [values[arg] for arg in node.args]
-        if node.op == "const":
-            values[node] = node.value
-        elif node.op == "input":
-            values[node] = inputs[node.value.name]
-        elif node.op in ("log_high", "log_low"):
-            # Only the kernel's power uses these parts of a logarithm.
-            values[node] = None
-        elif node.op == "power":
-            values[node] = np.power(*args[:2])
-        elif node.op == "where":
-            values[node] = np.where(*args)
-        else:
-            values[node] = ufuncs.UFUNCS_BY_NAME[node.op](*args) * 1.0
-        # Dead values are freed, since a long model has many of them.
-        for arg in set(node.args):
-            if last_use.get(arg) is node:
-                del values[arg]
-    return [values[root] for root in roots]
-
-
 @dataclass(frozen=True)
 class Input:
     """An uncertain value that the model takes by name. `by_row` says whether it differs from row to row."""

@@ -1,7 +1,6 @@
 """Net survival from synthetic patient records: the estimator beside NumPy and popEpi, and the command beside pandas."""
 
 import shutil
-import statistics
 import subprocess
 import sys
 import time
@@ -156,7 +155,7 @@ def registry_export(count: int) -> pd.DataFrame:
 
 
 def whole_command(folder: Path, count: int, repeats: int) -> list[dict]:
-    """The command in a fresh process, with its imports and its figure, beside the call of `pandas.read_csv` alone."""
+    """The command in a fresh process, with its imports and its figure, as a multiple of `pandas.read_csv`."""
     records, life_table = folder / "records.csv", folder / "life-table.csv"
     registry_export(count).to_csv(records, index=False)
     synthetic_life_table().to_csv(life_table, index=False)
@@ -168,10 +167,14 @@ def whole_command(folder: Path, count: int, repeats: int) -> list[dict]:
         measured = [sys.executable, "-c", MEASURE, *command]
         peaks.append(int(subprocess.run(measured, cwd=folder, check=True, stdout=subprocess.PIPE).stdout))
 
-    timings = in_turn({"psa": run_command, "pandas": lambda: len(pd.read_csv(records))}, repeats)
+    script = [sys.executable, "-c", "import pandas; pandas.read_csv('records.csv')"]
+    peers = {
+        "pandas.read_csv, the call alone": lambda: len(pd.read_csv(records)),
+        "pandas.read_csv, in a fresh process": partial(subprocess.run, script, cwd=folder, check=True),
+    }
+    timings = in_turn({"psa": run_command, **peers}, repeats)
+    ours = {"records": count, "psa_s": timings["psa"].median, "peak_MB": max(peaks) / 1e6}
     return [
-        {"records": count, "MB": records.stat().st_size / 1e6, "psa_s": timings["psa"].median}
-        | {"read_csv_s": statistics.median(timings["pandas"].seconds)}
-        | ratios(timings["psa"].seconds, timings["pandas"].seconds)
-        | {"peak_MB": max(peaks) / 1e6}
+        ours | {"peer": name, "peer_s": timings[name].median} | ratios(timings["psa"].seconds, timings[name].seconds)
+        for name in peers
     ]

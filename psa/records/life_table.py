@@ -10,6 +10,7 @@ import pandas as pd
 from psa.arrays import Array, Floats, Ints, first_positions, group_codes
 from psa.errors import InputError, listing
 from psa.records.columns import coded_column, numbers_or_nan
+from psa.records.labels import recognise_sexes
 from psa.records.mortality_checks import MEANINGS, as_rates, check_kind
 from psa.records.options import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from psa.records.remarks import Remarks, list_rows
@@ -56,6 +57,17 @@ def open_life_table(source: object, options: ReadOptions) -> Table:
     table = open_table(source, options, ["sex", "year", "age", *MEANINGS], wording=_as_life_table_flag)
     table.faults.raise_any()
     return table
+
+
+def _suggest_reshaping(table: Table) -> None:
+    """Refuse a table that has a column for each sex, with the option that reads it."""
+    by_sex = [name for name in table.columns if not name.isdigit() and recognise_sexes([name], {})]
+    if "sex" not in table and len(by_sex) == 2:
+        option = table.file.option("wide", {"key": "sex", "columns": {"rate": by_sex}})
+        raise InputError(
+            f"{table.name} has a column for each sex. Give {option}, with qx or prob in place of rate if the columns "
+            "hold probabilities."
+        )
 
 
 def _value_column(table: Table) -> str:
@@ -180,6 +192,7 @@ def _groups(table: Table, keys: list[str]) -> tuple[Ints, list[tuple[str, ...]]]
 
 def read_population_rates(table: Table, record_columns: Collection[str], remarks: Remarks) -> PopulationRates:
     """Check a life table and convert it. A further column that is among `record_columns` defines groups too."""
+    _suggest_reshaping(table)
     table.require(["sex", "age"])
     kind = _value_column(table)
     shared_names = set(map(normalise_name, record_columns)) - _OWN_COLUMNS

@@ -82,6 +82,7 @@ def test_a_further_column_is_matched_but_a_life_tables_own_is_not():
 def test_a_wide_table():
     wide = TABLE.pivot(index=["year", "age"], columns="sex", values="rate").reset_index()
     options = {"wide": {"key": "sex", "columns": {"rate": ["male", "female"]}}}
+    assert 'wide = { key = "sex", columns = { rate = ["female", "male"] } }' in refusal(survival, wide)
     assert survival(wide, read_life_table=options) == pytest.approx(survival(TABLE))
 
 

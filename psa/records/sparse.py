@@ -65,6 +65,7 @@ def _row(curves: StrataCurves, stratum: int, estimator: str, note: str = "") -> 
     if not estimator:
         has_enough_later = np.logical_or.accumulate(curves.at_risk[stratum, ::-1] >= MIN_AT_RISK)[::-1]
         shown[~has_enough_later | np.isnan(curves.net.estimate[stratum])] = np.nan
+        shown[-1] = np.nan
     return SurvivalRow(
         cases=int(curves.cases[stratum]),
         deaths=int(curves.deaths[stratum]),

@@ -44,6 +44,11 @@ def test_the_younger_band_lends_if_it_can_and_never_another_group():
     assert result.rs[5:].isna().all() and result.note[5:].str.endswith("no age band to borrow from").all()
 
 
+def test_a_row_that_no_rule_fills_is_blank_although_ten_are_at_risk():
+    row = estimate(cohort([6.5, 7.5], [8.5] * 8), FLAT, sparse="sud").iloc[0]
+    assert row["os":"crude_other"].isna().all() and row.note.startswith("fewer than 2 deaths within")
+
+
 def test_only_sud_caps_survival():
     records = cohort([1.5, 2.5, 6.5, 7.5], [8.5] * 200)
     assert estimate(records, FLAT).rs[0] > 1.03

@@ -1,6 +1,10 @@
-"""How often the checks for double counts warn of sound tables, and how often they find a planted fault."""
+"""How often the checks for double counts warn of sound tables, and how often they find a planted fault.
 
-from collections.abc import Iterator
+No planted label gives its fault away, so only the arithmetic is measured.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -37,10 +41,38 @@ def sound_table(random: np.random.Generator) -> pd.DataFrame:
     return table[present | (table.index < 3)]
 
 
+def _summed(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add up some sites, within each combination of the other keys, as a site of its own."""
+    return rows.assign(site="Group").groupby(list(rows.columns[:-1]), as_index=False, sort=False).sum()
+
+
 def with_a_sum(table: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Add a site that is the sum of two others, under a label that does not give it away."""
-    parts = table[table.site.isin(random.choice(table.site.unique(), 2, replace=False))].assign(site="Group")
-    return pd.concat([table, parts.groupby(list(table.columns[:-1]), as_index=False, sort=False).sum()])
+    return pd.concat([table, _summed(table[table.site.isin(random.choice(table.site.unique(), 2, replace=False))])])
+
+
+def with_a_total(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([table, _summed(table)])
+
+
+def with_a_rounded_total(table: pd.DataFrame) -> pd.DataFrame:
+    """Add a total, and then round every count on its own to a multiple of 5."""
+    return with_a_total(table).assign(cases=lambda rows: np.rint(rows.cases / 5) * 5)
+
+
+def with_a_total_and_suppression(table: pd.DataFrame) -> pd.DataFrame:
+    """Add a total, and then suppress every count below 6."""
+    return with_a_total(table).assign(cases=lambda rows: rows.cases.where(rows.cases >= 6))
+
+
+def with_a_total_of_another_kind(table: pd.DataFrame) -> pd.DataFrame:
+    """Add a total that has 0.5% more patients than its parts, and its own label in a further key."""
+    total = _summed(table).assign(kind="b", cases=lambda rows: np.rint(1.005 * rows.cases))
+    return pd.concat([table.assign(kind="a"), total])
+
+
+def with_a_parent(table: pd.DataFrame) -> pd.DataFrame:
+    """Add a site that is 50 times the total, as a nation is beside one of its regions."""
+    return pd.concat([_summed(table).assign(cases=lambda rows: 50 * rows.cases + 7), table])
 
 
 def with_a_repeat(table: pd.DataFrame) -> pd.DataFrame:
@@ -48,8 +80,19 @@ def with_a_repeat(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table.assign(kind=kind) for kind in ("a", "b")])
 
 
+FAULTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
+    "A total added": with_a_total,
+    "A total added, and all counts rounded to 5": with_a_rounded_total,
+    "A total added, and counts below 6 suppressed": with_a_total_and_suppression,
+    "A total added that is 0.5% too large, with its own label in another key": with_a_total_of_another_kind,
+    "A site added that is 50 times the total": with_a_parent,
+    "Every row repeated": with_a_repeat,
+}
+
+
 def warns(table: pd.DataFrame) -> bool:
-    scenario = psa.Scenario(strata=table, keys=list(table.columns.drop("cases")), formulas={"y": "cases"})
+    keys = list(table.columns.drop("cases"))
+    scenario = psa.Scenario(strata=table, keys=keys, formulas={"y": "cases"}, read={"incomplete_rows": "drop"})
     return any("counted twice" in warning for warning in scenario.warnings)
 
 
@@ -61,8 +104,11 @@ def rates(count: int, seed: int = 1) -> Iterator[tuple[str, int, int]]:
     for name, alone in (("by site alone", True), ("with more keys", False)):
         tried = [table for table in tables[: count // 2] if (table.shape[1] == 2) == alone and table.site.nunique() > 1]
         yield f"A sum of two sites added, {name}", len(tried), sum(warns(with_a_sum(table, random)) for table in tried)
-    yield "Every row repeated", count // 4, sum(warns(with_a_repeat(table)) for table in tables[: count // 4])
+    tried = [table for table in tables[: count // 4] if table.site.nunique() > 1 and table.cases.max() >= 6]
+    for name, add_fault in FAULTS.items():
+        yield name, len(tried), sum(warns(add_fault(table)) for table in tried)
 
 
 if __name__ == "__main__":
-    print(*rates(2000, seed=2), sep="\n")
+    for name, tried, warned in rates(int(sys.argv[1]) if len(sys.argv) > 1 else 2000, seed=2):
+        print(f"{name}: {warned:,} of {tried:,} ({warned / tried:.1%})", flush=True)

@@ -15,7 +15,7 @@ from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
 # Columns are judged by about this many of their cells.
-SAMPLE_SIZE = 1000
+SAMPLE_SIZE = 400
 # Limits must enclose their estimate in this share of the rows. It is below 1 because tables have typing errors.
 MIN_SHARE_ENCLOSED = 0.95
 

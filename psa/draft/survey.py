@@ -167,9 +167,12 @@ def _holds_labels(column: Column) -> bool:
 
 def tidy_labels(table: Table) -> Table:
     """Turn headings into labels and fill blank labels down, as the run will once it is told the keys."""
-    table = reshape.without_headings(table, list(filter(_holds_labels, table.all_columns)))
-    reshape.fill_down(table, list(filter(_holds_labels, table.all_columns)))
-    return table
+    labels = list(filter(_holds_labels, table.all_columns))
+    without_headings = reshape.without_headings(table, labels)
+    if without_headings is not table:
+        labels = list(filter(_holds_labels, without_headings.all_columns))
+    reshape.fill_down(without_headings, labels)
+    return without_headings
 
 
 def _holds_years_or_row_numbers(measure: Measure) -> bool:

@@ -12,6 +12,7 @@ from psa.analysis import pipeline
 from psa.analysis.decision.strategies import decision_warnings, require_decision
 from psa.analysis.external.analyze import analyse_external_draws
 from psa.analysis.external.options import AnalyzeOptions
+from psa.diagnostics import without_ignored
 from psa.engine.simulator import Simulator
 from psa.engine.store import IN_MEMORY_BYTES
 from psa.engine.workers import start_workers
@@ -209,7 +210,7 @@ def check(
     for case in (problem.main, *problem.alternatives.values(), *problem.sweeps.values()):
         sim.base_results(case)
     sim.run_checked(lambda: sim.verifier.check_base(problem.main))
-    warn([*problem.notes, *sim.notes])
+    warn(without_ignored([*problem.notes, *sim.notes], problem.spec.checks.ignore))
     return inputs_table(problem, every)
 
 

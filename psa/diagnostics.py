@@ -4,6 +4,7 @@ Any layer may make a `Diagnostic`. Most are made in `psa.checks`, once a scenari
 a file or a parameter is parsed, because what they report can be seen only there.
 """
 
+from collections.abc import Collection, Iterable
 from typing import Self
 
 # Every code, with what it means.
@@ -23,6 +24,7 @@ CODES = {
     # The rows of the strata table.
     "label-spelling": "Two labels of one key differ only in case, spacing or punctuation.",
     "double-counting": "Some rows seem to hold patients that other rows hold too.",
+    "fractional-counts": "Some counts of patients are not whole, though many of the others are.",
     "inconsistent-survival": "Observed survival is far from expected survival times relative survival.",
     # Units, and how the model uses the table.
     "unscaled-percentages": "A column seems to hold percentages, but it is not divided by 100.",
@@ -71,11 +73,25 @@ CODES = {
     "mixed-strata": "The model's result for one stratum depends on the other strata.",
     "compiled-mismatch": "Compiled code disagreed with the model, so all the results come from the model itself.",
     "constant-output": "An output is the same in every stratum, so its total is that value times the number of strata.",
+    # The draws, and the analyses of them.
+    "not-compiled": "The model cannot be compiled, so it runs on NumPy, more slowly.",
+    "too-few-draws": "An interval has a large Monte Carlo error.",
+    "heavy-tails": "A few extreme draws dominate an output's mean and variance.",
+    "undefined-draws": "An output divides by zero in some draws.",
+    "precision-not-reached": "The precision that was asked for needs more draws than the limit allows.",
+    "restated-parameter": "An alternative gives a parameter another distribution, and the two are drawn in step.",
+    "undefined-sobol-indices": "An output is constant or undefined in the draws for its Sobol indices.",
+    "unreliable-variance": "An output's variance is infinite or rests on few draws, so its Sobol indices are doubtful.",
+    "rough-sobol-indices": "The Sobol indices need more base draws.",
+    "rough-narrowing": "The expected narrowing of the interval has a large Monte Carlo error.",
+    "unbounded-output": "An output is unbounded within an input's range, so the tornado has no bar for that input.",
 }
 
 
 class Diagnostic(str):
     """A warning that knows its kind and its place. As a string, it is the text that the user reads.
+
+    That text ends with the code in square brackets, so that the user can give it in `[checks] ignore`.
 
     Attributes
     ----------
@@ -84,24 +100,27 @@ class Diagnostic(str):
     place
         What the warning is about, such as ``strata.csv, column rs`` or ``scenario.toml, parameter "cost"``.
     message
-        The whole text. It names the place in its own words, so the place is never put in front of it.
+        The text without the code. It names the place in its own words, so the place is never put in front of it.
     """
 
     code: str
     place: str
+    message: str
 
     def __new__(cls, code: str, place: str, message: str) -> Self:
         if code not in CODES:
             raise KeyError(f"{code!r} is not a diagnostic code. Register it in psa.diagnostics.CODES.")
-        diagnostic = super().__new__(cls, message)
+        diagnostic = super().__new__(cls, f"{message} [{code}]")
         diagnostic.code = code
         diagnostic.place = place
+        diagnostic.message = str(message)
         return diagnostic
-
-    @property
-    def message(self) -> str:
-        return str(self)
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, str]]:
         """Keep the code and the place when a diagnostic is copied or sent to another process."""
         return type(self), (self.code, self.place, self.message)
+
+
+def without_ignored(notes: Iterable[str], codes: Collection[str]) -> list[str]:
+    """Leave out the warnings whose codes the user has listed in `[checks] ignore`."""
+    return [note for note in notes if not (isinstance(note, Diagnostic) and note.code in codes)]

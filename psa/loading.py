@@ -65,6 +65,8 @@ class Scenario:
     decision : dict, optional
         The keys of ``[decision]``: ``cost``, ``effect``, ``less_is_better``, ``wtp``, ``by``, ``grid`` and
         ``population``.
+    checks : dict, optional
+        The keys of ``[checks]``, as in ``{"ignore": ["unused-parameter"]}``. Each warning ends with its code.
 
     Raises
     ------
@@ -106,6 +108,7 @@ class Scenario:
         title: str = "",
         studies: Mapping[str, Mapping[str, object]] | None = None,
         decision: Mapping[str, object] | None = None,
+        checks: Mapping[str, object] | None = None,
     ) -> None:
         keys = [keys] if isinstance(keys, str) else keys
         table = None
@@ -130,6 +133,7 @@ class Scenario:
             },
             "sweep": sweep,
             "studies": studies,
+            "checks": checks,
             "decision": decision,
             "ranges": ranges,
         }

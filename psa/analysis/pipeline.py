@@ -23,6 +23,7 @@ from psa.analysis.uncertainty import (
 )
 from psa.analysis.uncertainty.precision import draws_for_precision
 from psa.dataset.layout import combine_datasets, coordinate_dataset
+from psa.diagnostics import without_ignored
 from psa.engine.simulator import Simulator
 from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import stored_scenario
@@ -97,7 +98,7 @@ def _run_analyses(sim: Simulator) -> xr.Dataset:
     ]
     return combine_datasets(
         [_labels(problem), input_files, *results],
-        [*problem.notes, *sim.notes],
+        without_ignored([*problem.notes, *sim.notes], problem.spec.checks.ignore),
         title=problem.spec.title or problem.source.name,
         description=problem.spec.description,
         remarks=json.dumps(problem.remarks),

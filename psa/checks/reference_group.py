@@ -10,10 +10,15 @@ import numpy as np
 
 from psa import words
 from psa.checks.input_columns import all_names
+from psa.checks.trials import outputs_with, random_inputs
 from psa.diagnostics import Diagnostic
+from psa.scenario.case import Case
 from psa.scenario.problem import Problem
 from psa.tables.options import as_toml
 from psa.tables.text import as_label
+
+# This many sets of inputs give a standard deviation to within about 10%.
+TRIALS = 50
 
 
 def poor_reference_groups(problem: Problem) -> Iterator[Diagnostic]:
@@ -43,16 +48,28 @@ def poor_reference_groups(problem: Problem) -> Iterator[Diagnostic]:
         # whole than the reference, so the side on which they lie is taken as the better one.
         if not is_survival and advantages.sum() <= 0:
             advantages = -advantages
-        if 2 * (advantages > 0).sum() < len(advantages):
+        if 2 * (advantages > 0).sum() < len(advantages) or _may_be_chance(case, headline):
             continue
 
         rank = "the worst" if (advantages >= 0).all() else "worse than average"
         measure = "survival" if is_survival else original
         best = as_toml({column: str(labels[advantages.argmax()])})
+        advice = ""
+        if len(labels) > 2 and any(character.isdigit() for character in "".join(labels)):
+            advice = " Check which end of the scale is which: deprivation quintiles are numbered in both directions."
         yield Diagnostic(
             "reference-group",
             entry.where,
             f'{entry.where}: the reference group, {column} "{as_label(label)}", has {rank} {measure}, so {headline} '
-            "is negative. Check which end of the scale is which (in Scotland and England, quintile 1 is often the "
-            f"most deprived). The best is where = {best}.",
+            f"is negative.{advice} The best is where = {best}.",
         )
+
+
+def _may_be_chance(case: Case, headline: str) -> bool:
+    """Whether the headline is within two standard deviations of 0, judged from a few random sets of inputs."""
+    if not case.variables:
+        return False
+    random = np.random.default_rng(0)
+    trials = [outputs_with(case, random_inputs(case, random)) for _ in range(TRIALS)]
+    totals = [outputs[headline].sum() for outputs in trials if outputs]
+    return len(totals) > 1 and bool(case.base_outputs[headline].sum() + 2 * np.std(totals, ddof=1) > 0)

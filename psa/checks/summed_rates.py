@@ -6,6 +6,7 @@ import numpy as np
 
 from psa import words
 from psa.checks.input_columns import all_names, centre_column
+from psa.checks.trials import outputs_with
 from psa.diagnostics import Diagnostic
 from psa.scenario.problem import Problem
 from psa.tables.text import normalise_name
@@ -36,18 +37,22 @@ def summed_headline(problem: Problem) -> Iterator[Diagnostic]:
     by_row = problem.main.base_outputs.get(headline)
     if by_row is None or np.count_nonzero(by_row) < 2:
         return
-    inputs = _inputs_by_stratum(problem, headline)
-    rates = [name for name in inputs if _is_rate(problem, name)]
     named_like_a_rate = words.RATE_NAME.search(normalise_name(headline)) and not words.AMOUNT_NAME.search(
         headline.casefold()
     )
-    computed_from_rates = inputs and rates == inputs and not words.AMOUNT_NAME.search(headline)
+    values = problem.main.values
+    by_stratum = [name for name in problem.main.parameters if name in values and _is_number_by_stratum(problem, name)]
+    may_come_from_rates = not words.AMOUNT_NAME.search(headline) and any(_is_rate(problem, name) for name in by_stratum)
+    if not named_like_a_rate and not may_come_from_rates:
+        return
+    inputs = [name for name in by_stratum if _depends_on(problem, headline, name)]
+    rates = [name for name in inputs if _is_rate(problem, name)]
+    computed_from_rates = may_come_from_rates and inputs and rates == inputs
     if not named_like_a_rate and not computed_from_rates:
         return
 
     # A sum with weights that add up to one is a mean, as an age-standardised rate is. A mean also lies within the
     # range of what it averages.
-    values = problem.main.values
     other_totals = [values[name].sum() for name in inputs if name not in rates]
     has_weights = any(np.isclose(total, TOTALS_OF_WEIGHTS, rtol=2e-3).any() for total in other_totals)
     within_an_input = any(values[name].min() <= by_row.sum() <= values[name].max() for name in inputs)
@@ -62,16 +67,16 @@ def summed_headline(problem: Problem) -> Iterator[Diagnostic]:
     )
 
 
-def _inputs_by_stratum(problem: Problem, output: str) -> list[str]:
-    """Return the numeric inputs that an output depends on and that have a value for each stratum."""
-    model = problem.model
-    needed = {output} if output in model.formulas else set(model.arguments)
-    # The formulas are in working order, so one pass backwards finds everything that the output needs.
-    for name, formula in reversed(list(model.formulas.items())):
-        if name in needed:
-            needed.update(formula.names)
-    values = problem.main.values
-    return [name for name, value in values.items() if name in needed and np.ndim(value) and value.dtype.kind == "f"]
+def _is_number_by_stratum(problem: Problem, name: str) -> bool:
+    value = problem.main.values[name]
+    return isinstance(value, np.ndarray) and value.ndim > 0 and value.dtype.kind == "f"
+
+
+def _depends_on(problem: Problem, output: str, name: str) -> bool:
+    """Whether an output changes with an input, or the model fails with other values of that input."""
+    case = problem.main
+    changed = outputs_with(case, {name: 0.9 * case.values[name]})
+    return output not in changed or not np.array_equal(changed[output], case.base_outputs[output])
 
 
 def _is_rate(problem: Problem, name: str) -> bool:

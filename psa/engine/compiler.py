@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from psa.arrays import Ints
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import Variant
 from psa.engine.mixed import MixedProgram
 from psa.engine.plain import NumpyProgram
@@ -69,7 +70,11 @@ class Compiler:
             except TraceError as reason:
                 self._failed.add(case)
                 self.notes.append(
-                    f"The model runs on NumPy, more slowly, as it cannot be traced and compiled: {reason}."
+                    Diagnostic(
+                        "not-compiled",
+                        "the model",
+                        f"The model runs on NumPy, more slowly, as it cannot be traced and compiled: {reason}.",
+                    )
                 )
         return self._traces.get(case)
 

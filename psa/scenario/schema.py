@@ -118,6 +118,12 @@ class DecisionSpec(StrictModel):
     population: Population | None = None
 
 
+class ChecksSpec(StrictModel):
+    """The [checks] section. `ignore` has the codes of the warnings that the user has considered."""
+
+    ignore: Names = []
+
+
 class ScenarioSpec(IncludedFileSpec):
     """A whole scenario file. Parameters are validated later, when `psa.scenario.parameters` resolves them."""
 
@@ -129,6 +135,7 @@ class ScenarioSpec(IncludedFileSpec):
     totals: dict[str, str] = {}
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = {}
     report: ReportSpec = ReportSpec()
+    checks: ChecksSpec = ChecksSpec()
     run: RunSpec = RunSpec()
     alternatives: dict[str, Toml] = {}
     decision: DecisionSpec = DecisionSpec()

@@ -273,7 +273,7 @@ def test_a_warning_gives_the_limits_that_were_reached(lower, upper):
 def test_one_warning_names_the_first_unit_and_counts_the_others(n, ending):
     (warning,) = warnings("beta", events=0, n=n)
     assert warning.startswith("unit 1, n: n is 0")
-    assert warning.endswith(ending)
+    assert warning.message.endswith(ending)
 
 
 @pytest.mark.parametrize(("low", "high"), [(-1, 2), (0.5, 2), (-np.inf, -0.5), (12, 13), (-13, -12)])

@@ -15,6 +15,7 @@ from psa.analysis.definition import Analysis
 from psa.analysis.sensitivity.variation import RoundOffCheck
 from psa.analysis.shared_draws import Run
 from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import VariantBuilder
 from psa.errors import listing
 from psa.estimators.narrowing import interval_width, nested_narrowing
@@ -68,7 +69,13 @@ def research(run: Run) -> xr.Dataset:
     rough = [factor for factor, half_width in zip(factors, half_widths, strict=True) if half_width > MAX_HALF_WIDTH]
     if rough:
         reason = ": rare values dominate it." if outer_draws == MAX_OUTER_DRAWS else ". Raise --sobol-draws."
-        sim.notes.append(f"The expected narrowing from learning {listing(rough)} is very rough{reason}")
+        sim.notes.append(
+            Diagnostic(
+                "rough-narrowing",
+                listing(rough),
+                f"The expected narrowing from learning {listing(rough)} is very rough{reason}",
+            )
+        )
     variables = {
         "narrowing": ("factor", narrowing, {"outer": outer_draws, "inner": inner_draws}),
         "narrowing_conf": ("factor", half_widths),

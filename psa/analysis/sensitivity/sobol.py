@@ -12,6 +12,7 @@ from psa.analysis.sensitivity.variation import RoundOffCheck
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import LEVEL_COLUMNS, TableDefinition, column_variables, flatten_variables
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import Variant, VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.errors import listing
@@ -122,12 +123,27 @@ def _estimate_indices(sim: Simulator, groups: list[frozenset[str]]) -> tuple[Flo
 
     if undefined:
         sim.notes.append(
-            f"Sobol indices are undefined for {listing(undefined)}: constant in these draws, or a division by zero."
+            Diagnostic(
+                "undefined-sobol-indices",
+                listing(undefined),
+                f"Sobol indices are undefined for {listing(undefined)}: "
+                "constant in these draws, or a division by zero.",
+            )
         )
-    sim.notes += [warning.format(listing(outputs)) for warning, outputs in outputs_by_warning.items() if outputs]
+    sim.notes += [
+        Diagnostic("unreliable-variance", listing(outputs), warning.format(listing(outputs)))
+        for warning, outputs in outputs_by_warning.items()
+        if outputs
+    ]
     headline_half_widths = by_group[0, 0, :, 1::2]
     if np.max(headline_half_widths) > MAX_HALF_WIDTH or settings.sobol_draws < MIN_BASE_DRAWS:
-        sim.notes.append(f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws.")
+        sim.notes.append(
+            Diagnostic(
+                "rough-sobol-indices",
+                "--sobol-draws",
+                f"With {settings.sobol_draws:,} base draws the Sobol indices are rough. Raise --sobol-draws.",
+            )
+        )
     return by_group, by_pair
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psa.arrays import Floats
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.errors import listing
@@ -85,10 +86,15 @@ def common_random_number_warnings(sim: Simulator) -> Iterator[str]:
             names = _restated_variables(case, comparator)
             if names and _pairing_matters(sim, f"{label} against {other_label}", case, comparator, names):
                 yield (
-                    f'The alternative "{label}" gives {listing(names)} another distribution than {comparator.name} '
-                    "does, and the two move in lockstep: high in one is high in the other, which shapes their "
-                    "difference. If they rest on separate evidence, add `independent = true` to the alternative; if on "
-                    "the same, `independent = false`."
+                    Diagnostic(
+                        "restated-parameter",
+                        case.name,
+                        f'The alternative "{label}" gives {listing(names)} another distribution than {comparator.name} '
+                        "does, and the two move in lockstep: high in one is high in the other, which shapes their "
+                        "difference. If they rest on separate evidence, add `independent = true` to "
+                        "the alternative; if on "
+                        "the same, `independent = false`.",
+                    )
                 )
                 break
         # In a decision, the alternatives are strategies and are also compared with each other.

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from psa.arrays import Array, Floats
+from psa.diagnostics import Diagnostic
 from psa.errors import listing
 from psa.estimators.intervals import Summary, summarise
 from psa.estimators.tails import DOUBTFUL_TAIL_INDEX, tail_index
@@ -79,8 +80,12 @@ def _too_few_draws(totals: dict[str, Summary], draws: int, coverage: float) -> I
         enough = max(2000, 5 * min_draws, 2 * draws * (worst / MAX_LIMIT_ERROR) ** 2)
         rounded = float(f"{enough:.1g}")
         yield (
-            f"Too few draws: with {draws:,}, the interval of {listing(rough)} has a large Monte Carlo error. "
-            f"Use {rounded:,.0f} draws or more."
+            Diagnostic(
+                "too-few-draws",
+                listing(rough),
+                f"Too few draws: with {draws:,}, the interval of {listing(rough)} has a large Monte Carlo error. "
+                f"Use {rounded:,.0f} draws or more.",
+            )
         )
 
 
@@ -94,8 +99,12 @@ def _heavy_tails(totals: dict[str, Summary], draws_of_total: Callable[[str], Flo
     heavy = [output for output, total in totals.items() if is_heavy(output, total)]
     if heavy:
         yield (
-            f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(heavy)}, "
-            "which may have no finite variance. Rely on the median and the interval."
+            Diagnostic(
+                "heavy-tails",
+                listing(heavy),
+                f"A few extreme draws dominate the mean, variance and Sobol indices of {listing(heavy)}, "
+                "which may have no finite variance. Rely on the median and the interval.",
+            )
         )
 
 
@@ -110,7 +119,9 @@ def _divisions_by_zero(summaries: xr.Dataset, outputs: Sequence[str], levels: Ar
     for output, shares in zip(outputs, defined, strict=True):
         never_defined = (shares == 0) & ~has_no_patients
         if never_defined.any():
-            yield f"{output} divides by zero, and is left blank, in: {listing(levels[never_defined].tolist())}."
+            message = f"{output} divides by zero, and is left blank, in: {listing(levels[never_defined].tolist())}."
+            yield Diagnostic("undefined-draws", output, message)
         places = [f"{level} ({1 - share:.2%})" for level, share in zip(levels, shares, strict=True) if 0 < share < 1]
         if places:
-            yield f"{output} divides by zero in some draws, which its summary leaves out: {listing(places)}."
+            message = f"{output} divides by zero in some draws, which its summary leaves out: {listing(places)}."
+            yield Diagnostic("undefined-draws", output, message)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from psa import limits
+from psa.diagnostics import Diagnostic
 from psa.engine.inputs import VariantBuilder
 from psa.engine.simulator import Simulator
 from psa.estimators.intervals import Summary, summarise
@@ -44,8 +45,13 @@ def draws_for_precision(sim: Simulator, target: float) -> int:
         needed = draws * (reached / target) ** 2
         if draws >= limits.DRAWS or needed > 20 * limits.DRAWS:
             sim.notes.append(
-                f"A precision of {100 * target:g}% was not reached: it needs about {needed:.1g} draws, and the limit "
-                f"is {limits.DRAWS:,}. These {draws:,} draws reach {reached:.2%}."
+                Diagnostic(
+                    "precision-not-reached",
+                    "--precision",
+                    f"A precision of {100 * target:g}% was not reached: "
+                    f"it needs about {needed:.1g} draws, and the limit "
+                    f"is {limits.DRAWS:,}. These {draws:,} draws reach {reached:.2%}.",
+                )
             )
             return draws
         doublings = int(np.clip(np.ceil(np.log2(needed / draws)), 1, 3))

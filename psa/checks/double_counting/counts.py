@@ -47,10 +47,6 @@ class Counts:
         self.contexts: Ints = published.col.astype(np.int64)
         # One is added, so that a count of 0 differs from a missing row.
         self._matrix.data += 1
-        # The number of suppressed cells, with shape (levels, contexts).
-        self.suppressed = sparse.csr_array(
-            (np.ones((~is_known).sum()), (levels[~is_known], contexts[~is_known])), shape
-        )
         # The levels that have a row, whether or not its count is published.
         self.present_levels = np.flatnonzero(np.bincount(levels))
         # What the counts seem to be rounded to, such as 5.

@@ -16,11 +16,11 @@ from psa.arrays import Array, Floats
 from psa.checks.double_counting.counts import MAX_CANDIDATES, MAX_SUBTOTAL_PARTS, Counts
 
 # A sum is reported if a sound table would show it with a smaller chance than this.
-MAX_CHANCE = 0.002
+MAX_CHANCE = 0.004
 # The share of contexts in which a total must be near its parts. Registries also suppress a few large cells.
 MIN_SHARE_NEAR = 0.8
-# The share of a grand total that may belong to groups that have no row.
-MAX_UNLISTED_SHARE = 0.02
+# The share of a grand total that may belong to groups that have no row, or whose rows were left out.
+MAX_UNLISTED_SHARE = 0.1
 # The highest threshold in common use for suppressing a count, which is that of the US Cancer Statistics.
 MAX_SUPPRESSED_COUNT = 16
 MAX_LEVELS_FOR_PAIRS = 60
@@ -70,7 +70,8 @@ def _subtotals(counts: Counts) -> Iterator[_NearSum]:
     levels = counts.present_levels.tolist()
     sampled = np.isin(counts.contexts, contexts)
     sizes = np.bincount(counts.levels[sampled], counts.values[sampled], levels[-1] + 1)[levels].astype(float)
-    hidden = MAX_SUPPRESSED_COUNT * counts.suppressed[levels][:, contexts].sum(axis=1)
+    published = np.bincount(counts.levels[sampled], minlength=levels[-1] + 1)[levels]
+    hidden = float(MAX_SUPPRESSED_COUNT) * (len(contexts) - published)
     running = np.concatenate([[0], np.cumsum(sizes)])
     running_hidden = np.concatenate([[0], np.cumsum(hidden)])
     positions = np.arange(len(levels))
@@ -109,7 +110,8 @@ def _chance(counts: Counts, candidate: _NearSum) -> float:
     published = (parts >= 0).sum(axis=0)
     parts = np.maximum(parts, 0)
     sums = parts.sum(axis=0)
-    suppressed = counts.suppressed[candidate.parts].sum(axis=0)[contexts]
+    # Some publishers leave a suppressed row out, so every count that is absent may be a suppressed one.
+    suppressed = len(candidate.parts) - published
 
     error = _rounding_error(counts.step, published + 1)
     allowance = error + MAX_SUPPRESSED_COUNT * suppressed + candidate.unlisted_share * wholes
@@ -123,8 +125,8 @@ def _chance(counts: Counts, candidate: _NearSum) -> float:
 
     largest_part = parts[parts.sum(axis=1).argmax()]
     log_chances = []
-    # The contexts in which nothing is suppressed are fewer, but they agree more closely.
-    for used in (near, near & (suppressed == 0)):
+    # The contexts in which least is suppressed are fewer, but they agree more closely.
+    for used in (near, near & (suppressed == suppressed.min())):
         if not wholes[used].any():
             continue
         difference = (abs((wholes - sums)[used].sum()) + counts.step / 2) / wholes[used].sum()

@@ -8,8 +8,10 @@ from psa import words
 from psa.arrays import Floats
 from psa.checks.double_counting.key_search import Overlap
 from psa.checks.double_counting.search import find_overlaps, icd_columns
+from psa.checks.patients import patient_counts
 from psa.diagnostics import Diagnostic
 from psa.errors import listing
+from psa.scenario.problem import Problem
 from psa.strata.coded import code_labels
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
@@ -17,9 +19,13 @@ from psa.tables.text import normalise_name
 MAX_REASONS_SHOWN = 4
 
 
-def double_counting(table: Table, numeric_columns: Sequence[str]) -> Iterator[Diagnostic]:
+def double_counting(problem: Problem) -> Iterator[Diagnostic]:
     """Give a warning for each key that overlaps. Every warning offers the same `drop` line, which fixes them all."""
-    sizes = count_columns(table, [name for name in numeric_columns if name not in table.keys])
+    table = problem.strata.table
+    sizes = count_columns(table, [name for name in problem.numeric_columns if name not in table.keys])
+    patients = patient_counts(problem)
+    if patients and patients.values.max() > 2 and all(table.column(name) is not patients.column for name in sizes):
+        sizes = {table.name_of(patients.column): patients.values} | sizes
     key_names = list(table.keys) or [name for name in table.columns[:1] if table.is_text(name)]
     keys = {name: code_labels(table.column(name)) for name in key_names}
     all_overlaps = find_overlaps(keys, sizes, icd_columns(table), np.ones(len(table), bool))
@@ -60,8 +66,8 @@ def _message(table: Table, overlap: Overlap, drop_line: str) -> str:
     rows = listing([str(number) for number in row_numbers], 8)
     advice = f"Give {drop_line}"
     if overlap.instead:
-        remaining = [label for label in table.cells(overlap.key) if label not in overlap.reasons]
-        label = remaining[0] if len(set(remaining)) == 1 else overlap.instead[0]
+        remaining = [label for label in code_labels(table.column(overlap.key)).labels if label not in overlap.reasons]
+        label = remaining[0] if len(remaining) == 1 else overlap.instead[0]
         advice += f", or choose one label, as in {table.file.option('keep', {overlap.key: label})}"
     return (
         f"{table.name}: patients are counted twice. In {overlap.key}, {'; '.join(reasons)} (rows {rows}). {advice}. "

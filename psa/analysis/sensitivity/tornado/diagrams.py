@@ -13,6 +13,7 @@ from psa.analysis.sensitivity.tornado.factors import plan_bars
 from psa.analysis.shared_draws import Run
 from psa.arrays import Floats
 from psa.dataset.tables import TableDefinition, column_variables, flatten_variables
+from psa.diagnostics import Diagnostic
 from psa.engine.simulator import Simulator
 from psa.errors import listing
 from psa.estimators.cost_effectiveness import net_benefit
@@ -31,9 +32,13 @@ def _warn_of_unbounded(sim: Simulator, bars: Floats, names: Sequence[str]) -> No
         unbounded = [name for name, flag in zip(names, flags, strict=True) if flag == 1]
         if unbounded:
             sim.notes.append(
-                f"{output} is unbounded within the 95% range of {listing(unbounded)}: it divides by zero, or is "
-                "undefined, in there. The tornado draws no bar for that. For an ICER, give --wtp and read the net "
-                "benefit instead."
+                Diagnostic(
+                    "unbounded-output",
+                    output,
+                    f"{output} is unbounded within the 95% range of {listing(unbounded)}: it divides by zero, or is "
+                    "undefined, in there. The tornado draws no bar for that. For an ICER, give --wtp and read the net "
+                    "benefit instead.",
+                )
             )
 
 

@@ -8,8 +8,6 @@ from psa.dataset.labels import factor_label, label_and_unit, mid_sentence
 from psa.dataset.numbers import limit_percentiles
 from psa.dataset.view import ResultsView, coverage_text, total_statistics
 
-ESTIMATES_NOTE = "Values are means of the draws, with 95% uncertainty intervals (2.5th to 97.5th percentile)."
-
 
 def interval_name(results: ResultsView) -> str:
     """Name the reported intervals, as in "95% uncertainty interval"."""

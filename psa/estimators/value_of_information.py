@@ -17,6 +17,10 @@ from psa.estimators.regression import Regression, regress
 from psa.settings import Z
 
 BOOTSTRAP_REPEATS = 200
+# An effect counts for nothing below the first of these numbers of standard errors, and in full above the second.
+EFFECT_THRESHOLDS = (1.2, 1.7)
+# A mean increment is taken as a tie below the first of these numbers of standard errors, and stands above the second.
+TIE_THRESHOLDS = (1.3, 2.1)
 
 
 def evpi(net_benefit: Floats) -> float:
@@ -47,20 +51,54 @@ def evppi(covariate_sets: Sequence[Floats], net_benefit: Floats) -> tuple[float,
     best = net_benefit.mean(axis=1).argmax()
     increments = np.delete(net_benefit - net_benefit[best], best, axis=0)
     fit = regress(covariate_sets, increments, BOOTSTRAP_REPEATS)
-    expected = fit.shrunk
+    expected, evidence = _expected_increments(fit)
     regret = np.maximum(expected.max(axis=0), 0)
 
-    # Noise in the mean increments also biases the value, downwards where the choice is close.
+    # The value peaks where strategies tie, so any error in the mean increments lowers it there. The bootstrap measures
+    # only part of that bias, since it starts from the estimated means. Means near zero are therefore moved to a tie,
+    # but only as far as the inputs have an effect: otherwise that would add to the value of mere noise.
     errors_of_means = fit.errors.mean(axis=2, keepdims=True)
     bias = _bootstrap_changes(expected, errors_of_means, fit).mean()
-    estimate = float(np.clip(regret.mean() - bias, 0, upper_bound))
+    means = expected.mean(axis=1, keepdims=True)
+    closeness = 1 - _ramp(abs(means), errors_of_means.std(axis=0), TIE_THRESHOLDS)
+    at_ties = expected - evidence * closeness * means
+    estimate = float(np.clip(np.maximum(at_ties.max(axis=0), 0).mean() - bias, 0, upper_bound))
 
     # With no clear winner, chance in the means decides which strategy the regret is measured from.
     other_regrets = [regret - increment for increment in expected if _mean_is_near_zero(increment, standard_errors=1)]
     sampling_error = max(np.std(values) for values in (regret, *other_regrets)) / np.sqrt(len(regret))
     fitting_error = _bootstrap_changes(expected, fit.errors, fit).std()
     half_width = Z * np.hypot(fitting_error, sampling_error)
-    return estimate, float(max(half_width, _highest_plausible_value(increments, fit) - estimate))
+    # The strategies may not tie after all, and the effect may be weaker, so the lower limit assumes neither.
+    cautious_estimate = np.maximum(fit.shrunk.max(axis=0), 0).mean() - bias
+    to_lower_limit = estimate - max(cautious_estimate - half_width, 0)
+    to_upper_limit = _highest_plausible_value(increments, fit) - estimate
+    return estimate, float(max(half_width, to_lower_limit, to_upper_limit))
+
+
+def _ramp(value: Floats, standard_error: Floats, thresholds: tuple[float, float]) -> Floats:
+    """Rise in a straight line from 0 to 1 as `value` goes from the first number of standard errors to the second."""
+    start, end = thresholds
+    return np.clip((value - start * standard_error) / np.maximum((end - start) * standard_error, 1e-150), 0, 1)
+
+
+def _expected_increments(fit: Regression) -> tuple[Floats, Floats]:
+    """Remove the fitted noise from the increments. Also return, from 0 to 1, how surely each has any effect at all.
+
+    The results are (strategies, draws) and (strategies, 1). The value of information grows with the standard deviation
+    of the fitted values. Subtracting all the noise from their variance leaves that too small, because one part of the
+    noise only rescales the true effect, up as often as down. That part is put back.
+    """
+    means = fit.fitted.mean(axis=1, keepdims=True)
+    deviations = fit.fitted - means
+    fitted_sd = np.maximum(deviations.std(axis=1, keepdims=True), 1e-150)
+    direction = deviations[:, fit.error_draws] / fitted_sd
+    direction -= direction.mean(axis=1, keepdims=True)
+    sd_error = np.einsum("rsd,sd->sr", fit.errors, direction).std(axis=1, keepdims=True) / len(fit.error_draws)
+    other_noise = np.maximum(fit.noise[:, None] - sd_error**2, 0)
+    sd = np.sqrt(np.maximum(fitted_sd**2 - other_noise, 0))
+    evidence = _ramp(sd, sd_error, EFFECT_THRESHOLDS)
+    return means + deviations * (evidence * sd / fitted_sd), evidence
 
 
 def _bootstrap_changes(increments: Floats, errors: Floats, fit: Regression) -> Floats:

@@ -103,7 +103,7 @@ def test_the_bias_of_a_close_choice_is_corrected(hopeless_strategies):
     assert correction == pytest.approx(stats.norm.pdf(0) * error, rel=0.25)
 
 
-@pytest.mark.parametrize("errors_from_a_tie", [-1.5, 1.5])
+@pytest.mark.parametrize("errors_from_a_tie", [-1.9, 1.9])
 @pytest.mark.parametrize("hopeless_strategies", [0, 1])
 def test_the_limits_reach_the_value_at_a_tie_that_the_draws_allow(errors_from_a_tie, hopeless_strategies):
     draws, slope = 2000, 0.1
@@ -114,6 +114,26 @@ def test_the_limits_reach_the_value_at_a_tie_that_the_draws_allow(errors_from_a_
     estimate, half_width = evppi([x[None]], against_zero(gain, *hopeless_gains))
     # At a tie the value is pdf(0) times the slope, whose upper limit is Z errors above its estimate.
     assert estimate + half_width == pytest.approx(stats.norm.pdf(0) * (slope + Z * error), rel=0.08)
+
+
+@pytest.mark.parametrize("errors_from_a_tie", [-1.2, 0.6])
+def test_a_mean_within_its_error_of_a_tie_is_valued_as_one_and_the_limits_allow_otherwise(errors_from_a_tie):
+    draws, slope = 2000, 0.1
+    x, noise = standardised_normals(2, draws)
+    error = 1 / np.sqrt(draws)
+    mean = errors_from_a_tie * error
+    estimate, half_width = evppi([x[None]], against_zero(mean + slope * x + noise))
+    assert normal_loss(0, slope) < estimate < normal_loss(0, slope) + 0.4 * error
+    assert estimate - half_width < normal_loss(mean, slope - Z * error)
+
+
+def test_over_many_seeds_a_tie_reads_near_its_value_and_no_effect_near_zero():
+    """The effect is 2.3 standard errors. Valuing the estimated means as they stand gives 0.25 at the tie."""
+    samples = np.random.default_rng(0).normal(size=(100, 2, 128))
+    at_tie = [evppi([x[None]], against_zero(x + 5 * noise))[0] for x, noise in samples]
+    assert np.mean(at_tie) == pytest.approx(normal_loss(0, 1), abs=3.5 * stats.sem(at_tie))
+    without_effect = [evppi([x[None]], against_zero(5 * noise))[0] for x, noise in samples]
+    assert np.mean(without_effect) < 0.25 * 5 / np.sqrt(128)
 
 
 def test_the_limits_reach_a_weak_effect_that_the_estimate_shrinks_away():
@@ -132,4 +152,4 @@ def test_the_limits_reach_a_weak_effect_that_the_estimate_shrinks_away():
 def test_the_bootstrap_gives_the_same_numbers_in_every_release():
     """The tests above show that the numbers are right. This one shows that the same draws always give them."""
     x, noise = stats.norm.ppf(stats.qmc.Halton(2, scramble=False).random(3001)[1:].T)
-    assert evppi([x[None]], against_zero(0.1 + x + 3 * noise)) == pytest.approx((0.35241458, 0.08282010), rel=1e-6)
+    assert evppi([x[None]], against_zero(0.1 + x + 3 * noise)) == pytest.approx((0.38400871, 0.09802240), rel=1e-6)

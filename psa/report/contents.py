@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from psa.dataset.labels import output_heading
 from psa.dataset.view import ResultsView
 from psa.report.description import Exhibit, Part, Report, ReportSection
-from psa.report.parts import PARTS, decision, inputs
+from psa.report.parts import PARTS, changes, decision, inputs
 from psa.report.references import cited_in
 
 MAX_OUTPUTS = 12
@@ -33,6 +33,7 @@ def _methods(results: ResultsView, parts: list[Part]) -> list[str]:
     simulation_parts = [part for part in parts if part.table in _SIMULATION_TABLES]
     simulation_parts.sort(key=lambda part: part is not inputs.PART)  # The inputs come first.
     simulation = [sentence for part in simulation_parts for sentence in part.methods(results)]
+    simulation += changes.methods(results)
     analyses = [sentence for part in parts if part not in simulation_parts for sentence in part.methods(results)]
     versions = json.loads(results.dataset.attrs["versions"])
     psa_version = versions.pop("psa")
@@ -84,6 +85,7 @@ def build_report(results: ResultsView, whole: bool = True) -> Report:
         sections.append(ReportSection("Further analyses and diagnostics", [], supplementary, folded=True))
 
     report = Report(attrs["title"], attrs["description"], summary, results.warnings, sections + output_sections)
+    report.subtitle = changes.subtitle(results)
     if whole:
         report.inputs = list(inputs.exhibits(results))
         report.methods = _methods(results, parts)

@@ -78,6 +78,8 @@ class Report:
     # One item for each paragraph.
     methods: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
+    # Goes under the title, and names the inputs that were replaced for this run.
+    subtitle: str = ""
 
     @property
     def drawings(self) -> list[Drawing]:

@@ -36,7 +36,8 @@ def text_table(table: ReportTable, title: str = "", widest: int = 44) -> str:
 def terminal_summary(report: Report) -> str:
     """Return the report's title, its opening sentences and the first rows of its main tables."""
     sentences = [textwrap.fill(printable(sentence), LINE_WIDTH) for sentence in report.summary]
-    blocks = [printable(report.title), "\n".join(sentences)]
+    heading = [printable(report.title), *textwrap.wrap(printable(report.subtitle), LINE_WIDTH)]
+    blocks = ["\n".join(heading), "\n".join(sentences)]
     for exhibit in report.sections[0].exhibits:
         if exhibit.terminal_rows and exhibit.table:
             blocks.append(text_table(exhibit.table.head(exhibit.terminal_rows), exhibit.title))

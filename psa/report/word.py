@@ -170,7 +170,11 @@ def word_file(report: Report, images: Mapping[str, bytes]) -> bytes:
     document.core_properties.comments = ""
 
     main_section, *folded_sections = report.sections
-    _add_text(document, report.title, [report.description], level=0)
+    document.add_heading(printable(report.title), level=0)
+    if report.subtitle:
+        document.add_paragraph().add_run(printable(report.subtitle)).bold = True
+    if report.description:
+        document.add_paragraph(printable(report.description))
     if report.warnings:
         _add_text(document, "Warnings to resolve before submission", report.warnings)
     _add_text(document, "Methods", report.methods)

@@ -111,7 +111,8 @@ def _add_about_sheet(book: Workbook, report: Report) -> None:
     sheet = book.create_sheet("about")
     sheet.column_dimensions["A"].width = 120
     warnings = [f"Warning: {warning}" for warning in report.warnings]
-    for row, text in enumerate([report.title, *report.summary, *warnings, *report.methods]):
+    texts = [report.title, report.subtitle, *report.summary, *warnings, *report.methods]
+    for row, text in enumerate(filter(None, texts)):
         cell = _text_cell(sheet, text)
         cell.alignment = Alignment(wrap_text=True, vertical="top")
         cell.font = Font(bold=row == 0)

@@ -197,8 +197,6 @@ FOLLOW_UP_OR_UNIT_KEY = re.compile(r"(\b|_)(fu|units?)(\b|_)")
 SURVIVAL_COLUMN = re.compile(r"surviv|superviv|survie|sopravviv|überleb|overlev|cause.spec|(\b|_)[rno]s(\b|_)")
 # "lower_95" or "uci"
 LIMIT_COLUMN = re.compile(r"lower|upper|(\b|_)([lu]?c[il]|lo|hi|low|high|ll|ul)(\b|_|[0-9])|confidence")
-# "upper_95" or "uci"
-UPPER_LIMIT_COLUMN = re.compile(r"upper|(\b|_)(uc[il]|hi|high|ul)(\b|_|[0-9])")
 # "se" or "std_err"
 STANDARD_ERROR_COLUMN = re.compile(r"(\b|_)(se|std_?err\w*|standard_error)(\b|_)")
 # "survival_%" or "population"

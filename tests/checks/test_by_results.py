@@ -77,6 +77,12 @@ def test_a_total_is_found_by_arithmetic_alone(counts):
     assert "double-counting" not in codes_for(counts[1:], incomplete_rows="drop")
 
 
+def test_regions_that_are_listed_before_their_counties_are_found():
+    strata = {"area": list("NSTabcdef"), "cases": [8441, 3100, 5341, 811, 1722, 567, 2903, 1207, 1231]}
+    (warning,) = psa.Scenario(strata=strata, keys=["area"], formulas={"y": "cases"}).warnings
+    assert 'drop = { area = ["N", "S", "T"] }' in warning
+
+
 def test_a_total_is_found_whatever_the_other_keys_say():
     strata = {
         "sexe": list("FFFFHHHH"),

@@ -47,6 +47,22 @@ def near_sums(counts: Counts) -> dict[int, list[int]]:
     return parts_of
 
 
+def repeated_block(counts: Counts) -> list[int]:
+    """Return the first or last few levels if together they equal all the others, as regions do their counties."""
+    levels = counts.present_levels
+    sizes = np.bincount(counts.levels, counts.values, levels[-1] + 1)[levels]
+    differences = abs(2 * np.cumsum(sizes) - sizes.sum())
+    split = int(differences.argmin()) + 1
+    block, rest = sorted((levels[:split], levels[split:]), key=len)
+    difference = differences.min()
+    # Any levels of about equal size would split evenly in the middle, so the block must be much the shorter side.
+    if len(block) < 2 or len(rest) < 2 * len(block) or difference > _rounding_error(counts.step, len(counts.values)):
+        return []
+    # In a sound table, the difference changes by about twice a level's size from one place of the split to the next.
+    is_unlikely = difference + counts.step / 2 < MAX_CHANCE / 2 * sizes.mean()
+    return block.tolist() if is_unlikely else []
+
+
 def _grand_total(counts: Counts) -> _NearSum:
     levels = counts.present_levels.tolist()
     whole = int(np.bincount(counts.levels, counts.values).argmax())

@@ -9,7 +9,7 @@ from psa import words
 from psa.arrays import Array, Floats
 from psa.checks.double_counting import counts, labels, ranges
 from psa.checks.double_counting.key_search import KeySearch, Overlap
-from psa.checks.double_counting.near_sums import near_sums
+from psa.checks.double_counting.near_sums import near_sums, repeated_block
 from psa.strata.coded import CodedLabels, code_labels
 from psa.strata.spans import parse_span
 from psa.strata.total_rows import is_total_label
@@ -157,7 +157,10 @@ def _find_sums(search: KeySearch, column: str, values: Floats) -> bool:
                 search.leave_out(level, f"{verb} {named_parts} together in {column}", can_stand_alone=is_grand_total)
             if parts_of:
                 return True
-    return False
+    block = repeated_block(search.counts_overall(values, search.active))
+    for level in block:
+        search.leave_out(level, f"is one of {len(block)} labels that together equal all the others in {column}")
+    return bool(block)
 
 
 def _far_larger_ratio(other_levels: int) -> float:

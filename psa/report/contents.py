@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from psa.dataset.labels import output_heading
 from psa.dataset.view import ResultsView
 from psa.report.description import Exhibit, Part, Report, ReportSection
-from psa.report.parts import PARTS, changes, decision, inputs
+from psa.report.parts import PARTS, base_case, changes, decision, inputs
 from psa.report.references import cited_in
 
 MAX_OUTPUTS = 12
@@ -33,7 +33,7 @@ def _methods(results: ResultsView, parts: list[Part]) -> list[str]:
     simulation_parts = [part for part in parts if part.table in _SIMULATION_TABLES]
     simulation_parts.sort(key=lambda part: part is not inputs.PART)  # The inputs come first.
     simulation = [sentence for part in simulation_parts for sentence in part.methods(results)]
-    simulation += changes.methods(results)
+    simulation += [*changes.methods(results), *base_case.methods(results)]
     analyses = [sentence for part in parts if part not in simulation_parts for sentence in part.methods(results)]
     versions = json.loads(results.dataset.attrs["versions"])
     psa_version = versions.pop("psa")

@@ -51,6 +51,8 @@ class Variable:
         ``label(unit)`` names a unit for the user.
     joint_group
         The name of the joint distribution that it is part of, if any, such as a Dirichlet or a file of draws.
+    centre
+        If the user stated a `base`, the base case that each unit would have had without it.
     """
 
     name: str
@@ -59,6 +61,7 @@ class Variable:
     stream: str
     label: Callable[[int], str]
     joint_group: str | None = None
+    centre: Floats | None = None
 
     @property
     def uncertain_units(self) -> Array:

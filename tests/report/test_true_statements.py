@@ -5,6 +5,7 @@ import io
 import re
 
 import docx
+import pytest
 from helpers import normal
 
 import psa
@@ -43,3 +44,48 @@ def test_a_replaced_input_is_named_beside_the_title_and_in_methods():
         assert f"was run {changes}, in place of" in text.partition("Methods")[2]
     assert changes in results._repr_html_()
     assert "Changed for this run" not in page_text(run(**scenario))
+
+
+def test_an_input_whose_base_is_not_its_centre_is_named_and_its_effect_is_measured():
+    parameters = {"u": normal(0.9, 0.02, base=1), "rounded": normal(2.0001, 0.1, base=2)}
+    results = run(parameters=parameters, formulas={"qalys": "5 * u * rounded", "other": "rounded"})
+    for text in (terminal_text(results), page_text(results), word_text(results)):
+        assert "The mean is below the base case (10)." in text
+        assert "for u (1 against 0.9). With that input at its centre, the base case would be 9." in text
+        assert "central value" not in text and "not linear" not in text
+    assert "stated base" not in " ".join(build_report(results).sections[-1].text)
+
+
+def test_a_stated_base_is_found_in_a_joint_normal_and_in_a_column():
+    joint = {"dist": "mvnormal", "names": ["a", "b"], "mean": [1, 2], "cov": [[1, 0], [0, 1]], "base": [1, 5]}
+    parameters = {"fit": joint, "x": normal("m", base="stated")}
+    results = run(strata={"m": [1, 2], "stated": [1, 4]}, parameters=parameters, formulas={"y": "a + b + x"})
+    assert "for b (5 against 2) and x. With those inputs at their centres, the base case would be 9." in page_text(
+        results
+    )
+
+
+def test_no_cause_is_given_for_a_gap_that_was_not_measured():
+    results = run(parameters={"x": normal(0)}, formulas={"y": "max(x, 0)"})
+    assert build_report(results).summary[1] == "The mean is above the base case (0)."
+    assert "every input at its central value" in page_text(results)
+
+
+def test_an_undefined_total_is_given_no_cause():
+    results = run(parameters={"x": normal(1)}, formulas={"_none": "0 * x"}, totals={"ratio": "_none / _none"})
+    assert build_report(results).summary[0] == "Ratio is undefined in every draw."
+
+
+@pytest.mark.parametrize("rows", [3, 4])
+def test_empty_cells_are_mentioned_only_if_there_are_some(rows):
+    strata = {"a": list("ppqq")[:rows], "b": list("xyxy")[:rows]}
+    results = run(strata=strata, by=[["a", "b"]], parameters={"x": normal(1)}, formulas={"y": "x"})
+    assert ("no stratum has that combination" in page_text(results)) == (rows == 3)
+
+
+def test_the_evppi_is_said_to_have_limits_only_if_it_has_them():
+    scenario = {"formulas": {"cost": "t * x", "effect": "t"}, "alternatives": {"new": {"t": 1}}}
+    results = run(wtp=[1], parameters={"x": normal(1), "t": 0}, **scenario)
+    assert "modelled, with 95% confidence limits" in page_text(results)
+    earlier = psa.Results(results.dataset.drop_vars("evppi_conf"))
+    assert "modelled. The figure is at" in page_text(earlier)

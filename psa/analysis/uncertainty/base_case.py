@@ -6,6 +6,7 @@ import xarray as xr
 
 from psa.analysis.definition import Analysis
 from psa.analysis.shared_draws import Run
+from psa.analysis.uncertainty.centres import centre_variables
 from psa.dataset.tables import TableDefinition, column_variables, flat_table
 from psa.scenario.inputs_table import inputs_table
 
@@ -32,7 +33,8 @@ def _compute_base_case(run: Run) -> xr.Dataset:
         "stratum_label": (("stratum", "key"), labels.T),
     }
     inputs = {f"input_{name}": ("input", column.to_numpy()) for name, column in inputs_table(problem).items()}
-    return xr.Dataset(variables | inputs, {"summed": np.array(summed, str), "key": np.array(strata.keys, str)})
+    dataset = xr.Dataset(variables | inputs, {"summed": np.array(summed, str), "key": np.array(strata.keys, str)})
+    return dataset.assign(centre_variables(run).variables)
 
 
 def _strata_table(dataset: xr.Dataset) -> pd.DataFrame:

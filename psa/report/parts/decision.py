@@ -29,7 +29,7 @@ from psa.dataset.numbers import format_column, format_estimate_rows, format_numb
 from psa.dataset.objective import Objective
 from psa.dataset.view import ResultsView, output_rows
 from psa.report.description import TERMINAL_INPUTS, Drawing, Exhibit, Part, ReportTable
-from psa.report.parts import decision_subgroups, decision_sweeps
+from psa.report.parts import base_case, decision_subgroups, decision_sweeps
 from psa.report.parts.tornado import TORNADO_NOTE, tornado_table
 from psa.report.phrases import estimates_note, factor_phrase, join_with_and
 
@@ -171,7 +171,7 @@ def _base_case_exhibit(results: ResultsView) -> Exhibit:
         with_unit(capitalise(effect_name(results)), effect_unit(results)): format_column(effects, digits=5),
     }
     table = _table_of_columns(columns)
-    return Exhibit("Costs and effects in the base case", "Every input is at its central value.", table, main=False)
+    return Exhibit("Costs and effects in the base case", base_case.definition(results), table, main=False)
 
 
 def _net_benefit_exhibit(results: ResultsView) -> Exhibit:
@@ -222,17 +222,19 @@ def _information_exhibits(results: ResultsView) -> Iterator[Exhibit]:
     wtp = _wtp_of_largest_evpi(results)
     thresholds = results.dataset["wtp"].values
     wtp_headings = ["Value" if np.isnan(value) else f"At {wtp_amount(results, value)}" for value in thresholds]
-    note = (
-        "Values are for the population modelled, with 95% confidence limits. The figure is at "
-        f"{wtp_phrase(results, wtp)}."
-    )
+
+    def note(name: str) -> str:
+        # Results of earlier releases have no limits.
+        limits = ", with 95% confidence limits" if f"{name}_conf" in results.table(name) else ""
+        return f"Values are for the population modelled{limits}. The figure is at {wtp_phrase(results, wtp)}."
+
     if results.dataset.sizes["learned"]:
         by_input = _information_rows(results, "evppi").groupby("parameter", sort=False)
         largest_first = sorted(by_input, key=lambda group: -group[1]["evppi"].max())
         cells = [[factor_label(results, str(name)), *rows["text"]] for name, rows in largest_first]
         yield Exhibit(
             "Expected value of perfect information on each input (EVPPI)",
-            note,
+            note("evppi"),
             ReportTable(["Input", *wtp_headings], cells),
             Drawing("evppi", "evppi", {"wtp": wtp, "top": 10}),
             terminal_rows=TERMINAL_INPUTS,
@@ -244,7 +246,7 @@ def _information_exhibits(results: ResultsView) -> Iterator[Exhibit]:
         ]
         yield Exhibit(
             "Expected value of sample information (EVSI), by the size of the study",
-            note,
+            note("evsi"),
             ReportTable(["Study", "Size", *wtp_headings], cells),
             Drawing("evsi", "evsi", {"wtp": wtp}),
             terminal_rows=12,

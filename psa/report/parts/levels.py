@@ -78,14 +78,27 @@ def _crossed_table(rows: pd.DataFrame) -> ReportTable:
     return ReportTable(["", *grid.columns], [[name, *means] for name, means in zip(grid.index, texts, strict=True)])
 
 
+def _crossed_note(rows: pd.DataFrame) -> str:
+    note = "Values are means of the draws, and summary.csv has the intervals."
+    reasons = []
+    if crossed_means(rows).size > len(rows):
+        reasons.append("no stratum has that combination")
+    if rows["mean"].isna().any():
+        reasons.append("the result is undefined")
+    if reasons:
+        note += f" A cell has no number where {', or where '.join(reasons)}."
+    return note
+
+
 def _exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
     for by, rows in breakdown_tables(results, output).items():
         breakdown = breakdown_label(results, by)
         title = f"{output_heading(results, output)}, by {breakdown}"
         options = {"output": output, "by": by}
         if is_crossed(rows):
-            note = "Values are means of the draws. Empty cells have no patients; summary.csv has the intervals."
-            yield Exhibit(title, note, _crossed_table(rows), Drawing(f"heatmap-{by}", "heatmap", options))
+            yield Exhibit(
+                title, _crossed_note(rows), _crossed_table(rows), Drawing(f"heatmap-{by}", "heatmap", options)
+            )
             continue
         cells = [
             [label, mean, f"{lower} to {upper}"]

@@ -9,6 +9,7 @@ from psa.dataset.numbers import format_estimate, format_number, format_significa
 from psa.dataset.view import ResultsView, coverage_text, total_draws, total_statistics
 from psa.estimators.intervals import summarise
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
+from psa.report.parts import base_case
 from psa.report.phrases import estimates_note, interval_name, is_uncertain, output_phrase
 from psa.settings import COVERAGE, REPLICATES
 
@@ -46,7 +47,8 @@ def _estimate_sentence(results: ResultsView, output: str) -> str:
         value = format_number(total["base"])
         ending = " in the base case; intervals were not computed"
     elif np.isnan(total["mean"]):
-        return f"{output_heading(results, output)} is undefined: it divides zero by zero."
+        finding = "is undefined in every draw" if total.get("defined") == 0 else "has no defined mean"
+        return f"{output_heading(results, output)} {finding}."
     else:
         value, lower, upper = _estimate_texts(results, output)
         # A symbol such as £ or % is repeated on the limits, and a longer unit is not.
@@ -81,22 +83,21 @@ def remark_on_mean(results: ResultsView, output: str) -> str:
     base, mean = total["base"], total["mean"]
     if abs(mean - base) <= max(3 * total["mc_se"], 0.1 * total["sd"]):
         return ""
-    if "chance" in results.tables:
-        reason = "is a single run of the simulation, with every input at its central value"
-    elif "choices" in results.tables:
-        reason = "takes only one option of each choice, and holds the other inputs at their central values"
-    else:
-        reason = (
-            "holds every input at its central value, because the model is not linear or its inputs are not symmetric"
-        )
     direction = "above" if mean > base else "below"
-    return f"The mean is {direction} the base case ({format_amount(format_number(base), unit)}), which {reason}."
+    sentence = f"The mean is {direction} the base case ({format_amount(format_number(base), unit)})"
+    # These say what the base case is. Whether that explains the gap was not measured.
+    if "chance" in results.tables:
+        sentence += ", which is a single run of the simulation"
+    elif "choices" in results.tables:
+        sentence += ", which takes only one option of each choice"
+    return sentence + "."
 
 
 def _sentences(results: ResultsView, output: str) -> Iterator[str]:
     yield _estimate_sentence(results, output)
-    if remark := remark_on_mean(results, output):
-        yield remark
+    remarks = [remark_on_mean(results, output), base_case.effect_of_stated_bases(results, output)]
+    if any(remarks):
+        yield " ".join(remarks).strip()
 
 
 def _outcomes_exhibit(results: ResultsView) -> Iterator[Exhibit]:
@@ -106,8 +107,7 @@ def _outcomes_exhibit(results: ResultsView) -> Iterator[Exhibit]:
     base_values = [total_statistics(results, output)["base"] for output in results.outputs]
     if np.isfinite(base_values).any():
         header.append("Base case")
-        and_choices = ", and each choice at one option" if "choices" in results.tables else ""
-        notes.append(f"The base case holds every input at its central value{and_choices}.")
+        notes.append(base_case.definition(results))
         for row, base in zip(rows, base_values, strict=True):
             row.append(format_number(base))
     if "summary" in results.tables:

@@ -165,7 +165,8 @@ def mvnormal(template: Parameter, reader: EntryReader, files: Files) -> list[Par
         coefficient = replace(template, name=name, about=template.about.model_copy(update={"label": labels[i]}))
         weights = dict(zip(streams, root[i].tolist(), strict=True))
         distribution = JointNormal(means[i], weights, bases[i])
+        centre = np.array([means[i]], float)
         parameters.append(
-            coefficient.with_distribution(distribution, reader.strata, None, streams[i], joint_group=entry.name)
+            coefficient.with_distribution(distribution, reader.strata, None, streams[i], entry.name, centre)
         )
     return [*parameters, replace(template, base=ParameterVector(tuple(names)))]

@@ -188,11 +188,13 @@ class EntryReader:
         joint_group: str | None = None,
     ) -> Parameter:
         """Give `template` this distribution. If the entry has a `base`, that replaces the distribution's base case."""
+        centre = None
         if "base" in self.entry.table:
+            centre = distribution.base
             base = self.by_row("base", self.entry.table["base"])
             if np.ndim(base) and grouping is None:
                 raise InputError("base has a value for each row, but the distribution is shared. Give one number.")
             unit_bases = self.by_unit({"base": base}, grouping)["base"]
             distribution.base = np.where(distribution.fixed, distribution.base, unit_bases)
         stream = stream or self.entry.stream(template.name)
-        return template.with_distribution(distribution, self.strata, grouping, stream, joint_group)
+        return template.with_distribution(distribution, self.strata, grouping, stream, joint_group, centre)

@@ -141,20 +141,23 @@ class Parameter:
         grouping: Grouping | None,
         stream: str,
         joint_group: str | None = None,
+        centre: Floats | None = None,
     ) -> "Parameter":
         """A copy that is drawn from `distribution`, or that is constant if none of its units is uncertain.
 
-        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream` and
-        `joint_group`.
+        Each group of `grouping` is a unit; None means one unit for all rows. `Variable` explains `stream`,
+        `joint_group` and `centre`.
         """
         units = np.int64(0) if grouping is None else grouping.codes
         base = distribution.base[units]
         if distribution.fixed.all():
             return replace(self, base=base)
         if grouping is None:
-            variable = Variable(self.name, distribution, text_hashes([""]), stream, lambda unit: "", joint_group)
+            variable = Variable(
+                self.name, distribution, text_hashes([""]), stream, lambda unit: "", joint_group, centre
+            )
         else:
             variable = Variable(
-                self.name, distribution, grouping.hashes, stream, partial(strata.label, grouping), joint_group
+                self.name, distribution, grouping.hashes, stream, partial(strata.label, grouping), joint_group, centre
             )
         return replace(self, base=base, variable=variable, units=units)

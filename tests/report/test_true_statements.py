@@ -89,3 +89,31 @@ def test_the_evppi_is_said_to_have_limits_only_if_it_has_them():
     assert "modelled, with 95% confidence limits" in page_text(results)
     earlier = psa.Results(results.dataset.drop_vars("evppi_conf"))
     assert "modelled. The figure is at" in page_text(earlier)
+
+
+def by_site(means, **report):
+    strata = {"site": ["Lung", "Colon", "Bladder"], "m": means}
+    formulas = {"y": "x", "twice": "2 * x"}
+    return run(strata=strata, parameters={"x": normal("m")}, formulas=formulas, report=report or {"by": ["site"]})
+
+
+@pytest.mark.parametrize("means", [[400, 100, -300], [100, -50, -300]])
+def test_a_net_total_names_its_largest_negative_part(means):
+    results = by_site(means)
+    for text in (terminal_text(results), page_text(results), word_text(results)):
+        assert "The total is a net figure: by site, the largest negative part is in Bladder (-300" in text
+
+
+def test_the_largest_part_is_claimed_only_if_the_draws_support_it():
+    clear = page_text(by_site([60, 30, 10]))
+    assert clear.count("the largest part is in Lung (60% of the total)") == 2
+    assert "net figure" not in clear
+
+    close = page_text(by_site([45.5, 45, 10]))
+    assert "the largest part" not in close
+    shares = re.findall(r"are close: Lung \(45% of the total\) comes first in (\d+)% of draws, and Colon", close)
+    # Lung exceeds Colon with probability ndtr(0.5 / sqrt(2)), and the standard error of 512 draws is 2.1 points.
+    assert list(map(int, shares)) == pytest.approx([63.8, 63.8], abs=7)
+
+    without_draws = terminal_text(by_site([45.5, 45, 10], headline_by=["site"]))
+    assert "the mean is highest in Lung" in without_draws

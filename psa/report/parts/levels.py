@@ -10,10 +10,15 @@ from psa.dataset.breakdowns import breakdown_tables, crossed_means, is_crossed
 from psa.dataset.labels import breakdown_label, capitalise, format_amount, mid_sentence, output_heading, unit_of
 from psa.dataset.numbers import format_column, format_estimate_rows, format_percent
 from psa.dataset.view import ResultsView, total_statistics
+from psa.estimators.ranks import summarise_ranks
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.phrases import estimates_note, interval_name, join_with_and
 
 MAX_BREAKDOWNS_IN_SUMMARY = 3
+# A level is called the largest only if it is the largest in this share of the draws.
+MIN_SHARE_FIRST = 0.9
+# Results hold ranks for the headline. Other outputs are ranked here, on their first draws, to bound memory.
+MAX_VALUES_RANKED = 2**20
 MAX_CURVES = 12
 # The total counts as one of these.
 MAX_BREAKDOWNS_PER_CURVE = 4
@@ -28,27 +33,68 @@ def _level_phrase(breakdown: str, label: str) -> str:
     return label if re.search(r"[^\W\dIVX]{2}", label) else f"{breakdown} {label}"
 
 
-def _largest_parts_sentence(breakdown: str, rows: pd.DataFrame, total: float, is_first: bool) -> str:
-    """Name the levels that add most to the total. ``rows`` run from the largest mean, which ``text`` has formatted."""
-    count = 3 if is_first and len(rows) > 7 else 1
-    largest = rows[rows["mean"] > 0][:count]
-    # Shares mislead where some levels take away from the total.
-    if rows["mean"].min() > -0.01 * total:
-        sizes = join_with_and([format_percent(mean / total) for mean in largest["mean"]])
-        if is_first:
-            sizes += " of the total"
+def _shares_of_draws_first(results: ResultsView, output: str, by: str) -> dict[str, float]:
+    """Return the share of draws in which each level is the largest, by its label, or {} if that cannot be known."""
+    dataset = results.dataset
+    positions = np.flatnonzero(dataset["by"].values == by)
+    if not len(positions):
+        # The levels of `headline_by` keep no draws.
+        return {}
+    if output == results.outputs[0] and "p_first" in dataset:
+        shares = dataset["p_first"].values[positions]
     else:
-        sizes = join_with_and(largest["text"].tolist())
-    names = join_with_and([_level_phrase(breakdown, label) for label in largest["label"]])
-    parts_are = "part is" if len(largest) == 1 else "parts are"
-    return f"By {breakdown}, the largest {parts_are} in {names} ({sizes})."
+        draws = slice(max(1, MAX_VALUES_RANKED // len(positions)))
+        values = dataset["draws"].isel(output=results.outputs.index(output), level=positions, draw=draws).values
+        if np.isnan(values).any():
+            return {}
+        shares = summarise_ranks(values).p_first
+    return dict(zip(dataset["label"].values[positions].tolist(), shares.tolist(), strict=True))
+
+
+def _largest_parts_sentence(breakdown: str, rows: pd.DataFrame, total: float, is_first: bool) -> str:
+    """Name the levels that add most to the total, and call one the largest only if it is so in nearly every draw.
+
+    ``rows`` run from the largest mean. They have the columns ``text``, the formatted mean, and ``p_first``.
+    """
+    # Shares mislead where some levels take away from the total.
+    as_shares = rows["mean"].min() > -0.01 * total
+    parts = []
+    for row in rows.itertuples():
+        size = format_percent(row.mean / total) if as_shares else row.text
+        if as_shares and is_first and not parts:
+            size += " of the total"
+        parts.append(f"{_level_phrase(breakdown, row.label)} ({size})")
+    leader = rows.iloc[0]
+    if np.isnan(leader.p_first):
+        return f"By {breakdown}, the mean is highest in {parts[0]}."
+    if leader.p_first < MIN_SHARE_FIRST:
+        rival = 1 + int(rows["p_first"].to_numpy()[1:].argmax())
+        first_share, rival_share = (format_percent(share) for share in rows["p_first"].iloc[[0, rival]])
+        return (
+            f"By {breakdown}, the leading levels are close: {parts[0]} comes first in {first_share} of draws, and "
+            f"{parts[rival]} in {rival_share}."
+        )
+    sentence = f"By {breakdown}, the largest part is in {parts[0]}"
+    if is_first and len(rows) > 7 and rows["mean"].iloc[2] > 0:
+        sentence += f", and the next highest means are in {join_with_and(parts[1:3])}"
+    return sentence + "."
+
+
+def _net_total_sentences(breakdown: str, rows: pd.DataFrame) -> Iterator[str]:
+    """Name the most negative part of a total that has parts of both signs, unless it rounds to zero."""
+    lowest = rows.iloc[-1]
+    if rows["mean"].iloc[0] > 0 and lowest.text.startswith("-"):
+        yield (
+            f"The total is a net figure: by {breakdown}, the largest negative part is in "
+            f"{_level_phrase(breakdown, lowest.label)} ({lowest.text})."
+        )
 
 
 def _extremes_sentence(breakdown: str, rows: pd.DataFrame) -> str:
     highest, lowest = rows.iloc[0], rows.iloc[-1]
     return (
-        f"By {breakdown}, it is highest for {_level_phrase(breakdown, highest.label)} ({highest.text}) and lowest for "
-        f"{_level_phrase(breakdown, lowest.label)} ({lowest.text})."
+        f"By {breakdown}, the mean is highest for {_level_phrase(breakdown, highest.label)} ({highest.text}) and "
+        f"lowest for {_level_phrase(breakdown, lowest.label)} ({lowest.text})."
     )
 
 
@@ -64,10 +110,14 @@ def _sentences(results: ResultsView, output: str) -> Iterator[str]:
         if len(rows) < 2 or not np.ptp(rows["mean"]) or (len(rows) == 2 and not rows["mean"].all()):
             continue
         breakdown = breakdown_label(results, by)
-        if _adds_up_to_total(results, output, rows) and total > 0:
+        adds_up = _adds_up_to_total(results, output, rows)
+        if adds_up and total > 0:
+            rows = rows.assign(p_first=rows["label"].map(_shares_of_draws_first(results, output, by)).astype(float))
             sentences.append(_largest_parts_sentence(breakdown, rows, total, is_first=not sentences))
         else:
             sentences.append(_extremes_sentence(breakdown, rows))
+        if adds_up:
+            sentences += _net_total_sentences(breakdown, rows)
     if sentences:
         yield " ".join(sentences)
 

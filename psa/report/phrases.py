@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psa.dataset.labels import factor_label, label_and_unit, mid_sentence
+from psa.dataset.labels import case_label, factor_label, label_and_unit, mid_sentence
 from psa.dataset.numbers import limit_percentiles
 from psa.dataset.view import ResultsView, coverage_text, total_statistics
 
@@ -32,10 +32,28 @@ def is_uncertain(results: ResultsView, output: str) -> bool:
     return "research" in results.tables and output == results.outputs[0]
 
 
+def has_strategies(results: ResultsView) -> bool:
+    """Return whether the main case and the alternatives are strategies, which a decision compares or could."""
+    if "alternatives" not in results.tables:
+        return False
+    return "decision" in results.tables or {"cost", "effect"} <= set(results.outputs)
+
+
+def under_main_case(results: ResultsView) -> str:
+    """Return words such as " under standard of care", which say whose results these are, or "" if none are needed."""
+    if "scenario" not in results.dataset:
+        # Draws that were made elsewhere have separate outputs for each strategy.
+        return ""
+    label = case_label(results, "main")
+    if label != "Main case":
+        return f" under {mid_sentence(label)}"
+    return " in the main case" if has_strategies(results) else ""
+
+
 def output_phrase(results: ResultsView, output: str) -> str:
-    """Return an output's label for the middle of a sentence."""
+    """Return an output's label for the middle of a sentence, with the strategy that the main case stands for."""
     label, _ = label_and_unit(results, output)
-    return mid_sentence(label)
+    return mid_sentence(label) + under_main_case(results)
 
 
 def factor_phrase(results: ResultsView, factor: str) -> str:

@@ -117,3 +117,31 @@ def test_the_largest_part_is_claimed_only_if_the_draws_support_it():
 
     without_draws = terminal_text(by_site([45.5, 45, 10], headline_by=["site"]))
     assert "the mean is highest in Lung" in without_draws
+
+
+STRATEGIES = {
+    "parameters": {"x": normal(100), "t": 0},
+    "formulas": {"cost": "x + 50 * t", "effect": "t"},
+    "alternatives": {"new": {"t": 1}},
+}
+
+
+def test_the_headline_names_its_strategy():
+    results = run(report={"main": "Standard of care"}, **STRATEGIES)
+    for text in (terminal_text(results), page_text(results), word_text(results)):
+        assert "Cost under standard of care: 100" in text
+        assert "Under the other strategies, the estimates are: new, 150" in text
+        assert "--wtp" in text and "assumptions" not in text
+    means = re.search(r"Standard of care +([.\d]+) .*\n +new +([.\d]+)", repr(results)).groups()
+    assert list(map(float, means)) == pytest.approx([100, 150], abs=0.15)
+    assert "Distribution of cost under standard of care" in str(build_report(results).sections)
+
+
+def test_an_unnamed_strategy_is_the_main_case_and_a_decision_needs_no_hint():
+    text = page_text(run(wtp=[100], **STRATEGIES))
+    assert "Cost in the main case: 100" in text and "--wtp" not in text
+
+
+def test_alternatives_without_costs_and_effects_are_not_called_strategies():
+    text = page_text(run(**STRATEGIES | {"formulas": {"y": "x + t"}}))
+    assert "Y: 100" in text and "Under the alternatives" in text and "strateg" not in text

@@ -1,4 +1,4 @@
-"""Reports the result under other assumptions: alternatives, the options of a choice, and sweeps."""
+"""Reports the result in other cases: alternatives, the options of a choice, and sweeps."""
 
 from collections.abc import Iterator
 
@@ -15,9 +15,9 @@ from psa.dataset.labels import (
     unit_of,
 )
 from psa.dataset.numbers import format_estimate_rows, format_number, format_percent
-from psa.dataset.view import ResultsView, coverage_text, output_rows
+from psa.dataset.view import ResultsView, coverage_text, output_rows, total_statistics
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import estimates_note, factor_phrase, interval_name
+from psa.report.phrases import estimates_note, factor_phrase, has_strategies, interval_name, under_main_case
 
 MAX_ALTERNATIVES_IN_SUMMARY = 6
 TERMINAL_ROWS = 8
@@ -47,30 +47,39 @@ def _alternative_sentences(results: ResultsView, output: str) -> Iterator[str]:
     omitted = len(items) - MAX_ALTERNATIVES_IN_SUMMARY
     if omitted > 0:
         items = [*items[:MAX_ALTERNATIVES_IN_SUMMARY], f"and {omitted} more"]
-    yield f"Under other assumptions, the estimates are: {'; '.join(items)}."
+    cases = "other strategies" if has_strategies(results) else "alternatives"
+    yield f"Under the {cases}, the estimates are: {'; '.join(items)}."
+    if has_strategies(results) and "decision" not in results.tables and output == results.outputs[0]:
+        yield "To compare the strategies by cost-effectiveness, give a willingness to pay with --wtp."
 
 
 def _alternative_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
     rows = output_rows(results, "alternatives", output)
     if not len(_rows_that_differ(rows)):
         return
-    title = f"{output_heading(results, output)} under each alternative"
+    kind = "strategy" if has_strategies(results) else "alternative"
+    title = f"{output_heading(results, output)} under each {kind}"
     drawing = Drawing("alternatives", "alternatives", {"output": output})
     yield Exhibit(title, estimates_note(results), drawing=drawing, main=False)
 
     # The estimates and the differences are formatted together, so that they are rounded alike.
     differences = rows[_DIFFERENCE_COLUMNS].set_axis(["mean", "lower", "upper"], axis=1)
-    texts = _estimate_cells(results, pd.concat([rows, differences], join="inner"))
+    total = total_statistics(results, output)
+    main = pd.DataFrame({name: [total[name]] for name in differences.columns})
+    *texts, main_estimate = _estimate_cells(results, pd.concat([rows, differences, main], join="inner"))
     cells = [
         [case_label(results, row.alternative), *estimate, *difference, format_percent(row.p_greater)]
         for row, estimate, difference in zip(rows.itertuples(), texts[: len(rows)], texts[len(rows) :], strict=True)
     ]
+    main_label = case_label(results, "main")
+    if under_main_case(results):
+        cells.insert(0, [main_label, *main_estimate, "", "", ""])
     interval = f"{coverage_text(results)} interval"
-    table = ReportTable(["Alternative", "Mean", interval, "Difference", interval, "Greater in"], cells)
+    table = ReportTable([kind.capitalize(), "Mean", interval, "Difference", interval, "Greater in"], cells)
+    comparator = "the main case" if main_label == "Main case" else mid_sentence(main_label)
     note = (
-        f"{estimates_note(results)} Each alternative is compared with the main case draw by draw, so a difference "
-        "can be certain where their intervals overlap. The last column is the share of draws in which the alternative "
-        "is greater."
+        f"{estimates_note(results)} Each {kind} is compared with {comparator} draw by draw, so a difference can be "
+        f"certain where their intervals overlap. The last column is the share of draws in which the {kind} is greater."
     )
     yield Exhibit(title, note, table, terminal_rows=TERMINAL_ROWS)
 
@@ -125,7 +134,7 @@ def _sweep_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
         if not _sweep_has_effect(rows) and rows["value"].nunique() != 1:
             continue
         label = factor_label(results, parameter)
-        title = f"{output_heading(results, output)}, by {mid_sentence(label)}"
+        title = f"{output_heading(results, output)}{under_main_case(results)}, by {mid_sentence(label)}"
         figure_name = f"sweep-{parameter}"
         table = None
         if by == "total":
@@ -140,7 +149,10 @@ def _sweep_exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
 
 
 def _alternative_methods(results: ResultsView) -> Iterator[str]:
-    yield "Alternative scenarios shared their random numbers with the main case, except for inputs marked independent."
+    if has_strategies(results):
+        yield "All strategies shared their random numbers, except for inputs marked independent."
+    else:
+        yield "The alternatives shared their random numbers with the main case, except for inputs marked independent."
 
 
 def _choice_methods(results: ResultsView) -> Iterator[str]:

@@ -12,7 +12,7 @@ from psa.dataset.numbers import format_column, format_estimate_rows, format_perc
 from psa.dataset.view import ResultsView, total_statistics
 from psa.estimators.ranks import summarise_ranks
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
-from psa.report.phrases import estimates_note, interval_name, join_with_and
+from psa.report.phrases import estimates_note, interval_name, join_with_and, under_main_case
 
 MAX_BREAKDOWNS_IN_SUMMARY = 3
 # A level is called the largest only if it is the largest in this share of the draws.
@@ -58,7 +58,7 @@ def _largest_parts_sentence(breakdown: str, rows: pd.DataFrame, total: float, is
     """
     # Shares mislead where some levels take away from the total.
     as_shares = rows["mean"].min() > -0.01 * total
-    parts = []
+    parts: list[str] = []
     for row in rows.itertuples():
         size = format_percent(row.mean / total) if as_shares else row.text
         if as_shares and is_first and not parts:
@@ -143,7 +143,7 @@ def _crossed_note(rows: pd.DataFrame) -> str:
 def _exhibits(results: ResultsView, output: str) -> Iterator[Exhibit]:
     for by, rows in breakdown_tables(results, output).items():
         breakdown = breakdown_label(results, by)
-        title = f"{output_heading(results, output)}, by {breakdown}"
+        title = f"{output_heading(results, output)}{under_main_case(results)}, by {breakdown}"
         options = {"output": output, "by": by}
         if is_crossed(rows):
             yield Exhibit(
@@ -167,7 +167,7 @@ def _curve_exhibits(results: ResultsView) -> Iterator[Exhibit]:
     curves = list(zip(dataset["curve"].values.tolist(), dataset["curve_axis"].values.tolist(), strict=True))
     for name, axis in curves[:MAX_CURVES]:
         for by in breakdowns[:MAX_BREAKDOWNS_PER_CURVE]:
-            title = output_heading(results, name)
+            title = output_heading(results, name) + under_main_case(results)
             figure_name = f"{name}-curve"
             if axis != "Index":
                 title += f", by {mid_sentence(axis)}"

@@ -10,7 +10,7 @@ from psa.dataset.view import ResultsView, coverage_text, total_draws, total_stat
 from psa.estimators.intervals import summarise
 from psa.report.description import Drawing, Exhibit, Part, ReportTable
 from psa.report.parts import base_case
-from psa.report.phrases import estimates_note, interval_name, is_uncertain, output_phrase
+from psa.report.phrases import estimates_note, interval_name, is_uncertain, output_phrase, under_main_case
 from psa.settings import COVERAGE, REPLICATES
 
 _SAMPLERS = {
@@ -43,12 +43,13 @@ def _estimate_sentence(results: ResultsView, output: str) -> str:
     """State an output's total. A count reads "120 deaths, ...", and anything else reads "Cost: £120, ..."."""
     total = total_statistics(results, output)
     label, unit = label_and_unit(results, output)
+    strategy = under_main_case(results)
     if "mean" not in total:
         value = format_number(total["base"])
         ending = " in the base case; intervals were not computed"
     elif np.isnan(total["mean"]):
         finding = "is undefined in every draw" if total.get("defined") == 0 else "has no defined mean"
-        return f"{output_heading(results, output)} {finding}."
+        return f"{output_heading(results, output)}{strategy} {finding}."
     else:
         value, lower, upper = _estimate_texts(results, output)
         # A symbol such as £ or % is repeated on the limits, and a longer unit is not.
@@ -59,8 +60,8 @@ def _estimate_sentence(results: ResultsView, output: str) -> str:
         )
     is_count = not unit and any(word.endswith(_COUNT_ENDINGS) for word in label.split()[:2])
     if is_count:
-        return f"{value} {label}{ending}."
-    return f"{capitalise(label)}: {format_amount(value, unit)}{ending}."
+        return f"{value} {label}{strategy}{ending}."
+    return f"{capitalise(label)}{strategy}: {format_amount(value, unit)}{ending}."
 
 
 def _width_at_95(results: ResultsView, output: str) -> float:
@@ -117,7 +118,8 @@ def _outcomes_exhibit(results: ResultsView) -> Iterator[Exhibit]:
             mean, lower, upper = _estimate_texts(results, output)
             row += [mean, f"{lower} to {upper}" if lower != upper else "no uncertainty"]
     is_main = "decision" not in results.tables
-    yield Exhibit("Estimated outcomes", " ".join(notes), ReportTable(header, rows), main=is_main, terminal_rows=20)
+    title = f"Estimated outcomes{under_main_case(results)}"
+    yield Exhibit(title, " ".join(notes), ReportTable(header, rows), main=is_main, terminal_rows=20)
 
 
 def _monte_carlo_error_exhibit(results: ResultsView) -> Iterator[Exhibit]:

@@ -20,7 +20,7 @@ def draws_outside_ranges(case: Case, ranges: Ranges) -> Iterator[Diagnostic]:
     for name, parameter, low, high in with_ranges(case.parameters, ranges):
         if parameter.variable is None:
             continue
-        chances = np.atleast_1d(parameter.outside(low, high))
+        chances = np.atleast_1d(parameter.probability_outside(low, high))
         affected = np.sum(chances > MAX_CHANCE_OUTSIDE)
         if not affected:
             continue

@@ -13,7 +13,7 @@ from psa.arrays import Floats, Ints
 from psa.engine.inputs import Variant
 from psa.kernel.fused.graph import Node
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout, Program
+from psa.kernel.fused.program import LevelLayout, Program
 from psa.kernel.vector import LANES
 from psa.scenario.case import Case
 from psa.tracing.arguments import StratumVectors
@@ -79,7 +79,7 @@ class SampledInputs:
                 start = starts[size, variant.node(name, distinct=True)]
                 places.extend(range(start, start + size))
             placements.append(InputPlacement(variant.case.values, variant.case.series, np.array(places, np.int64)))
-        programs = [link_values(list(nodes), Layout.of(np.arange(size))) for size, nodes in by_size.items()]
+        programs = [link_values(list(nodes), LevelLayout.of(np.arange(size))) for size, nodes in by_size.items()]
         return cls(programs, placements)
 
     def addresses(self) -> list[int]:

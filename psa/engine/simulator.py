@@ -25,7 +25,7 @@ from psa.engine.workers import Workers
 from psa.errors import InputError
 from psa.kernel.fused.graph import Node
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.sampling.design import Design
 from psa.scenario.case import Case
 from psa.scenario.problem import Problem
@@ -38,7 +38,7 @@ CASES_TOGETHER = 12
 # A job with less work than this, counted in draws of one stratum, gets one block for each thread. Handing out more
 # blocks would cost more than it saves.
 SHORT_JOB = 2**24
-ONE_ROW = Layout.of(np.zeros(1, np.int64))
+ONE_ROW = LevelLayout.of(np.zeros(1, np.int64))
 # The names of the checkpoint files that compiled code wrote start with this.
 COMPILED_PREFIX = "compiled-"
 K = TypeVar("K")

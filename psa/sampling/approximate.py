@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
 from psa.arrays import Array, Floats, Ints
-from psa.kernel.maths.quantiles import PIECE_TERMS, PIECES, REACH
+from psa.kernel.maths.quantiles import MAX_FITTED_SCORE, PIECE_TERMS, PIECES
 from psa.kernel.maths.scalar import beta_logit
 
 # The largest error allowed on the logit or log scale. Where the standard deviation on that scale is below 1, the
@@ -90,7 +90,9 @@ def _basis(points: int, radius: float) -> _ChebyshevBasis:
     return _ChebyshevBasis(x * radius, np.linalg.inv(chebyshev.chebvander(x, points - 1)), to_powers)
 
 
-def _fit(exact: ExactQuantile, shapes: Floats, points: int, centre: float = 0, radius: float = REACH) -> _PolynomialFit:
+def _fit(
+    exact: ExactQuantile, shapes: Floats, points: int, centre: float = 0, radius: float = MAX_FITTED_SCORE
+) -> _PolynomialFit:
     """Fit and check a polynomial in ``z - centre`` for each distribution, for scores within `radius` of `centre`."""
     basis = _basis(points, radius)
     with np.errstate(all="ignore"):
@@ -115,11 +117,11 @@ def _fit_pieces(exact: ExactQuantile, shapes: Floats) -> Floats:
     The result is one row, ordered by distribution, then piece, then power from the highest. A piece that fails its
     check is NaN. A final 0 keeps the row from being empty.
     """
-    radius = REACH / PIECES
+    radius = MAX_FITTED_SCORE / PIECES
     pieces = np.empty((len(shapes), PIECES, PIECE_TERMS))
     if len(shapes):
         for piece in range(PIECES):
-            centre = (2 * piece + 1) * radius - REACH
+            centre = (2 * piece + 1) * radius - MAX_FITTED_SCORE
             fit = _fit(exact, shapes, PIECE_TERMS + _SPARE_POINTS, centre, radius)
             highest_first = fit.coefficients[:, :PIECE_TERMS][:, ::-1]
             pieces[:, piece] = np.where(fit.passed[:, None], highest_first, np.nan)
@@ -139,7 +141,7 @@ def _tables(exact: ExactQuantile, *shapes: Floats) -> tuple[Floats, Floats]:
         if not len(pending):
             break
         fit = _fit(exact, distinct[pending], points)
-        largest_value = abs(polynomial.polyval([-REACH, REACH], fit.coefficients.T)).max(axis=1)
+        largest_value = abs(polynomial.polyval([-MAX_FITTED_SCORE, MAX_FITTED_SCORE], fit.coefficients.T)).max(axis=1)
         passed = fit.passed & (largest_value < _MAX_EXPONENT)
         pairs = (fit.terms + 1) // 2
         for count in np.unique(pairs[passed]):

@@ -46,7 +46,7 @@ class Choice:
     def ppf(self, q: Floats | float) -> Floats:
         return self._quantile(q, np.arange(len(self.base)))
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         return (self.weights * ((self.values < low) | (self.values > high))).sum(axis=1)
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:
@@ -98,7 +98,7 @@ class Empirical:
     def ppf(self, q: Floats | float) -> Floats:
         return np.atleast_1d(np.quantile(self.values, q, method="inverted_cdf", weights=self.weights))
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         return np.array([np.average((self.values < low) | (self.values > high), weights=self.weights)])
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:

@@ -10,7 +10,7 @@ from psa.arrays import Array, Floats
 from psa.errors import InputError
 from psa.kernel.fused.graph import GraphTracer, Node
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Feed, Layout, Program
+from psa.kernel.fused.program import Feed, LevelLayout, Program
 from psa.sampling.score import Scores, Units
 
 
@@ -62,10 +62,10 @@ class ScipyDistribution:
             if too_low or too_high:
                 raise InputError("SciPy's quantiles disagree with its CDF here. State it as one of psa's families.")
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         return np.atleast_1d(self.scipy.cdf(np.nextafter(low, -np.inf)) + 1 - self.scipy.cdf(high))
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:
         all_units = np.arange(len(self.base))
-        uniforms = link_values([scores(all_units).u.node], Layout.of(all_units))
+        uniforms = link_values([scores(all_units).u.node], LevelLayout.of(all_units))
         return feed_tracer(_QuantileFeed(uniforms, self), len(all_units), units)

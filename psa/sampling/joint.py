@@ -13,7 +13,7 @@ from scipy import linalg
 from psa.arrays import Array, Floats, Ints
 from psa.kernel.fused.graph import GraphTracer
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.sampling.from_scipy import feed_tracer
 from psa.sampling.parametric import Parametric
 from psa.sampling.score import NumbersOrTracer, Scores, Units
@@ -37,7 +37,7 @@ class _DirichletShare:
         shapes = (np.where(self.fixed, 1, counts), np.where(self.fixed, 1, total - counts))
         self.marginal = Parametric("beta", shapes, self.base, self.fixed)
         self.ppf = self.marginal.ppf
-        self.outside = self.marginal.outside
+        self.probability_outside = self.marginal.probability_outside
 
     def describe(self, unit: int) -> str:
         return f"dirichlet share, {self.marginal.describe(unit)}"
@@ -70,7 +70,7 @@ class RowShares(_DirichletShare):
     def __init__(self, counts: Floats, groups: Ints, order: Ints) -> None:
         self.gammas = dirichlet_gammas(counts)
         order_by_group = order[np.argsort(groups[order], kind="stable")]
-        self.layout = Layout(groups[:, None], order_by_group)
+        self.layout = LevelLayout(groups[:, None], order_by_group)
         super().__init__(counts, np.bincount(groups, counts)[groups])
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:
@@ -95,7 +95,7 @@ class JointNormal:
         shapes = (np.array([self.mean]), np.where(self.fixed, 1, sd))
         self.marginal = Parametric("normal", shapes, self.base, self.fixed)
         self.ppf = self.marginal.ppf
-        self.outside = self.marginal.outside
+        self.probability_outside = self.marginal.probability_outside
 
     def describe(self, unit: int) -> str:
         return f"multivariate {self.marginal.describe(unit)}"

@@ -92,7 +92,7 @@ class Parametric:
         from_lower_bound = np.where(sign < 0, start - self._untruncated.sf(x), self._untruncated.cdf(x) - start)
         return np.clip(from_lower_bound / mass, 0, 1)
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         if self.bounds is None:
             probability = self._untruncated.cdf(self._just_below(low)) + self._untruncated.sf(high)
         else:

@@ -28,7 +28,7 @@ class Distribution(Protocol):
     def ppf(self, q: Floats | float) -> Floats:
         """Each unit's quantile at probability `q`, which is broadcast against the units."""
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         """Each unit's probability of a value below `low` or above `high`."""
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:
@@ -70,7 +70,7 @@ class Variable:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class CorrelationBlock:
     """A set of variables whose normal scores are correlated.
 
     Attributes

@@ -10,7 +10,7 @@ import numpy as np
 from psa.arrays import Floats, Ints
 from psa.sampling.discrete import Choice
 from psa.sampling.score import Units
-from psa.sampling.variables import Block, Variable
+from psa.sampling.variables import CorrelationBlock, Variable
 from psa.scenario.parameters import factors
 from psa.scenario.parameters.parameter import Parameter
 from psa.tracing.model import Model
@@ -35,7 +35,7 @@ class Case:
     parameters: dict[str, Parameter]
     # The random variables behind the parameters, and the blocks of them that are correlated.
     variables: dict[str, Variable]
-    blocks: list[Block]
+    blocks: list[CorrelationBlock]
     # The groups of variables that a sensitivity analysis varies together.
     factors: list[factors.Factor]
     # The replacement parameters for which the user has said whether they are independent of those they replace.

@@ -45,7 +45,7 @@ class StreamKeys:
         """Keys have no order, so this only has to give another key for each probability and each stratum."""
         return (self.base + q) % 1
 
-    def outside(self, low: float, high: float) -> Floats:
+    def probability_outside(self, low: float, high: float) -> Floats:
         return np.zeros_like(self.base)
 
     def draw(self, scores: Scores, units: Units) -> GraphTracer:

@@ -10,7 +10,7 @@ from scipy import sparse
 from psa import limits
 from psa.arrays import Floats
 from psa.errors import InputError
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.strata.strata import Strata
 
 TOTAL = "total"
@@ -26,7 +26,7 @@ class Levels:
     """
 
     parts: list[dict[str, str]]
-    layout: Layout
+    layout: LevelLayout
 
     @classmethod
     def of(cls, strata: Strata, breakdowns: Sequence[Sequence[str]]) -> "Levels":
@@ -49,7 +49,7 @@ class Levels:
         order = strata.order
         if used := list(dict.fromkeys(column for columns in breakdowns for column in columns)):
             order = order[np.lexsort([strata.labels(column)[order] for column in reversed(used)])]
-        return cls(parts, Layout(np.column_stack(codes), order))
+        return cls(parts, LevelLayout(np.column_stack(codes), order))
 
     def __len__(self) -> int:
         return len(self.parts)

@@ -20,7 +20,7 @@ from psa.tracing.tracers import Tracer, as_tracer, is_uncertain, unwrap
 TOLERANCE = 1e-9
 
 
-class _Extremes(NamedTuple):
+class _MatrixExtremes(NamedTuple):
     """Tracers for the smallest value of each cell, and the smallest and largest sum of each row, over the cycles."""
 
     min_cells: Any
@@ -37,15 +37,15 @@ class TransitionLog:
     """
 
     count: int = 0
-    extremes: dict[int, _Extremes] = field(default_factory=dict)
+    extremes: dict[int, _MatrixExtremes] = field(default_factory=dict)
 
     def add_uncertain(self, matrices: Tracer) -> None:
         """Update the extremes with matrices of shape (cycles, states, states)."""
         states = matrices.shape[2]
         sums = matrices.sum(axis=2)
-        extremes = _Extremes(matrices.min(axis=0), sums.min(axis=0), sums.max(axis=0))
+        extremes = _MatrixExtremes(matrices.min(axis=0), sums.min(axis=0), sums.max(axis=0))
         if earlier := self.extremes.get(states):
-            extremes = _Extremes(
+            extremes = _MatrixExtremes(
                 np.minimum(earlier.min_cells, extremes.min_cells),
                 np.minimum(earlier.min_sums, extremes.min_sums),
                 np.maximum(earlier.max_sums, extremes.max_sums),

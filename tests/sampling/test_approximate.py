@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from psa.kernel.maths.quantiles import PIECE_TERMS, PIECES, REACH
+from psa.kernel.maths.quantiles import MAX_FITTED_SCORE, PIECE_TERMS, PIECES
 from psa.sampling.approximate import beta_tables, gamma_tables
 
-SCORES = np.linspace(-REACH, REACH, 160, endpoint=False) + 0.01
+SCORES = np.linspace(-MAX_FITTED_SCORE, MAX_FITTED_SCORE, 160, endpoint=False) + 0.01
 
 
 def evaluate(row, pieces):
@@ -16,8 +16,8 @@ def evaluate(row, pieces):
         return np.polyval(row[1 : 1 + 2 * int(row[0])], SCORES)
     start = int(-1 - row[0])
     coefficients = pieces[0, start : start + PIECES * PIECE_TERMS].reshape(PIECES, PIECE_TERMS)
-    width = 2 * REACH / PIECES
-    piece, offset = np.divmod(SCORES + REACH, width)
+    width = 2 * MAX_FITTED_SCORE / PIECES
+    piece, offset = np.divmod(SCORES + MAX_FITTED_SCORE, width)
     return np.polyval(coefficients[piece.astype(int)].T, offset - width / 2)
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import qmc
 
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.sampling.design import Design, main_design, paired_designs, sobol_directions
 from psa.sampling.variables import Variable
 from psa.settings import REPLICATES
@@ -20,7 +20,7 @@ def variable(name, units):
 def uniforms(design, stream, keys, draws=64):
     """The design's numbers for these units of a stream, as (units, draws)."""
     node = design.uniform(stream, np.array(keys, np.uint64)).node
-    return link_values([node], Layout.of(np.arange(len(keys)))).run(0, draws)
+    return link_values([node], LevelLayout.of(np.arange(len(keys)))).run(0, draws)
 
 
 def fills_every_cell(u):
@@ -75,5 +75,5 @@ def test_a_plain_design_repeats_no_number_and_a_nudge_barely_moves_them():
 def test_rows_keep_their_own_numbers_in_a_formula_with_a_column():
     design, keys, column = Design(1), np.arange(3, dtype=np.uint64), np.array([1.0, 2, 3])
     product = np.exp(design.uniform("x", keys)) * column
-    drawn = link_values([product.node], Layout.of(np.arange(3))).run(0, 64)
+    drawn = link_values([product.node], LevelLayout.of(np.arange(3))).run(0, 64)
     np.testing.assert_allclose(drawn, np.exp(uniforms(design, "x", keys)) * column[:, None])

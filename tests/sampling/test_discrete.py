@@ -23,7 +23,7 @@ def test_each_unit_of_a_choice_has_its_own_options_and_weights():
     assert choice.fixed.tolist() == [False, False, True]
     quantiles = [choice.ppf(q).tolist() for q in (0.01, 0.19, 0.21, 0.5, 0.51, 0.99)]
     assert quantiles == [[10, 2, 4], [10, 2, 4], [20, 2, 4], [20, 2, 4], [30, 3, 4], [30, 3, 4]]
-    np.testing.assert_allclose(choice.outside(3, 20), [0.5, 0.5, 0])
+    np.testing.assert_allclose(choice.probability_outside(3, 20), [0.5, 0.5, 0])
     assert choice.describe(0) == "choice(a 50%, b 20%, c 30%)"
     assert choice.describe(1) == "choice(b 50%, c 50%)"
 
@@ -37,7 +37,7 @@ def test_stored_draws_with_equal_weights():
     stored = Empirical(np.array([4.0, 1, 9, 2]))
     assert (stored.base.item(), stored.fixed.item()) == (4, False)
     assert [stored.ppf(q).item() for q in (0.25, 0.26, 0.99)] == [1, 2, 9]
-    assert stored.outside(2, 4).item() == 0.5
+    assert stored.probability_outside(2, 4).item() == 0.5
     assert stored.describe(0) == "empirical(4 draws)"
 
 
@@ -45,7 +45,7 @@ def test_stored_draws_with_weights():
     stored = Empirical(np.array([4.0, 1, 9, 2]), np.array([1.0, 6, 2, 1]))
     assert stored.base.item() == pytest.approx(3)
     assert [stored.ppf(q).item() for q in (0.59, 0.61, 0.81)] == [1, 2, 9]
-    assert stored.outside(2, 4).item() == pytest.approx(0.8)
+    assert stored.probability_outside(2, 4).item() == pytest.approx(0.8)
     assert stored.describe(0) == "empirical(4 weighted draws)"
 
 

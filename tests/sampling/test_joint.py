@@ -61,8 +61,10 @@ def test_a_scipy_distribution_without_a_mean_has_its_median_as_the_base_case():
 
 
 def test_the_bounds_of_a_range_are_inside_it_for_a_scipy_count():
-    assert ScipyDistribution(stats.randint(0, 10)).outside(2, 6).item() == pytest.approx(0.5)
-    assert ScipyDistribution(stats.Normal(mu=1, sigma=2)).outside(1, 1 + 2 * Z).item() == pytest.approx(0.525)
+    assert ScipyDistribution(stats.randint(0, 10)).probability_outside(2, 6).item() == pytest.approx(0.5)
+    assert ScipyDistribution(stats.Normal(mu=1, sigma=2)).probability_outside(1, 1 + 2 * Z).item() == pytest.approx(
+        0.525
+    )
 
 
 class FaultyUniform(stats.rv_continuous):

@@ -85,7 +85,9 @@ def test_a_statement_gives_its_distribution(family, numbers, truth, base):
     assert distribution.base.item() == pytest.approx(base)
     assert not distribution.fixed.item()
     low, high = truth.ppf([0.31, 0.9])
-    assert distribution.outside(low, high).item() == pytest.approx(truth.cdf(low - 1e-12) + truth.sf(high), rel=1e-5)
+    assert distribution.probability_outside(low, high).item() == pytest.approx(
+        truth.cdf(low - 1e-12) + truth.sf(high), rel=1e-5
+    )
 
 
 def test_no_beta_with_the_stated_mean_comes_closer_to_the_stated_limits():
@@ -167,7 +169,7 @@ def test_a_statement_without_spread_is_a_constant(family, numbers, value):
     assert distribution.fixed.item()
     assert distribution.base.item() == value
     assert quantiles(distribution, [0.025, 0.975]).tolist() == [value, value]
-    assert distribution.outside(value - 0.1, value + 0.1).item() == 0
+    assert distribution.probability_outside(value - 0.1, value + 0.1).item() == 0
 
 
 @pytest.mark.parametrize(
@@ -282,9 +284,9 @@ def test_a_truncated_normal_even_far_in_a_tail(low, high):
     statement, distribution = state("normal", mean=10, se=2, min=10 + 2 * low, max=10 + 2 * high)
     np.testing.assert_allclose(quantiles(distribution), truth.ppf(PROBABILITIES))
     np.testing.assert_allclose(draws_at(distribution, PROBABILITIES), truth.ppf(PROBABILITIES))
-    assert distribution.outside(*truth.ppf([0.1, 0.7])).item() == pytest.approx(0.4)
-    assert distribution.outside(-100, 100).item() == 0
-    assert distribution.outside(100, 200).item() == 1
+    assert distribution.probability_outside(*truth.ppf([0.1, 0.7])).item() == pytest.approx(0.4)
+    assert distribution.probability_outside(-100, 100).item() == 0
+    assert distribution.probability_outside(100, 200).item() == 1
     keeps_its_centre = low < 0 < high
     assert distribution.base.item() == pytest.approx(10 if keeps_its_centre else truth.mean())
     assert len(statement.notes) == (0 if keeps_its_centre else 1)
@@ -314,7 +316,7 @@ def test_a_truncated_count_includes_both_bounds(family, numbers, whole, low, hig
     assert distribution.base.item() == pytest.approx(counts @ chances)
     assert quantiles(distribution, np.cumsum(chances) - 1e-6).tolist() == [5, 6, 7, 8]
     assert quantiles(distribution, np.cumsum(chances) - chances + 1e-6).tolist() == [5, 6, 7, 8]
-    assert distribution.outside(5.5, 7).item() == pytest.approx(chances[0] + chances[3])
+    assert distribution.probability_outside(5.5, 7).item() == pytest.approx(chances[0] + chances[3])
 
 
 def test_a_description_gives_the_shapes_and_bounds_of_one_unit():

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 import psa
 from psa.kernel.fused.graph import Node
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.kernel.streams import Uniform
 from psa.sampling.design import _direction_numbers, sobol_directions
 from psa.sampling.variables import Variable
@@ -20,7 +20,7 @@ TABLE = pd.DataFrame({"site": list("aabbcc"), "age": list("121212"), "m": np.ara
 def test_the_generator_is_splitmix64():
     published = [6457827717110365317, 3203168211198807973, 9817491932198370423]
     node = Node("uniform", value=Uniform(np.array([[1234567]], np.uint64), by_row=False))
-    drawn = link_values([node], Layout.of(np.zeros(1, np.int64))).run(0, 3)[0]
+    drawn = link_values([node], LevelLayout.of(np.zeros(1, np.int64))).run(0, 3)[0]
     assert drawn.tolist() == [((word >> 12) + 0.5) / 2**52 for word in published]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from psa.sampling.variables import Block
+from psa.sampling.variables import CorrelationBlock
 
 CORRELATIONS = np.array([[1, 0.5, -0.3, 0.2], [0.5, 1, 0.1, 0.4], [-0.3, 0.1, 1, -0.2], [0.2, 0.4, -0.2, 1]])
 
@@ -11,7 +11,7 @@ CORRELATIONS = np.array([[1, 0.5, -0.3, 0.2], [0.5, 1, 0.1, 0.4], [-0.3, 0.1, 1,
 @pytest.mark.parametrize("names", ["abcd", "acd"])
 @pytest.mark.parametrize("redrawn", ["", "a", "c", "ad", "abcd"])
 def test_redrawn_variables_follow_their_conditional_distribution(names, redrawn):
-    block = Block(tuple("abcd"), CORRELATIONS, tuple(names))
+    block = CorrelationBlock(tuple("abcd"), CORRELATIONS, tuple(names))
     drawn = ["abcd".index(name) for name in names]
     correlations = CORRELATIONS[np.ix_(drawn, drawn)]
     original, _ = block.weights()

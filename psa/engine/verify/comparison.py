@@ -46,8 +46,9 @@ class Trial:
     """One point at which to compare.
 
     `when` describes the point, as in "in draw 3 of the main case". `max_calls` limits the strata in which a function
-    of one stratum is called. `sums` has compiled sums to compare too, each for the first few of `levels`. If `strict`
-    is false, the model may fail, provided that the compiled outputs are not finite either.
+    of one stratum is called. `sums` holds each output's compiled total, followed by its subtotals in `levels` if they
+    are known. If `strict` is false, the model may fail,
+    provided that the compiled outputs are not finite either.
     """
 
     point: Floats
@@ -107,7 +108,7 @@ class CaseComparer:
         else:
             self._compiled = UnsummedTapes(trace, self._outputs, self.rows, self.points)
 
-    def _table(self, outputs: Mapping[str, Floats], leading_axes: int) -> Floats:
+    def _stack_outputs(self, outputs: Mapping[str, Floats], leading_axes: int) -> Floats:
         """Put the outputs along a last axis. One that is missing, or has another shape than at base, becomes NaN."""
         shape = (self._case.rows,) * leading_axes
         columns = []
@@ -136,7 +137,7 @@ class CaseComparer:
         with diagnose.add_location(self._problem, trial.when):
             if not model.by_stratum:
                 try:
-                    expected.values = self._table(model.evaluate(values, self._case.rows), 1)[self.rows]
+                    expected.values = self._stack_outputs(model.evaluate(values, self._case.rows), 1)[self.rows]
                 except InputError as error:
                     if trial.strict:
                         raise
@@ -146,7 +147,9 @@ class CaseComparer:
             for stratum in self._strata_to_call(compiled, trial.max_calls).tolist():
                 expected.called[stratum] = True
                 try:
-                    expected.values[stratum] = self._table(model.evaluate_row(values, int(self.rows[stratum])), 0)
+                    expected.values[stratum] = self._stack_outputs(
+                        model.evaluate_row(values, int(self.rows[stratum])), 0
+                    )
                 except InputError as error:
                     if trial.strict:
                         error.row = int(self.rows[stratum])
@@ -203,7 +206,7 @@ class CaseComparer:
         """Compare the base case, whose outputs on plain NumPy the case already has."""
         trial = Trial(self.points.base, when)
         with diagnose.add_location(self._problem, when):
-            values = self._table(self._case.base_outputs, 1)[self.rows]
+            values = self._stack_outputs(self._case.base_outputs, 1)[self.rows]
         expected = _Expected(values, np.ones(len(self.rows), bool))
         self._compare_strata([trial], self._compiled.run(trial.point[None]), [expected])
 

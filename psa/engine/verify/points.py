@@ -1,6 +1,7 @@
 """The values of a case's uncertain inputs at the points where it is checked.
 
-A point is an array with a value for each series that the checked strata read. `Case.series` numbers those series.
+A point is an array with one number for each distinct uncertain value that the checked strata use, such as one for
+each age band. Each such value is called a series, and `Case.series` numbers them.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,7 @@ from psa.engine.inputs import Variant
 from psa.engine.sampled import InputPlacement
 from psa.kernel.fused.graph import Node, as_node
 from psa.kernel.fused.link import link_values
-from psa.kernel.fused.program import Layout
+from psa.kernel.fused.program import LevelLayout
 from psa.sampling.discrete import Choice
 from psa.sampling.score import Units
 from psa.sampling.variables import Variable
@@ -29,7 +30,7 @@ class InputSampler:
         for name, (_, size) in nodes.items():
             self._names_by_size.setdefault(size, []).append(name)
         self._programs = [
-            link_values([nodes[name][0] for name in names], Layout.of(np.arange(size)))
+            link_values([nodes[name][0] for name in names], LevelLayout.of(np.arange(size)))
             for size, names in self._names_by_size.items()
         ]
 
@@ -50,7 +51,7 @@ class CasePoints:
 
     def __init__(self, case: Case, rows: Ints) -> None:
         self.case = case
-        # For each input, the positions among its distinct values of those that the strata read.
+        # For each input, which of its distinct values the checked strata use.
         self._used: dict[str, Ints] = {}
         used_series = [np.zeros(0, np.int64)]
         self.series_count = 0

@@ -74,7 +74,7 @@ class DrawSelector:
         # The most draws among which each output of each case has been searched. None stands for the case's inputs.
         self._searched: dict[tuple[Case, Output | None], int] = {}
 
-    def _is_longest_search(self, case: Case, output: Output | None, draws: int) -> bool:
+    def _record_if_most_draws(self, case: Case, output: Output | None, draws: int) -> bool:
         """Say whether this job has more draws than any earlier search, and remember it if so."""
         if draws <= self._searched.get((case, output), 0):
             return False
@@ -109,9 +109,9 @@ class DrawSelector:
         known_extremes: dict[Node, list[int]] = {}
         for case, members in positions.items():
             for output in outputs if case in self._thorough else outputs[:1]:
-                if self._is_longest_search(case, output, draws):
+                if self._record_if_most_draws(case, output, draws):
                     chosen += _output_extremes(drawn, output, members)
-            if case in self._thorough and self._is_longest_search(case, None, draws):
+            if case in self._thorough and self._record_if_most_draws(case, None, draws):
                 chosen += self._at_random(members, draws, RANDOM_DRAWS)
                 extremes = self._input_extremes(variants[members[0]], first, draws, known_extremes)
                 chosen += [ChosenDraw(members[0], draw) for draw in extremes]

@@ -17,7 +17,7 @@ from psa.engine.verify.points import CasePoints
 from psa.engine.verify.rounding import Operation, RoundingEstimator, operand_count
 from psa.kernel.fused.graph import Node, topological_order
 from psa.kernel.fused.link import link
-from psa.kernel.fused.program import Feed, Layout
+from psa.kernel.fused.program import Feed, LevelLayout
 from psa.kernel.tape.player import SharedRecording, Tape, compile_tapes
 from psa.kernel.tape.recording import CONST, DRAWN, LEAF, OPERATIONS
 from psa.kernel.vector import LANES
@@ -66,7 +66,7 @@ class UnsummedGraph:
             by_row = np.ndim(case.series[name]) > 0
             feed = Feed(_not_fed_yet, len(points.base), positions if by_row else positions[:1], by_row)
             inputs[name] = Node("feed", value=feed)
-        self._program = link([(self._roots, inputs)], Layout.of(np.arange(len(rows))), [1] * len(outputs))
+        self._program = link([(self._roots, inputs)], LevelLayout.of(np.arange(len(rows))), [1] * len(outputs))
 
     def run(self, points: Floats) -> Floats:
         """Return the outputs at these points, with shape (points, strata, outputs)."""
@@ -162,6 +162,7 @@ class UnsummedTapes:
             template = self._templates[number]
             pairs = np.flatnonzero(self._template_of[strata] == number)
             leaves = template.leaves[self._member_of[strata[pairs]]]
+            # Each leaf is (kind, value). A drawn leaf holds its series' number, which is replaced by the point's value.
             values = leaves[:, :, 1].copy()
             pair, leaf = np.nonzero(leaves[:, :, 0] == DRAWN)
             values[pair, leaf] = points[point_numbers[pairs[pair]], self._places[values[pair, leaf].astype(int)]]

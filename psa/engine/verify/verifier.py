@@ -29,7 +29,8 @@ MIN_CALLS_PER_DRAW = 8
 OPERATIONS_PER_JOB = 2**19
 # Preparing one call costs about as much as this many operations.
 OPERATIONS_PER_CALL = 150
-# A job with at least this many draws, over all its variants, has its most extreme draw checked in every stratum.
+# A job with at least this many draws, over all its variants, has its most extreme draw checked in every stratum,
+# or in MAX_STRATA of them if the table has more.
 LONG_JOB = 2**13
 # A point on a discontinuity is moved this share of the way towards a random draw.
 NUDGE = 1e-4
@@ -81,11 +82,13 @@ class Verifier:
             return
         comparer = self._comparers[case] = CaseComparer(self._problem, case, trace, self._seed)
         when = f"with the base values of {case.name}"
-        self._check_fixed_point(comparer, comparer.points.base, partial(comparer.compare_base, when))
+        self._compare_allowing_thresholds(comparer, comparer.points.base, partial(comparer.compare_base, when))
         for option, point in comparer.points.options():
-            self._check_fixed_point(comparer, point, partial(comparer.compare, [Trial(point, f"{when} and {option}")]))
+            self._compare_allowing_thresholds(
+                comparer, point, partial(comparer.compare, [Trial(point, f"{when} and {option}")])
+            )
 
-    def _check_fixed_point(self, comparer: CaseComparer, point: Floats, compare: Callable[[], None]) -> None:
+    def _compare_allowing_thresholds(self, comparer: CaseComparer, point: Floats, compare: Callable[[], None]) -> None:
         """Call `compare`, but forgive a mismatch that vanishes when the continuous inputs move slightly.
 
         Base values are round numbers, so they may lie exactly on a threshold, where the last digit decides the side.
@@ -133,14 +136,14 @@ class Verifier:
                 trials[0].sums = sums
             comparer.compare(trials)
 
-    def _calls_per_draw(self, case: Case, draws: int) -> int:
+    def _calls_per_draw(self, case: Case, checked_draws: int) -> int:
         """Return the number of strata in which to call a function of one stratum, in each of this many chosen draws."""
         trace = self._compiler.trace_of(case)
-        is_thorough = case in self._thorough and draws >= RANDOM_DRAWS
+        is_thorough = case in self._thorough and checked_draws >= RANDOM_DRAWS
         if not is_thorough or not isinstance(trace, RecordedModel):
             return MIN_CALLS_PER_DRAW
         per_call = OPERATIONS_PER_CALL + max(len(template.recorded) for template in trace.templates)
-        return max(MIN_CALLS_PER_DRAW, OPERATIONS_PER_JOB // (per_call * draws * len(self._thorough)))
+        return max(MIN_CALLS_PER_DRAW, OPERATIONS_PER_JOB // (per_call * checked_draws * len(self._thorough)))
 
     def _trials(self, simulation: Simulation, points: CasePoints, chosen: Sequence[ChosenDraw]) -> list[Trial]:
         samplers = {

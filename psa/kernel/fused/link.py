@@ -15,7 +15,7 @@ import numpy as np
 from psa.arrays import Array, Floats, Ints, first_positions, group_codes
 from psa.kernel.fused.driver import FEED, UNIFORM, Plan
 from psa.kernel.fused.graph import GraphTracer, Input, Node, apply_operation, as_node, digest, topological_order
-from psa.kernel.fused.program import Feed, Layout, Program
+from psa.kernel.fused.program import Feed, LevelLayout, Program
 from psa.kernel.fused.stage import Section, SectionCode, stage
 from psa.kernel.memory import DOUBLE_BYTES, PADDING
 
@@ -84,7 +84,7 @@ class _Partitions:
     `classes[partition]` gives each row's class, with the rows in running order.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: LevelLayout) -> None:
         self.layout = layout
         self.classes = [np.zeros(layout.rows, np.int64), np.arange(layout.rows)]
         self._by_digest = {digest(self.classes[_ONCE]): _ONCE}
@@ -163,7 +163,7 @@ class _WorkSpace:
 class _Linker:
     """Collects the steps of one program, each distinct step once, with the data that they read."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: LevelLayout) -> None:
         self.layout = layout
         self.constants = _ConstantPool(np.float64, layout.order)
         self.stream_keys = _ConstantPool(np.uint64, layout.order)
@@ -297,7 +297,7 @@ class _Linker:
 
 
 def link(
-    variants: Sequence[tuple[Sequence[Node], Mapping[str, Node]]], layout: Layout, groupings: Sequence[int]
+    variants: Sequence[tuple[Sequence[Node], Mapping[str, Node]]], layout: LevelLayout, groupings: Sequence[int]
 ) -> Program:
     """Make a program that sums each variant's outputs over the rows.
 
@@ -317,7 +317,7 @@ def link(
     return linker.program(sums)
 
 
-def link_values(nodes: Sequence[Node], layout: Layout) -> Program:
+def link_values(nodes: Sequence[Node], layout: LevelLayout) -> Program:
     """Make a program that sums each node's drawn values into the layout's levels, with no model in between."""
     leaf = Node("input", value=Input("value", by_row=True))
     return link([([leaf], {"value": node}) for node in nodes], layout, [layout.levels.shape[1]])
@@ -332,7 +332,7 @@ def elementwise(function: Callable[..., object], *arrays: Floats) -> Floats:
 
     feeds = [Feed(make, len(arrays), np.array([i]), by_row=False) for i in range(len(arrays))]
     result = as_node(function(*(GraphTracer(Node("feed", value=feed)) for feed in feeds)))
-    return link_values([result], Layout.of(np.zeros(1, np.int64))).run(0, len(arrays[0]))[0]
+    return link_values([result], LevelLayout.of(np.zeros(1, np.int64))).run(0, len(arrays[0]))[0]
 
 
 def _fold_constant_logs(outputs: Sequence[Node]) -> None:

@@ -14,7 +14,7 @@ from psa.kernel.vector import LANES
 
 
 @dataclass(frozen=True)
-class Layout:
+class LevelLayout:
     """How rows are summed into levels, such as the total, each site and each age group.
 
     `levels[row, grouping]` is the number of the row's level in a grouping. `order` is the order in which the rows run,
@@ -25,7 +25,7 @@ class Layout:
     order: Ints
 
     @classmethod
-    def of(cls, *groupings: Ints) -> "Layout":
+    def of(cls, *groupings: Ints) -> "LevelLayout":
         """Make the layout from one array for each grouping, which gives each row's level."""
         levels = np.column_stack(groupings)
         return cls(levels, np.argsort(group_codes(groupings, len(levels)), kind="stable"))
@@ -38,9 +38,9 @@ class Layout:
         """Return the number of levels in the first `groupings` groupings together."""
         return int(self.levels[:, :groupings].max()) + 1
 
-    def first(self, groupings: int) -> "Layout":
+    def first(self, groupings: int) -> "LevelLayout":
         """Return the layout with only its first `groupings` groupings, and the same order of rows."""
-        return Layout(self.levels[:, :groupings], self.order)
+        return LevelLayout(self.levels[:, :groupings], self.order)
 
 
 @dataclass(frozen=True, eq=False)

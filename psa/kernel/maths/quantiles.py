@@ -18,7 +18,7 @@ from psa.kernel.processor import has_table_permute
 from psa.kernel.vector import DOUBLE, INT, LANES, LONG, Vec, VectorVariable, splat, with_scalar_fallback
 
 # Fitted polynomials cover normal scores up to this size: all but 1 draw in 16,000.
-REACH = 4.0
+MAX_FITTED_SCORE = 4.0
 # If one polynomial is not accurate enough, the range is cut into this many pieces, each with this many coefficients.
 PIECES, PIECE_TERMS = 16, 12
 # The polynomial for the normal quantile covers w = -log(4 u (1 - u)) up to this value.
@@ -108,10 +108,10 @@ def _one_polynomial(z: Vec, table: Vec) -> Vec:
 
 def _piecewise_polynomial(z: Vec, start: Vec, pieces: Vec) -> Vec:
     """Evaluate the piece that each z falls in. Its coefficients are in `pieces`, from position `start` onwards."""
-    width = 2 * REACH / PIECES
-    piece = (abs(z) < REACH).select(z * (1 / width) + PIECES / 2, 0.0).intrinsic("floor")
+    width = 2 * MAX_FITTED_SCORE / PIECES
+    piece = (abs(z) < MAX_FITTED_SCORE).select(z * (1 / width) + PIECES / 2, 0.0).intrinsic("floor")
     piece = (piece < PIECES - 1.0).select(piece, PIECES - 1.0)
-    offset = z - piece.muladd(width, width / 2 - REACH)
+    offset = z - piece.muladd(width, width / 2 - MAX_FITTED_SCORE)
     total = VectorVariable(z.like(0.0))
     position = VectorVariable(piece.muladd(float(PIECE_TERMS), start))
     with counted_loop(z.builder, LONG(PIECE_TERMS)):
@@ -136,7 +136,7 @@ def _evaluate_fit(z: Vec, table: Vec, pieces: Vec) -> tuple[Vec, Vec]:
         with split:
             value.set(_piecewise_polynomial(z, -1.0 - table, pieces))
     y = value.get()
-    return y, ~(abs(z) < REACH) | y.not_equals(y)
+    return y, ~(abs(z) < MAX_FITTED_SCORE) | y.not_equals(y)
 
 
 def beta(z: Vec, table: Vec, pieces: Vec, alpha: Vec, beta: Vec) -> Vec:
@@ -199,7 +199,7 @@ def _poisson_by_expansion(u: Vec, mean: Vec) -> Vec:
         (square * square * square).muladd(0.002, 0.04).muladd(1.0 / (mean * root), root * 1e-10 + mean * 1e-15)
     )
     count = x.intrinsic("floor")
-    is_certain = (abs(x - count - 0.5) < 0.5 - error_bound) & (abs(z) < REACH)
+    is_certain = (abs(x - count - 0.5) < 0.5 - error_bound) & (abs(z) < MAX_FITTED_SCORE)
     return with_scalar_fallback(count, ~is_certain, "psa_poisson", u, mean, count)
 
 

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from psa.errors import ErrorCollector, InputError, suggest
-from psa.sampling.variables import Block, Variable
+from psa.sampling.variables import CorrelationBlock, Variable
 from psa.scenario.parameters.parameter import Parameter
 from psa.scenario.schema import Correlation
 
@@ -83,7 +83,7 @@ def correlation_blocks(
     parameters: Mapping[str, Parameter],
     known_names: Iterable[str],
     faults: ErrorCollector,
-) -> list[Block]:
+) -> list[CorrelationBlock]:
     """Divide the correlated variables into blocks that are independent of each other.
 
     `stated` has each correlation with the file that states it. `known_names` are all the names that a correlation may
@@ -111,7 +111,7 @@ def correlation_blocks(
                     f"{a.name} and {b.name} are correlated, so both must be shared, per row, or have the same per."
                 )
         if variables:
-            result.append(Block(tuple(names), matrix, tuple(variable.name for variable in variables)))
+            result.append(CorrelationBlock(tuple(names), matrix, tuple(variable.name for variable in variables)))
     return result
 
 
@@ -138,7 +138,7 @@ def joint_name(members: Sequence[Variable]) -> str:
 
 
 def independent_factors(
-    parameters: Mapping[str, Parameter], variables: Mapping[str, Variable], correlated: list[Block]
+    parameters: Mapping[str, Parameter], variables: Mapping[str, Variable], correlated: list[CorrelationBlock]
 ) -> list[Factor]:
     """Divide the variables into factors that are independent of each other.
 

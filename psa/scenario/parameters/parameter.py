@@ -92,14 +92,17 @@ class Parameter:
             value = np.where(chosen == index, option.value(source), value)
         return value
 
-    def outside(self, low: float, high: float) -> Array:
+    def probability_outside(self, low: float, high: float) -> Array:
         """The probability of a draw below `low` or above `high`, for each row or for all."""
         if self.variable is None:
             return (self.base < low) | (self.base > high)
         if not self.options:
-            return self.variable.distribution.outside(low, high)[self.units]
+            return self.variable.distribution.probability_outside(low, high)[self.units]
         weights = cast(Choice, self.variable.distribution).weights
-        terms = [weights[self.units, index] * option.outside(low, high) for index, option in enumerate(self.options)]
+        terms = [
+            weights[self.units, index] * option.probability_outside(low, high)
+            for index, option in enumerate(self.options)
+        ]
         return sum(terms[1:], terms[0])
 
     def for_model(self, value: NumbersOrTracer) -> NumbersOrTracer | StratumVectors:

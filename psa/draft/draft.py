@@ -22,7 +22,7 @@ from psa.validate import validate
 _DECIMAL_MARKS = (q.DecimalMark(","), q.DecimalMark("."))
 
 
-class _Reading(NamedTuple):
+class _FileReading(NamedTuple):
     """One way to read the file: the answers that come before any question about columns and rows."""
 
     sheet: str | None
@@ -52,7 +52,7 @@ class Draft:
         self.options = validate(ReadOptions, dict(read or {}), "--read")
         self._wording = wording
         self._tables: dict[tuple[str | None, q.TableRows | None], Table] = {}
-        self._interviews: dict[_Reading, Interview] = {}
+        self._interviews: dict[_FileReading, Interview] = {}
 
     @cached_property
     def sheets(self) -> list[workbook.Sheet]:
@@ -113,9 +113,9 @@ class Draft:
             )
         return interview
 
-    def _reading(self, answers: q.Answers) -> _Reading:
+    def _reading(self, answers: q.Answers) -> _FileReading:
         """Return how to read the file. The first option of an open question stands in until it is answered."""
-        reading = _Reading(self._chosen_sheet(answers))
+        reading = _FileReading(self._chosen_sheet(answers))
         if tables := list(self._stacked_tables(reading)):
             table = answers.get(q.TABLE)
             reading = reading._replace(table=table if isinstance(table, q.TableRows) and table in tables else tables[0])
@@ -127,7 +127,7 @@ class Draft:
             reading = reading._replace(dashes=dashes if isinstance(dashes, q.DashesAreZero) else q.DashesAreZero(True))
         return reading
 
-    def _table(self, reading: _Reading) -> Table:
+    def _table(self, reading: _FileReading) -> Table:
         place = (reading.sheet, reading.table)
         if place not in self._tables:
             chosen: dict[str, object] = {} if reading.sheet is None else {"sheet": reading.sheet}
@@ -140,7 +140,7 @@ class Draft:
             self._tables[place] = table if is_net_survival(table) else tidy_labels(table)
         return self._tables[place]
 
-    def _interview(self, reading: _Reading) -> Interview:
+    def _interview(self, reading: _FileReading) -> Interview:
         if reading not in self._interviews:
             settings: dict[str, object] = {"decimal": reading.decimal.mark} if reading.decimal else {}
             if reading.dashes and reading.dashes.are_zero:
@@ -148,7 +148,7 @@ class Draft:
             self._interviews[reading] = Interview(survey(self._table(reading), settings))
         return self._interviews[reading]
 
-    def _option(self, answer: q.Answer, label: str, reading: _Reading, answers: q.Answers) -> q.Option:
+    def _option(self, answer: q.Answer, label: str, reading: _FileReading, answers: q.Answers) -> q.Option:
         return q.Option(answer, label, self._interview(reading).likely_consequence(answers))
 
     @cached_property
@@ -177,16 +177,16 @@ class Draft:
         name = self._chosen_sheet(answers)
         return q.Question(q.SHEET, "Which sheet?", self._sheet_options, None, q.SheetName(name) if name else None)
 
-    def _stacked_tables(self, reading: _Reading) -> dict[q.TableRows, str]:
+    def _stacked_tables(self, reading: _FileReading) -> dict[q.TableRows, str]:
         """Return the words for each table of the sheet, if it has several."""
         return {
             q.TableRows(tuple(part.header_rows), part.last_row): (
                 f"Rows {part.first_row} to {part.last_row}: {part.title}".removesuffix(": ")
             )
-            for part in self._table(_Reading(reading.sheet)).stacked
+            for part in self._table(_FileReading(reading.sheet)).stacked
         }
 
-    def _table_question(self, answers: q.Answers, reading: _Reading) -> q.Question | None:
+    def _table_question(self, answers: q.Answers, reading: _FileReading) -> q.Question | None:
         if reading.table is None:
             return None
         options = tuple(
@@ -196,7 +196,7 @@ class Draft:
         answer = reading.table if answers.get(q.TABLE) == reading.table else None
         return q.Question(q.TABLE, "The sheet holds several tables. Which one?", options, None, answer)
 
-    def _marks(self, reading: _Reading) -> list[q.DecimalMark]:
+    def _marks(self, reading: _FileReading) -> list[q.DecimalMark]:
         """Return both decimal marks, starting with the one under which more columns could be counts."""
 
         def whole_columns(mark: q.DecimalMark) -> int:
@@ -204,8 +204,8 @@ class Draft:
 
         return sorted(_DECIMAL_MARKS, key=whole_columns, reverse=True)
 
-    def _decimal_question(self, answers: q.Answers, reading: _Reading) -> q.Question | None:
-        cell = self._interview(_Reading(reading.sheet, reading.table)).survey.ambiguous_cell
+    def _decimal_question(self, answers: q.Answers, reading: _FileReading) -> q.Question | None:
+        cell = self._interview(_FileReading(reading.sheet, reading.table)).survey.ambiguous_cell
         number = parse_number(cell) if cell else None
         if number is None:
             return None
@@ -222,13 +222,13 @@ class Draft:
         text = f"Numbers such as {cell} can be read in two ways. Which is the decimal mark?"
         return q.Question(q.DECIMAL, text, options, None, answer)
 
-    def _has_dashes(self, reading: _Reading) -> bool:
+    def _has_dashes(self, reading: _FileReading) -> bool:
         """Whether a table of counts has dashes. In a table of survival, a dash never stands for zero."""
         surveyed = self._interview(reading).survey
         cells = (cell for measure in surveyed.counts for cell in measure.unread_cells)
         return not self.options.zero and not surveyed.survivals and "-" in map(plain_label, cells)
 
-    def _dashes_question(self, answers: q.Answers, reading: _Reading) -> q.Question | None:
+    def _dashes_question(self, answers: q.Answers, reading: _FileReading) -> q.Question | None:
         if reading.dashes is None:
             return None
         labels = {q.DashesAreZero(True): "A dash means none", q.DashesAreZero(False): "A dash is a missing number"}

@@ -35,7 +35,7 @@ class StackedTable(NamedTuple):
         return {"header_row": self.header_rows, "last_row": self.last_row}
 
 
-class _Rows:
+class _RowsBelowHeader:
     """The rows below a sheet's first header, counted from 0, and the tests that tell a header from data."""
 
     def __init__(self, framed: FramedColumns) -> None:
@@ -97,7 +97,7 @@ class _Rows:
         return headers
 
 
-def _header_around(rows: _Rows, row: int, first_free_row: int) -> range:
+def _header_around(rows: _RowsBelowHeader, row: int, first_free_row: int) -> range:
     """Extend one row of a header to the adjacent rows that belong to it."""
     start, stop = row, row + 1
     while start > max(first_free_row, row - _MAX_HEADER_ROWS):
@@ -124,7 +124,7 @@ def stacked_tables(framed: FramedColumns) -> list[StackedTable]:
     frame = framed.frame
     if not frame.header_rows:
         return []
-    rows = _Rows(framed)
+    rows = _RowsBelowHeader(framed)
     tables = []
     title, header_rows, first = _title(frame.above), frame.header_rows, 0
     for row in sorted({*rows.repeats_of_header(), *rows.new_headers()}):

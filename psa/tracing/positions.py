@@ -26,7 +26,7 @@ MAX_LABELS = 12
 MAX_CALLS_VARIED = 6
 
 
-class _Call(NamedTuple):
+class _StratumCall(NamedTuple):
     """One stratum's call. `setting` is a phrase such as " That was with lead = 4.", or is empty in the base case."""
 
     row: int
@@ -68,7 +68,7 @@ def _deeper_position(before: list[Position], after: list[Position]) -> int | Non
     return deepest
 
 
-def _position_that_wraps(model: Model, call: _Call, name: str) -> int | None:
+def _position_that_wraps(model: Model, call: _StratumCall, name: str) -> int | None:
     """Return a negative position of this call that another value of the input `name` would take past 0."""
     number = float(np.ravel(call.inputs[name])[0])
     negatives = _negatives(call.positions)
@@ -95,28 +95,28 @@ def _position_that_wraps(model: Model, call: _Call, name: str) -> int | None:
     return None
 
 
-def _refuse(call: _Call, description: str) -> NoReturn:
+def _refuse(call: _StratumCall, description: str) -> NoReturn:
     error = InputError(f"The model failed. {description}.{call.setting}")
     error.row = call.row
     raise error
 
 
-def _refuse_position(model: Model, call: _Call, position: Position) -> NoReturn:
+def _refuse_position(model: Model, call: _StratumCall, position: Position) -> NoReturn:
     place = place_of_event(model, call.inputs, position)
     _refuse(call, f"{place}: {PositionError.before_start(position.value)}")
 
 
-def _observe_rows(model: Model, values: Values, rows: list[int], setting: str) -> Iterator[_Call]:
+def _observe_rows(model: Model, values: Values, rows: list[int], setting: str) -> Iterator[_StratumCall]:
     for row in rows:
         inputs = row_of(values, row) if model.by_stratum else select_rows(values, [row])
         observation = observe(model, inputs)
-        call = _Call(row, setting, inputs, observation.positions)
+        call = _StratumCall(row, setting, inputs, observation.positions)
         if isinstance(observation.error, PositionError):
             _refuse(call, describe_exception(observation.error, model.file))
         yield call
 
 
-def _check_each_input(model: Model, call: _Call) -> None:
+def _check_each_input(model: Model, call: _StratumCall) -> None:
     for name, value in call.inputs.items():
         is_number = isinstance(value, np.ndarray | np.floating) and value.size == 1 and value.dtype.kind == "f"
         is_argument = name in model.arguments or model.accepts_any_keyword
@@ -128,7 +128,7 @@ def _check_each_input(model: Model, call: _Call) -> None:
             _refuse_position(model, call, next(position for position in call.positions if position.value == wrapped))
 
 
-def _check_between_calls(model: Model, calls: list[_Call]) -> None:
+def _check_between_calls(model: Model, calls: list[_StratumCall]) -> None:
     """Compare the calls that use equally many positions, since those are likely to have taken the same steps."""
     values_by_length: dict[int, list[list[int]]] = {}
     for call in calls:

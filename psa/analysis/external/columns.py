@@ -32,7 +32,7 @@ _SECOND_MARKS = {
 }
 
 
-class _Reading(NamedTuple):
+class _MarkedColumns(NamedTuple):
     """One way to read the table: the word that marks each measure, and the columns that have each of those words."""
 
     words: dict[str, str]
@@ -77,7 +77,7 @@ def _word_lists(options: AnalyzeOptions) -> Iterator[dict[str, Sequence[str]]]:
         yield {NET_BENEFIT: [NET_BENEFIT_WORDS]}
 
 
-def _readings(columns: Sequence[str], options: AnalyzeOptions, differences: bool) -> Iterator[list[_Reading]]:
+def _readings(columns: Sequence[str], options: AnalyzeOptions, differences: bool) -> Iterator[list[_MarkedColumns]]:
     """Yield sets of readings, starting with the most usual."""
     for word_lists, is_marked_twice in product(_word_lists(options), (False, True)):
         matches = {
@@ -88,10 +88,12 @@ def _readings(columns: Sequence[str], options: AnalyzeOptions, differences: bool
             for word in words
         }
         choices = [dict(zip(word_lists, words, strict=True)) for words in product(*word_lists.values())]
-        yield [_Reading(words, {measure: matches[measure, words[measure]] for measure in words}) for words in choices]
+        yield [
+            _MarkedColumns(words, {measure: matches[measure, words[measure]] for measure in words}) for words in choices
+        ]
 
 
-def _likeliest(table: Table, readings: list[_Reading]) -> _Reading:
+def _likeliest(table: Table, readings: list[_MarkedColumns]) -> _MarkedColumns:
     """Choose among readings that all match the table, or ask the user."""
     # Single letters also start the names of parameters, and "effect" is the result by definition.
     for letter in _SINGLE_LETTERS:
@@ -103,7 +105,7 @@ def _likeliest(table: Table, readings: list[_Reading]) -> _Reading:
     return readings[0]
 
 
-def _read_wide(table: Table, reading: _Reading, options: AnalyzeOptions) -> StrategyResults:
+def _read_wide(table: Table, reading: _MarkedColumns, options: AnalyzeOptions) -> StrategyResults:
     results = layouts.read_wide(table, reading.measures, options.strategies)
     # Parameters' names often start with c or e, and have no partner.
     has_single_letter = any(word in _SINGLE_LETTERS for word in reading.words.values())
@@ -113,7 +115,7 @@ def _read_wide(table: Table, reading: _Reading, options: AnalyzeOptions) -> Stra
 
 
 def _read_single_columns(
-    table: Table, reading: _Reading, candidates: Sequence[str], options: AnalyzeOptions
+    table: Table, reading: _MarkedColumns, candidates: Sequence[str], options: AnalyzeOptions
 ) -> StrategyResults:
     """Read a table that has one column for each measure. It is in the long layout, or it holds one increment."""
     columns = {measure: only_column(table, matches[""]) for measure, matches in reading.measures.items()}

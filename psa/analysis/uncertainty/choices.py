@@ -33,7 +33,7 @@ class HeldValue(NamedTuple):
     value: float
 
 
-class Option(NamedTuple):
+class ChoiceOption(NamedTuple):
     """One option of a choice. `level` is empty unless the choice is made separately in several levels."""
 
     choice: str
@@ -43,7 +43,7 @@ class Option(NamedTuple):
     held: HeldValue
 
 
-def options_of(case: Case) -> Iterator[Option]:
+def options_of(case: Case) -> Iterator[ChoiceOption]:
     """Yield every option that can be drawn, for each choice that is made in few enough levels."""
     for name, variable in case.variables.items():
         choice = variable.distribution
@@ -54,10 +54,10 @@ def options_of(case: Case) -> Iterator[Option]:
             level = variable.label(unit) if len(variable.keys) > 1 else ""
             for i in np.flatnonzero(choice.weights[unit]):
                 held = HeldValue(name, unit, float(choice.values[unit, i]))
-                yield Option(name, level, labels[i], round(choice.weights[unit, i], 12), held)
+                yield ChoiceOption(name, level, labels[i], round(choice.weights[unit, i], 12), held)
 
 
-def _draws_that_take(options: Sequence[Option], run: Run) -> dict[Option, Array]:
+def _draws_that_take(options: Sequence[ChoiceOption], run: Run) -> dict[ChoiceOption, Array]:
     """For each option, mark the main case's draws that take it."""
     inputs = VariantBuilder(run.problem.main)
     nodes = {}
@@ -84,7 +84,7 @@ def choices(run: Run) -> xr.Dataset:
     if rare:
         rare_draws = run.sim.simulate("options", rare, min(run.settings.draws, 4 * MIN_DRAWS_PER_OPTION))
 
-    def draws_under(option: Option, output: str) -> Floats:
+    def draws_under(option: ChoiceOption, output: str) -> Floats:
         if option in rare:
             return rare_draws.of(output, variant=option)
         return run.main.of(output)[taken[option]]

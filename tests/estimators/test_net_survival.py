@@ -14,6 +14,8 @@ from psa.estimators.net_survival import (
 BREAKS = np.arange(61) / 12
 
 
+# SciPy has no interval where survival reaches 0, which is after the last time that is compared.
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined:RuntimeWarning")
 def test_kaplan_meier_is_scipys_with_ties_and_censoring():
     random = np.random.default_rng(0)
     exit = np.ceil(random.exponential(4, 300) * 4) / 4

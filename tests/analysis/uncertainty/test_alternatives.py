@@ -9,7 +9,8 @@ import psa
 
 
 def test_levels_take_the_first_draws_and_totals_take_all(monkeypatch):
-    monkeypatch.setattr("psa.analysis.shared_draws.MAX_DRAWS_BY_LEVEL", 2048)
+    for module in ("uncertainty.alternatives", "shared_draws"):
+        monkeypatch.setattr(f"psa.analysis.{module}.MAX_DRAWS_BY_LEVEL", 2048)
     scenario = psa.Scenario(
         strata=pd.DataFrame({"site": ["a", "b"], "n": [1.0, 3.0]}),
         keys=["site"],

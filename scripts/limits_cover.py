@@ -88,6 +88,11 @@ def problems() -> dict:
             {"narrowing": (first("study_narrowing"), 1 - (1.25 / 2) ** 0.5)},
         ),
         "A weak effect in noise": (choosing("a + 40 * b", a=N, b=N), decide, {"EVPPI": (first("evppi"), loss(0, 1))}),
+        "The same, near a tie": (
+            choosing("0.6 + a + 40 * b", a=N, b=N),
+            decide,
+            {"EVPPI": (first("evppi"), loss(0.6, 1))},
+        ),
         "No effect": (choosing("0 * a + b", a=N, b=N), decide, {"EVPPI": (first("evppi"), 0)}),
         "Harm in 1 of 500 draws": (
             choosing("8000 - 4e6 * (u < risk)", risk=risk, u=u),

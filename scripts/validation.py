@@ -226,7 +226,8 @@ From the default draws and seed. They rest partly on assumed uncertainty, as eac
 `scripts/limits_cover.py` runs each problem with 200 seeds, and counts how often the limits hold the closed form. Chance
 alone moves that by 3 points. For rare events the Sobol limits are wide on purpose, and a warning says that the sample
 is too small to tell. The weak effect and the rare harm both have a mean net benefit of exactly 0, which is the
-hardest case: any error in that mean lowers the EVPPI, so the estimate is low, and its limits widen to allow a tie.
+hardest case, because any error in that mean lowers the EVPPI. psa therefore values a mean near 0 as a tie. The
+estimate is then a little low at an exact tie, and high where the true mean is about one standard error from 0.
 
 {coverage()}
 

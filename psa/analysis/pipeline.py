@@ -25,6 +25,7 @@ from psa.analysis.uncertainty.precision import draws_for_precision
 from psa.dataset.layout import combine_datasets, coordinate_dataset
 from psa.diagnostics import without_ignored
 from psa.engine.simulator import Simulator
+from psa.scenario.model_methods import describe_model
 from psa.scenario.problem import MAIN, Problem
 from psa.scenario.stored import stored_scenario
 from psa.settings import Settings
@@ -88,6 +89,7 @@ def _run_analyses(sim: Simulator) -> xr.Dataset:
     run = Run(sim)
     results = [analysis.compute(run) for analysis in ANALYSES if analysis.applies(problem, settings)]
     input_files = problem.cached("files", lambda: stored_scenario(problem.source)).copy(deep=True)
+    model = xr.Dataset({"model_methods": problem.cached("methods", lambda: json.dumps(describe_model(problem)))})
 
     report = problem.spec.report
     labels = report.labels | {MAIN: report.main} if report.main else report.labels
@@ -97,7 +99,7 @@ def _run_analyses(sim: Simulator) -> xr.Dataset:
         {"names": block.names, "matrix": block.matrix.tolist()} for block in problem.main.blocks if len(block.names) > 1
     ]
     return combine_datasets(
-        [_labels(problem), input_files, *results],
+        [_labels(problem), input_files, model, *results],
         without_ignored([*problem.notes, *sim.notes], problem.spec.checks.ignore),
         title=problem.spec.title or problem.source.name,
         description=problem.spec.description,

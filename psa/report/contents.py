@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from psa.dataset.labels import output_heading
 from psa.dataset.view import ResultsView
 from psa.report.description import Exhibit, Part, Report, ReportSection
-from psa.report.parts import PARTS, base_case, changes, decision, inputs
+from psa.report.parts import PARTS, base_case, changes, decision, inputs, model
 from psa.report.references import cited_in
 
 MAX_OUTPUTS = 12
@@ -50,6 +50,14 @@ def _output_section(results: ResultsView, output: str, parts: list[Part], used_n
     return ReportSection(output_heading(results, output), sentences, exhibits, folded=True, of_headline=False)
 
 
+def _citing_texts(results: ResultsView, report: Report) -> list[str]:
+    """Return every text of the report that may cite a work."""
+    paragraphs = [block for block in report.model if isinstance(block, list)]
+    about_model = [piece for paragraph in paragraphs for piece in paragraph if isinstance(piece, str)]
+    sources = results.table("inputs")["source"].unique().tolist() if "inputs" in results.tables else []
+    return [report.title, report.description, *report.summary, *about_model, *report.methods, *sources]
+
+
 def build_report(results: ResultsView, whole: bool = True) -> Report:
     """Return the report on these results, which leads with the decision if there is one, or else the headline output.
 
@@ -88,6 +96,7 @@ def build_report(results: ResultsView, whole: bool = True) -> Report:
     report.subtitle = changes.subtitle(results)
     if whole:
         report.inputs = list(inputs.exhibits(results))
+        report.model = model.blocks(results)
         report.methods = _methods(results, parts)
-        report.references = cited_in(" ".join(report.methods))
+        report.references = cited_in(_citing_texts(results, report))
     return report

@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from psa.dataset.view import ResultsView
+from psa.report.equations import Equation, MathNode
 
 # The number of rows that the terminal shows of a table that ranks the inputs.
 TERMINAL_INPUTS = 6
+# An equation, or a paragraph that is made of texts and symbols.
+ModelBlock = Equation | list[str | MathNode]
 
 
 class ReportTable(NamedTuple):
@@ -75,7 +78,8 @@ class Report:
     warnings: list[str]
     sections: list[ReportSection]
     inputs: list[Exhibit] = field(default_factory=list)
-    # One item for each paragraph.
+    # Methods opens with the model, and goes on with `methods`, which has one item for each paragraph.
+    model: list[ModelBlock] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
     # Goes under the title, and names the inputs that were replaced for this run.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from psa.dataset.numbers import printable
 from psa.report.description import Numbering, Report
+from psa.report.math_markup import mathml
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -50,7 +51,8 @@ def html_page(report: Report, svgs: Mapping[str, bytes]) -> bytes:
     template = _templates().get_template("report.html")
     max_rows = MAX_TABLE_ROWS
     while True:
-        html = template.render(report=report, images=images, max_rows=max_rows, number=Numbering()).encode()
+        text = template.render(report=report, images=images, max_rows=max_rows, number=Numbering(), mathml=mathml)
+        html = text.encode()
         nothing_left_to_cut = max_rows < 10 and not images
         if len(html) <= MAX_PAGE_BYTES or nothing_left_to_cut:
             return html

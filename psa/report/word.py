@@ -8,7 +8,7 @@ from docx.document import Document
 from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
+from docx.oxml import OxmlElement, parse_xml
 from docx.oxml.ns import qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.section import Section
@@ -16,7 +16,9 @@ from docx.shared import Cm, Emu, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
 from psa.dataset.numbers import printable
-from psa.report.description import Exhibit, Numbering, Report, ReportTable
+from psa.report.description import Exhibit, ModelBlock, Numbering, Report, ReportTable
+from psa.report.equations import Equation
+from psa.report.math_markup import omml
 
 MAX_TABLE_ROWS = 400
 # A table with no more rows than this is kept on one page.
@@ -157,6 +159,27 @@ def _add_text(document: Document, heading: str, paragraphs: list[str], level: in
             document.add_paragraph(printable(text))
 
 
+def _add_methods_block(document: Document, block: ModelBlock) -> None:
+    """Add a paragraph, or an equation that Word can edit."""
+
+    def append_to_last_paragraph(xml: str) -> None:
+        document.element.body.findall(qn("w:p"))[-1].append(parse_xml(xml))
+
+    if isinstance(block, Equation):
+        for number, line in enumerate(block.lines):
+            layout = document.add_paragraph().paragraph_format
+            layout.left_indent = Cm(1.5 if number else 0.5)
+            layout.space_after = Pt(5)
+            append_to_last_paragraph(omml(line, display=True))
+        return
+    paragraph = document.add_paragraph()
+    for piece in block:
+        if isinstance(piece, str):
+            paragraph.add_run(printable(piece))
+        else:
+            append_to_last_paragraph(omml([piece], display=False))
+
+
 def word_file(report: Report, images: Mapping[str, bytes]) -> bytes:
     """Return report.docx. ``images`` holds the PNG files of the main figures, by name.
 
@@ -177,7 +200,11 @@ def word_file(report: Report, images: Mapping[str, bytes]) -> bytes:
         document.add_paragraph(printable(report.description))
     if report.warnings:
         _add_text(document, "Warnings to resolve before submission", report.warnings)
-    _add_text(document, "Methods", report.methods)
+    document.add_heading("Methods", level=1)
+    for block in report.model:
+        _add_methods_block(document, block)
+    for text in report.methods:
+        _add_methods_block(document, [text])
     _add_text(document, "Results", [" ".join(report.summary[:2]), *report.summary[2:], *main_section.text])
     shown_as_figures = []
     for exhibit in main_section.exhibits:

@@ -54,6 +54,7 @@ class ReportSpec(StrictModel):
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
     main: str = ""
+    methods: str = ""
     axes: dict[str, str] = {}
 
 

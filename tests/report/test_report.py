@@ -204,12 +204,13 @@ def test_rounding_never_moves_a_limit_by_more_than_its_error():
         assert (abs(np.subtract(shown[1:], limits)) <= errors).all()
 
 
-def test_names_appear_only_in_the_table_of_inputs_and_columns_have_one_precision(surgery):
+def test_labels_replace_names_and_columns_have_one_precision(surgery):
     report = build_report(surgery)
     exhibits = [exhibit for section in report.sections for exhibit in section.exhibits]
     said = str([report.summary, report.methods, [(e.title, e.note, e.table) for e in exhibits], repr(surgery)])
     assert not re.search("hr_per_day|attributable_deaths|infection_now|delay_days|three-months", said)
-    assert "hr_per_day" in str(report.inputs)
+    assert not re.search("hr_per_day|infection_now|survival_n|e-17", str(report.inputs))
+    assert "Beta (22.4, 201.6)" in str(report.inputs)
     for exhibit in (e for e in exhibits if e.table and ", by " in e.title):
         numbers = re.findall(r"\d[\d,]*\.?(\d*)", " ".join(cell for row in exhibit.table.rows for cell in row[1:]))
         assert len(set(map(len, numbers))) == 1, exhibit.title

@@ -145,3 +145,25 @@ def test_an_unnamed_strategy_is_the_main_case_and_a_decision_needs_no_hint():
 def test_alternatives_without_costs_and_effects_are_not_called_strategies():
     text = page_text(run(**STRATEGIES | {"formulas": {"y": "x + t"}}))
     assert "Y: 100" in text and "Under the alternatives" in text and "strateg" not in text
+
+
+def test_the_table_of_inputs_speaks_in_words():
+    parameters = {
+        "s": {"dist": "beta", "mean": "rs", "n": 50, "label": "Survival"},
+        "ref": {"same_as": "s", "where": {"group": "g0"}, "label": "Reference"},
+        "size": {"value": "cases", "label": "Patients"},
+        "c": {"dist": "gamma", "shape": 4, "scale": 2.5, "label": "Cost", "unit": "£"},
+        "k": {"dist": "choice", "values": [1, 2], "labels": ["low", "high"], "label": "Scale"},
+    }
+    strata = {"group": [f"g{i}" for i in range(9)], "rs": [0.1 * i for i in range(1, 10)], "cases": range(10, 19)}
+    results = run(strata=strata, keys=["group"], parameters=parameters, formulas={"y": "size * (ref - s) * c * k"})
+    rows = {row[0]: row for row in build_report(results).inputs[0].table.rows}
+    assert {name: row[2] for name, row in rows.items()} == {
+        "Survival": "Beta (sample size 50), from each stratum's mean",
+        "Reference": "The same as survival, where group is g0",
+        "Patients": "Constant",
+        "Cost (£)": "Gamma (shape 4, scale 2.5)",
+        "Scale": "One of: low (50%); high (50%)",
+    }
+    assert rows["Patients"][-2:] == ["10 to 18", ""]
+    assert "gamma(shape 4, scale 2.5)" in set(results.table("inputs")["distribution"])

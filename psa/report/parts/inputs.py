@@ -1,20 +1,20 @@
 """Reports the inputs, in the table that item 22 of CHEERS 2022 asks for, and says how they were drawn."""
 
 import json
-import re
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import pandas as pd
 
-from psa.dataset.labels import case_label, factor_label, mid_sentence, with_unit
+from psa.dataset.labels import capitalise, case_label, factor_label, mid_sentence, with_unit
 from psa.dataset.numbers import format_number, format_range
 from psa.dataset.view import ResultsView
 from psa.report.description import Exhibit, Part, ReportTable
+from psa.report.parts.input_words import distribution_in_words
 from psa.report.phrases import join_with_and
 
-_LABEL_HEADINGS = ["Input [name]", "Values", "Distribution", "Basis"]
+_LABEL_HEADINGS = ["Input", "Values", "Distribution", "Basis"]
 _NUMBER_HEADINGS = ["Base case", "95% range", "Source"]
 
 
@@ -51,13 +51,28 @@ def check_command_table(inputs: pd.DataFrame) -> ReportTable:
 
 
 def _input_title(results: ResultsView, row: pd.Series) -> str:
-    """Return an input's label, followed by its name and by the alternative that it belongs to, if any."""
-    title = with_unit(row.label, row.unit) if row.label else factor_label(results, row.parameter)
-    if title != row.parameter:
-        title += f" [{row.parameter}]"
+    """Return an input's label, followed by the alternative that it belongs to, if any."""
+    label = factor_label(results, row.parameter)
+    # An alternative may give an input a label of its own.
+    if row.label and not label.startswith(capitalise(row.label)):
+        label = row.label
+    title = with_unit(label, row.unit)
     if row.case != "main":
         title += f", for {mid_sentence(case_label(results, row.case))}"
     return title
+
+
+def _number_cells(row: pd.Series) -> list[str]:
+    """Return an input's base case and 95% range. A constant has no range, and its many values are its base case."""
+    if pd.isna(row.lower):
+        return ["" if pd.isna(row.base) else format_number(row.base, 6), ""]
+    if row.distribution == "constant":
+        base, values = _base_and_range(row)
+        return [values if pd.isna(row.base) else base, ""]
+    # Beside the other limit, one such as 1e-17 is 0.
+    limits = row[["lower", "upper"]].astype(float)
+    lower, upper = limits.where(limits.abs() > 1e-9 * limits.abs().max(), 0)
+    return [format_number(row.base, 6), format_range(lower, upper, 4)]
 
 
 def _inputs_table(results: ResultsView, inputs: pd.DataFrame, source_numbers: dict[str, str]) -> ReportTable:
@@ -66,10 +81,9 @@ def _inputs_table(results: ResultsView, inputs: pd.DataFrame, source_numbers: di
     previous_title = None
     for _, row in inputs.iterrows():
         title = _input_title(results, row)
-        # Long decimals are cut to five significant digits.
-        distribution = re.sub(r"\d+\.\d{5,}", lambda match: f"{float(match[0]):.5g}", row.distribution)
+        distribution = distribution_in_words(results, row.distribution)
         labels = ["" if title == previous_title else title, row["values"], distribution, row.basis or "not stated"]
-        cells.append([*labels, *_base_and_range(row), source_numbers.get(row.source, "")])
+        cells.append([*labels, *_number_cells(row), source_numbers.get(row.source, "")])
         previous_title = title
     header = _LABEL_HEADINGS + _NUMBER_HEADINGS
     used = [column for column in range(len(header)) if any(row[column] for row in cells)]

@@ -7,8 +7,11 @@ A value that is not finite is shown as "-".
 import math
 import re
 from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING
 
-import pandas as pd
+# The command line imports this module at start-up, so it must not load pandas.
+if TYPE_CHECKING:
+    import pandas as pd
 
 from psa.settings import limit_probabilities
 
@@ -116,7 +119,7 @@ def format_column(values: Collection[float], size: float = 0, digits: int = 3) -
     return _format_all_at_place(values, place if size >= 1e6 else min(0, place))
 
 
-def format_estimate_rows(rows: pd.DataFrame, draws: int = 0) -> list[list[str]]:
+def format_estimate_rows(rows: "pd.DataFrame", draws: int = 0) -> list[list[str]]:
     """Format the ``mean``, ``lower`` and ``upper`` of each row, all at one place.
 
     No limit moves by more than its Monte Carlo error, unless that error is under a thousandth of the widest interval.

@@ -10,7 +10,7 @@ import numpy as np
 from psa import words
 from psa.arrays import Array, Floats
 from psa.tables import numbers
-from psa.tables.column import Column, read_numbers
+from psa.tables.column import MAX_FRACTION, Column, read_numbers
 from psa.tables.table import Table
 from psa.tables.text import normalise_name
 
@@ -57,7 +57,7 @@ class Measure:
     @property
     def is_percent(self) -> bool:
         """Whether the numbers, if they are proportions, have been multiplied by 100."""
-        return not self.has_percent_signs and bool(self.known.max() > 1.5)
+        return not self.has_percent_signs and bool(self.known.max() > MAX_FRACTION)
 
     @property
     def missing(self) -> Array:

@@ -168,7 +168,7 @@ def test_a_bare_number_among_percentages_is_refused_if_it_may_have_lost_its_sign
 @pytest.mark.parametrize(("largest", "is_percent"), [("1.02", False), ("1.5", False), ("1.6", True), ("12.5", True)])
 def test_a_draft_takes_survival_above_one_and_a_half_for_a_percentage(largest, is_percent):
     table = open_file(f"site,survival\nLung,0.9\nColon,{largest}\n".encode())
-    (measure,) = survey(table).measures
+    (measure,) = survey(table, {}).measures
     assert measure.is_percent is is_percent
 
 

@@ -8,6 +8,8 @@ import psa
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests already run on every core, so threads of linear algebra in each process would only compete with them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

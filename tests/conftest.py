@@ -28,3 +28,8 @@ def write(tmp_path):
         return tmp_path
 
     return files
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Name a file's bytes by the argument. An archive holds the time, so its bytes differ between workers."""
+    return argname if isinstance(val, bytes) else None

@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import PSA, ROOT, command, total
+from typer.testing import CliRunner
 
 import psa
+from psa.cli import app
 
 CONTRACT = {
     "summary": "output by level base mean sd median lower upper mc_se",
@@ -138,3 +140,10 @@ def test_a_later_format_is_refused(tmp_path):
     dataset.assign_attrs(format_version=99).to_netcdf(tmp_path / "results.nc")
     with pytest.raises(psa.InputError, match="Upgrade psa"):
         psa.open_results(tmp_path)
+
+
+def test_a_command_does_not_make_later_calls_in_the_process_print(tmp_path, capsys):
+    arguments = ["run", "deprivation", "--only", "intervals", "--figures", "none", "--out", str(tmp_path / "a")]
+    assert "avoidable" in CliRunner().invoke(app, arguments).output
+    psa.run("deprivation", only="intervals", figures="none", out=tmp_path / "b")
+    assert capsys.readouterr().out == ""

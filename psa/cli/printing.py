@@ -30,8 +30,11 @@ def run_and_print(work: Callable[[], "psa.Results"], out: Path, quiet: bool, as_
         if not quiet and not as_json:
             print_despite_closed_pipe(f"{results!r}\n")
 
-    ON_RESULTS.set(answered)
-    results = work()
+    token = ON_RESULTS.set(answered)
+    try:
+        results = work()
+    finally:
+        ON_RESULTS.reset(token)
     if as_json:
         print_despite_closed_pipe(terminal.as_json(results, str(out)))
     elif not quiet and (out / "report.html").exists():
